@@ -1,0 +1,3 @@
+from ._types import Floats, Ints
+
+def seconds_to_ticks(seconds: Floats, per_second: int, ticks: Ints) -> bool: ...

@@ -1,0 +1,43 @@
+"""The errors and the warning that fastslides raises."""
+
+from __future__ import annotations
+
+import importlib
+import sys
+import warnings
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """An argument or a file cannot be used. The message names the cause and the remedy."""
+
+
+class TooLargeError(InputError):
+    """The result asked for would not fit in memory. Nothing was allocated."""
+
+
+class MissingExtraError(InputError, ImportError):
+    """An optional dependency is not installed."""
+
+
+class FastslidesWarning(UserWarning):
+    """The input is doubtful, or a result needs care."""
+
+
+def warn(message: str) -> None:
+    """Warn, pointing at the first caller outside this package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_globals.get("__name__", "").split(".")[0] == "fastslides":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, FastslidesWarning, stacklevel=level)
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"{purpose} needs {module.split('.')[0]}: pip install 'gw-fastslides[{extra}]'"
+            f" (from a checkout: pip install '.[{extra}]')"
+        ) from error

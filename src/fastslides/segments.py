@@ -1,0 +1,178 @@
+"""Sets of half-open stretches of time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from . import _ticks
+from ._types import Bools, Floats, Ints, Table
+from .errors import InputError
+
+SegmentsLike: TypeAlias = "Segments | Iterable[Any]"
+
+
+class Segments:
+    """Half-open stretches ``[start, end)``, sorted and coalesced.
+
+    Parameters
+    ----------
+    pairs
+        ``(start, end)`` in seconds, in any order. They may overlap.
+    tick
+        The length of one tick in seconds.
+
+    Examples
+    --------
+    >>> science = Segments([(0, 10), (5, 15)])
+    >>> len(science), science.duration
+    (1, 15.0)
+    >>> list(science - [(4, 6)])
+    [(0.0, 4.0), (6.0, 15.0)]
+    """
+
+    _edges: Ints
+    _tick: float
+
+    def __init__(self, pairs: SegmentsLike = (), *, tick: float = _ticks.NANOSECOND) -> None:
+        self._tick = _ticks.checked_tick(tick)
+        self._edges = as_segments(pairs, self._tick, "segments")._edges
+
+    @classmethod
+    def from_ticks(cls, pairs: Any, *, tick: float = _ticks.NANOSECOND) -> Segments:
+        """Segments whose edges are integer counts of `tick` seconds."""
+        edges = _as_pairs(_ticks.checked_ticks(pairs, "segments"), "segments")
+        tick = _ticks.checked_tick(tick)
+        return cls._of(_coalesce(edges, tick, "segments"), tick)
+
+    @classmethod
+    def _of(cls, coalesced: Ints, tick: float) -> Segments:
+        self = cls.__new__(cls)
+        self._edges, self._tick = np.ascontiguousarray(coalesced), tick
+        self._edges.flags.writeable = False
+        return self
+
+    @property
+    def ticks(self) -> Ints:
+        """The edges in ticks: one read-only ``(start, end)`` row for each segment."""
+        return self._edges
+
+    @property
+    def tick(self) -> float:
+        """The length of one tick in seconds."""
+        return self._tick
+
+    @property
+    def duration(self) -> float:
+        """The total length in seconds."""
+        return _ticks.to_seconds(total_length(self._edges), self._tick)
+
+    def to_table(self) -> Table:
+        """The columns ``start`` and ``end``, in seconds."""
+        start, end = self._seconds().T
+        return {"start": start, "end": end}
+
+    def _seconds(self) -> Floats:
+        return _ticks.array_to_seconds(self._edges, self._tick)
+
+    def _contains(self, ticks: Ints) -> Bools:
+        return np.asarray(np.searchsorted(self._edges.ravel(), ticks, "right") % 2 == 1)
+
+    def _combine(self, other: SegmentsLike, keep: Sequence[int]) -> Segments:
+        """Keep the time whose state is in `keep`: 1 is only here, 2 only in `other`, 3 in both."""
+        tick = min(self._tick, other._tick) if isinstance(other, Segments) else self._tick
+        left, right = as_segments(self, tick, "segments"), as_segments(other, tick, "segments")
+        edges = distinct_edges([left._edges, right._edges])
+        state = left._contains(edges) + 2 * right._contains(edges)
+        inside = np.isin(state, keep)
+        return Segments._of(edges[np.diff(inside, prepend=False)].reshape(-1, 2), tick)
+
+    def __and__(self, other: SegmentsLike) -> Segments:
+        return self._combine(other, [3])
+
+    def __or__(self, other: SegmentsLike) -> Segments:
+        return self._combine(other, [1, 2, 3])
+
+    def __sub__(self, other: SegmentsLike) -> Segments:
+        return self._combine(other, [1])
+
+    def __len__(self) -> int:
+        return len(self._edges)
+
+    def __iter__(self) -> Iterator[tuple[float, float]]:
+        return ((start, end) for start, end in self._seconds().tolist())
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Segments):
+            return NotImplemented
+        return self._tick == other._tick and np.array_equal(self._edges, other._edges)
+
+    def __hash__(self) -> int:
+        return hash((self._tick, self._edges.tobytes()))
+
+    def __repr__(self) -> str:
+        if not len(self):
+            return "<Segments: none>"
+        first, last = (_ticks.to_seconds(edge, self._tick) for edge in self._edges.ravel()[[0, -1]])
+        return f"<Segments: {len(self)} in [{first:.15g}, {last:.15g}), {self.duration:.15g} s>"
+
+
+def as_segments(pairs: SegmentsLike, tick: float, what: str) -> Segments:
+    """`pairs` as Segments in this tick; `what` names the argument in errors."""
+    if isinstance(pairs, Segments):
+        if pairs.tick == tick:
+            return pairs
+        return Segments._of(_ticks.rescale(pairs.ticks, pairs.tick, tick, what), tick)
+    if isinstance(pairs, str | bytes) or not isinstance(pairs, Iterable):
+        raise InputError(f"{what} is {pairs!r}: give (start, end) pairs, or read a file with read_segments")
+    listed = pairs if hasattr(pairs, "__array__") else list(pairs)
+    seconds = _as_pairs(_ticks.seconds_array(listed, what), what)
+    rounding = _ticks.float_rounding(seconds)
+    if rounding and rounding.spacing > 1:
+        raise InputError(
+            f"{what} are {rounding.cause}, good only to {rounding.spacing:g} s: {rounding.remedy}"
+        )
+    edges = _ticks.array_to_ticks(seconds.ravel(), tick, f"the edges of {what}").reshape(-1, 2)
+    return Segments._of(_coalesce(edges, tick, what), tick)
+
+
+def total_length(edges: Ints) -> int:
+    return int((edges[:, 1] - edges[:, 0]).sum())
+
+
+def distinct_edges(edge_lists: Sequence[Ints]) -> Ints:
+    """Every edge of these coalesced lists once, in order."""
+    edges = np.sort(np.concatenate(edge_lists, axis=None), kind="stable")
+    is_new = np.ones(len(edges), bool)
+    is_new[1:] = edges[1:] != edges[:-1]
+    return np.asarray(edges[is_new])
+
+
+def _as_pairs(array: Any, what: str) -> Any:
+    if array.size == 0:
+        return array.reshape(0, 2)
+    if array.ndim != 2 or array.shape[1] != 2:
+        raise InputError(f"{what} has the shape {array.shape}: give a list of pairs, as in [(start, end)]")
+    return array
+
+
+def _coalesce(edges: Ints, tick: float, what: str) -> Ints:
+    flat = edges.ravel()
+    if (flat[1:] > flat[:-1]).all():
+        return edges
+    backwards = edges[:, 1] < edges[:, 0]
+    if backwards.any():
+        row = int(backwards.argmax())
+        start, end = (_ticks.to_seconds(edge, tick) for edge in edges[row])
+        raise InputError(
+            f"{what}[{row}] ends at {end:.15g}, before its start {start:.15g}: give (start, end)"
+        )
+    edges = edges[edges[:, 1] > edges[:, 0]]
+    if not len(edges):
+        return edges
+    # Sorting the two columns apart leaves the union unchanged.
+    starts, ends = np.sort(edges[:, 0]), np.sort(edges[:, 1])
+    gap = starts[1:] > ends[:-1]
+    return np.column_stack([starts[np.append(True, gap)], ends[np.append(gap, True)]])

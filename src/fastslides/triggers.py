@@ -1,0 +1,205 @@
+"""One detector's triggers, and the time during which it was live."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _ticks
+from ._types import Column, Floats, Ints, Table
+from .errors import InputError
+from .segments import Segments, SegmentsLike, as_segments
+
+
+class Triggers:
+    """A table of one detector's triggers, with its segments and vetoes.
+
+    Rows keep their input order, and vetoed rows stay in the table. The inputs are copied.
+
+    Parameters
+    ----------
+    times
+        Seconds, in any order. Floats round to the nearest nanosecond; integers and decimal text
+        convert exactly.
+    columns
+        Further values by name, one for each trigger, for cuts and ranks.
+    segments
+        ``(start, end)`` pairs during which the detector was observing.
+    vetoes
+        ``(start, end)`` pairs to leave out.
+
+    Examples
+    --------
+    >>> h1 = Triggers([1.5, 0.25], columns={"snr": [6.0, 9.0]}, segments=[(0, 10)])
+    >>> len(h1), h1.ticks.tolist(), h1["snr"].tolist()
+    (2, [1500000000, 250000000], [6.0, 9.0])
+    """
+
+    def __init__(
+        self,
+        times: ArrayLike,
+        columns: Mapping[str, ArrayLike] | None = None,
+        segments: SegmentsLike | None = None,
+        vetoes: SegmentsLike | None = None,
+    ) -> None:
+        seconds = _one_dimensional(_ticks.seconds_array(times, "times"), "times")
+        ticks = _ticks.array_to_ticks(seconds, _ticks.NANOSECOND, "times")
+        self._fill(ticks, _ticks.NANOSECOND, columns, segments, vetoes)
+        self._rounding = _ticks.float_rounding(seconds)
+
+    @classmethod
+    def from_ticks(
+        cls,
+        ticks: ArrayLike,
+        columns: Mapping[str, ArrayLike] | None = None,
+        segments: SegmentsLike | None = None,
+        vetoes: SegmentsLike | None = None,
+        *,
+        tick: float = _ticks.NANOSECOND,
+    ) -> Triggers:
+        """Triggers whose times are integer counts of `tick` seconds.
+
+        `segments` and `vetoes` are still in seconds, unless made by `Segments.from_ticks`.
+        """
+        self = cls.__new__(cls)
+        counts = _one_dimensional(_ticks.checked_ticks(ticks, "ticks"), "ticks")
+        self._fill(counts, _ticks.checked_tick(tick), columns, segments, vetoes)
+        return self
+
+    @classmethod
+    def _adopt(
+        cls,
+        ticks: Ints,
+        columns: Table,
+        segments: Segments | None,
+        vetoes: Segments | None,
+        tick: float = _ticks.NANOSECOND,
+        rounding: _ticks.Rounding | None = None,
+    ) -> Triggers:
+        """Take over arrays that are already checked and that nobody else will change."""
+        self = cls.__new__(cls)
+        self._fill(np.ascontiguousarray(ticks), tick, None, segments, vetoes)
+        self._columns = {name: _frozen(column) for name, column in columns.items()}
+        self._rounding = rounding
+        return self
+
+    def _fill(
+        self,
+        ticks: Ints,
+        tick: float,
+        columns: Mapping[str, ArrayLike] | None,
+        segments: SegmentsLike | None,
+        vetoes: SegmentsLike | None,
+    ) -> None:
+        self._ticks: Ints = _frozen(ticks)
+        self._tick = tick
+        self._rounding = None
+        if columns is not None and not hasattr(columns, "keys"):
+            raise InputError("columns must map names to arrays, as in columns={'snr': snr}")
+        names = [] if columns is None else list(columns.keys())
+        self._columns = {name: _own_column(name, columns[name], len(ticks)) for name in names}  # type: ignore[index]
+        self._segments = None if segments is None else as_segments(segments, tick, "segments")
+        self._vetoes = None if vetoes is None else as_segments(vetoes, tick, "vetoes")
+
+    @property
+    def ticks(self) -> Ints:
+        """The times as int64 ticks, in input row order."""
+        return self._ticks
+
+    @property
+    def tick(self) -> float:
+        """The length of one tick in seconds."""
+        return self._tick
+
+    @property
+    def times(self) -> Floats:
+        """The times in seconds, rounded to float64."""
+        return _ticks.array_to_seconds(self._ticks, self._tick)
+
+    @property
+    def columns(self) -> Mapping[str, Column]:
+        """The columns other than time, by name."""
+        return MappingProxyType(self._columns)
+
+    @property
+    def segments(self) -> Segments | None:
+        """When the detector was observing; None if that was not given."""
+        return self._segments
+
+    @property
+    def vetoes(self) -> Segments:
+        """The time to leave out."""
+        return Segments(tick=self._tick) if self._vetoes is None else self._vetoes
+
+    def select(self, rows: ArrayLike | slice) -> Triggers:
+        """The triggers at `rows` (a boolean mask, row numbers or a slice), with the same livetime."""
+        index: Any = rows if isinstance(rows, slice) else np.asarray(rows)
+        if not isinstance(index, slice) and index.size == 0:
+            index = index.astype(np.int64)
+        try:
+            ticks = _one_dimensional(self._ticks[index], "rows")
+        except IndexError as error:
+            raise InputError(f"rows does not fit {len(self)} triggers: {error}") from None
+        columns = {name: column[index] for name, column in self._columns.items()}
+        return self._adopt(ticks, columns, self._segments, self._vetoes, self._tick, self._rounding)
+
+    def to_table(self) -> Table:
+        """The column ``time`` in seconds, then the other columns."""
+        return {"time": self.times, **self._columns}
+
+    def _with_livetime(self, segments: Segments | None, vetoes: Segments | None) -> Triggers:
+        return self._adopt(self._ticks, self._columns, segments, vetoes, self._tick, self._rounding)
+
+    def __len__(self) -> int:
+        return len(self._ticks)
+
+    def __contains__(self, name: object) -> bool:
+        return name == "time" or name in self._columns
+
+    def __getitem__(self, name: str) -> Column:
+        if not isinstance(name, str):
+            raise TypeError("index Triggers by column name; use select() for rows")
+        if name == "time":
+            return self.times
+        if name not in self._columns:
+            raise MissingColumnError(f"no column {name!r}: the columns are {['time', *self._columns]}")
+        return self._columns[name]
+
+    def __repr__(self) -> str:
+        live = (
+            "no segments"
+            if self._segments is None
+            else f"{(self._segments - self.vetoes).duration:.15g} s live"
+        )
+        return f"<Triggers: {len(self)} rows of {', '.join(['time', *self._columns])}; {live}>"
+
+
+class MissingColumnError(InputError, KeyError):
+    """Also a KeyError, as callers of a mapping expect."""
+
+    __str__ = InputError.__str__
+
+
+def _frozen(array: Column) -> Column:
+    array.flags.writeable = False
+    return array
+
+
+def _one_dimensional(array: Column, what: str) -> Column:
+    if array.ndim != 1:
+        raise InputError(f"{what} has the shape {array.shape}: give one value for each trigger")
+    return array
+
+
+def _own_column(name: str, values: Any, length: int) -> Column:
+    if not isinstance(name, str) or name == "time":
+        raise InputError(f"a column cannot be named {name!r}: use any text but 'time'")
+    what = f"columns[{name!r}]"
+    column = _one_dimensional(_ticks.as_array(values, what), what)
+    if len(column) != length:
+        raise InputError(f"{what} has {len(column)} rows but there are {length} times: give one for each")
+    return _frozen(np.array(column, order="C"))
