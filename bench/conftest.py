@@ -1,0 +1,67 @@
+"""Races fastslides against a peer in the same run, and prints the table of ratios."""
+
+import json
+import os
+import time
+from pathlib import Path
+
+import pytest
+
+ROWS = []
+RESULTS = Path("build/bench.json")
+
+
+@pytest.fixture(scope="session")
+def data():
+    folder = os.environ.get("FASTSLIDES_DATA")
+    if not folder:
+        pytest.skip("FASTSLIDES_DATA is not set")
+    return Path(folder).resolve()
+
+
+def timed(function):
+    start = time.perf_counter()
+    result = function()
+    return time.perf_counter() - start, result
+
+
+@pytest.fixture
+def race(benchmark):
+    """Time `ours` and `peer` in turns, best of several rounds; return what each returned.
+
+    `reach` is the wanted ratio of the peer's time to ours. `peer_scale` multiplies the peer's time.
+    """
+
+    def run(name, ours, peer, peer_name, reach=None, peer_scale=1.0):
+        our_time, our_result = timed(ours)
+        peer_time, peer_result = timed(peer)
+        rounds = min(max(3, int(3 / (our_time + peer_time))), 200)
+        peer_times = [peer_time]
+        benchmark.pedantic(ours, setup=lambda: peer_times.append(timed(peer)[0]), rounds=rounds)
+        row = {
+            "workload": name,
+            "ours": min(our_time, benchmark.stats.stats.min),
+            "peer": min(peer_times) * peer_scale,
+            "peer_name": peer_name,
+            "reach": reach,
+        }
+        benchmark.extra_info.update(row)
+        ROWS.append(row)
+        return our_result, peer_result
+
+    return run
+
+
+def pytest_terminal_summary(terminalreporter):
+    if not ROWS:
+        return
+    write = terminalreporter.write_line
+    write("| Workload | fastslides | Against | Its time | Ratio | Aim |")
+    write("|---|--:|---|--:|--:|--:|")
+    for row in ROWS:
+        ratio, reach = row["peer"] / row["ours"], row["reach"]
+        aim = "" if reach is None else f"{reach:.3g}" + (" MISSED" if ratio < reach else "")
+        ours, peer = (f"{row[side] * 1e3:.4g} ms" for side in ("ours", "peer"))
+        write(f"| {row['workload']} | {ours} | {row['peer_name']} | {peer} | {ratio:.3g} | {aim} |")
+    RESULTS.parent.mkdir(exist_ok=True)
+    RESULTS.write_text(json.dumps(ROWS, indent=1))
