@@ -1,6 +1,7 @@
 """Builds the compiled modules. FASTSLIDES_CHECKED=1 turns bounds checks on."""
 
 import os
+import platform
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -10,18 +11,30 @@ CHECKED = os.environ.get("FASTSLIDES_CHECKED") == "1"
 SOURCE = Path("src")
 BUILD = "build/checked" if CHECKED else "build/release"
 
+# No fused multiply-add: a rank must round the same way on every machine.
+FLAGS = [
+    "-std=c++17",
+    "-O1" if CHECKED else "-O3",
+    "-g0",
+    "-ffp-contract=off",
+    "-fwrapv",
+    "-fvisibility=hidden",
+]
+AVX2_FLAGS = ["-mavx2", "-mbmi2", "-mpopcnt"] if platform.machine() == "x86_64" else []
+CHECKS = [("FASTSLIDES_CHECKED", "1"), ("_GLIBCXX_ASSERTIONS", "1")]
+
 extensions = [
     Extension(
         ".".join(path.relative_to(SOURCE).with_suffix("").parts),
         [str(path)],
         include_dirs=[str(SOURCE / "fastslides" / "_kernel")],
         depends=[str(header) for header in sorted(SOURCE.rglob("*.h"))],
-        define_macros=[("FASTSLIDES_CHECKED", "1")] if CHECKED else [],
+        define_macros=CHECKS if CHECKED else [],
         language="c++",
-        # No fused multiply-add: a rank must round the same way on every machine.
-        extra_compile_args=["-std=c++17", "-O1" if CHECKED else "-O3", "-g0", "-ffp-contract=off", "-fwrapv"],
+        extra_compile_args=FLAGS + (AVX2_FLAGS if path.stem.endswith("_avx2") else []),
     )
     for path in sorted(SOURCE.rglob("*.pyx"))
+    if AVX2_FLAGS or not path.stem.endswith("_avx2")
 ]
 
 setup(
@@ -36,5 +49,5 @@ setup(
             "cdivision": True,
         },
     ),
-    options={"build": {"build_base": BUILD}},
+    options={"build": {"build_base": BUILD, "parallel": os.cpu_count()}},
 )

@@ -11,13 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from . import _core
+from ._compiled import core
 from ._types import Column, Floats, Ints
 from .errors import InputError
 
 NANOSECOND = 1e-9
 #: Times stay below this many ticks, so that the sum or difference of two fits in int64.
 TICK_LIMIT = 2**62
+#: Live time spans fewer ticks than this, and so do shifts, which leaves the kernel room to add them.
+SPAN_LIMIT = 2**61
 #: Seconds in the Julian year, for what is printed.
 YEAR = 31_557_600
 
@@ -75,7 +77,7 @@ def rescale(ticks: Ints, tick: float, new_tick: float, what: str) -> Ints:
     return np.array([int(value) for value in values], np.int64).reshape(ticks.shape)
 
 
-def _exact_seconds(value: Any) -> Fraction:
+def _as_fraction(value: Any) -> Fraction:
     if isinstance(value, bool | np.bool_ | np.timedelta64):
         raise TypeError
     if isinstance(value, numbers.Integral):
@@ -94,12 +96,16 @@ def _exact_seconds(value: Any) -> Fraction:
     return Fraction(value)
 
 
-def scalar_to_ticks(value: Any, tick: float, what: str) -> int:
-    """Seconds (a number, or decimal text) as the nearest whole number of ticks."""
+def exact_seconds(value: Any, what: str) -> Fraction:
     try:
-        seconds = _exact_seconds(value)
+        return _as_fraction(value)
     except (TypeError, ValueError, OverflowError, InvalidOperation):
         raise InputError(f"{what} is {_shown(value)}: give a finite number of seconds") from None
+
+
+def scalar_to_ticks(value: Any, tick: float, what: str) -> int:
+    """Seconds (a number, or decimal text) as the nearest whole number of ticks."""
+    seconds = exact_seconds(value, what)
     exact = _exact_tick(tick)
     ticks, rest = divmod(seconds.numerator * exact.denominator, unit := seconds.denominator * exact.numerator)
     ticks += 2 * rest > unit or (2 * rest == unit and ticks % 2 == 1)
@@ -147,7 +153,7 @@ def array_to_ticks(seconds: Column, tick: float, what: str) -> Ints:
     if exact.numerator == 1 and exact.denominator <= 10**15 and seconds.size:
         if kind == "f" and seconds.itemsize <= 8:
             ticks = np.empty(len(seconds), np.int64)
-            if _core.seconds_to_ticks(np.require(seconds, np.float64, "CA"), exact.denominator, ticks):
+            if core.seconds_to_ticks(np.require(seconds, np.float64, "CA"), exact.denominator, ticks):
                 return ticks
         elif kind in "iu" and max(-int(seconds.min()), int(seconds.max())) * exact.denominator < TICK_LIMIT:
             return seconds.astype(np.int64) * exact.denominator

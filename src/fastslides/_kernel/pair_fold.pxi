@@ -1,0 +1,144 @@
+# The fold of a two-detector cell, and the sweeps over it.
+#
+# Two triggers meet in some slide exactly when their phases, times modulo the step, are within the window.
+# Threads share a large cell by taking a slice of the phases each. Times are measured so that the slice
+# covers the phases [window, window + width); the triggers there are its "core", and are counted against
+# all of the other detector's with phases in [0, width + 2 * window).
+
+cdef enum:
+    SENTINELS = 4
+
+
+cdef cppclass Side:
+    Size detector, start
+    Span[int64_t] times
+    Span[double] terms
+    Span[int32_t] counts  # by trigger and level
+    int64_t origin
+    int64_t before, after  # how far in time its partners in the wanted slides may lie
+    Span[Entry] chosen  # the triggers of the slice, by time
+    Span[Entry] ranked  # some of those, loudest first
+    Span[Entry] folded  # by phase, ending in sentinels
+    Span[double] ranked_terms
+    Span[int32_t] queries
+    Scratch[Entry] chosen_room, ranked_room, folded_room
+    Scratch[double] term_room
+    Scratch[int32_t] query_room
+
+
+cdef class PairFold(Worker):
+    cdef Side a, b  # b moves forward against a
+    cdef Modulus step
+    cdef int64_t window, width
+    cdef Scratch[uint64_t] bit_room
+    cdef Scratch[int32_t] total_room
+
+
+cdef inline Size advance(Span[Entry] entries, Size at, int64_t key) noexcept nogil:
+    """The first entry from `at` on with at least `key`. Looking at four at once avoids most branches."""
+    cdef Size steps = SENTINELS
+    while steps == SENTINELS:
+        steps = (
+            <Size>(entries[at].key < key) + <Size>(entries[at + 1].key < key)
+            + <Size>(entries[at + 2].key < key) + <Size>(entries[at + 3].key < key)
+        )
+        at += steps
+    return at
+
+
+cdef inline Span[Entry] with_sentinels(Span[Entry] entries) noexcept nogil:
+    return span_of[Entry](entries.data, entries.size + SENTINELS)
+
+
+cdef inline Span[Entry] end_with_sentinels(Span[Entry] room, Size size) noexcept nogil:
+    room.part(size, size + SENTINELS).fill(Entry(INT64_MAX, 0, 0))
+    return room.part(0, size)
+
+
+cdef inline Span[Entry] between(Span[Entry] entries, int64_t low, int64_t high) noexcept nogil:
+    """The entries with keys in [low, high]."""
+    cdef Size start = entries_before(entries, low)
+    return entries.part(start, max(start, entries_before(entries, high + 1)))
+
+
+cdef inline Span[Entry] core_of(PairFold fold, Side* side) noexcept nogil:
+    return between(side.folded, fold.window, fold.window + fold.width - 1)
+
+
+cdef inline bint in_core(PairFold fold, int64_t phase) noexcept nogil:
+    return (phase if phase >= fold.window else phase + fold.step.value) < fold.window + fold.width
+
+
+cdef int choose(
+    PairFold fold, Side* side, Size start, Size stop, double loudest_other, double floor
+) except -1 nogil:
+    """Pick the triggers that lie in the slice and, if ranked, could reach `floor`."""
+    cdef Span[Entry] chosen = side.chosen_room.take(stop - start + SENTINELS)
+    cdef Span[int64_t] times = side.times
+    cdef Span[double] terms = side.terms
+    cdef Modulus step = fold.step
+    cdef int64_t origin = side.origin, limit = fold.width + 2 * fold.window
+    cdef Size i, kept = 0
+    if terms.size:
+        for i in range(start, stop):
+            chosen[kept] = Entry(times[i] - origin, i, 0)
+            kept += (terms[i] + loudest_other >= floor) & (
+                limit >= step.value or phase_of(times[i] - origin, step) < limit
+            )
+    elif limit < step.value:
+        for i in range(start, stop):
+            chosen[kept] = Entry(times[i] - origin, i, 0)
+            kept += phase_of(times[i] - origin, step) < limit
+    else:
+        for i in range(start, stop):
+            chosen[i - start] = Entry(times[i] - origin, i, 0)
+        kept = stop - start
+    side.chosen = end_with_sentinels(chosen, kept)
+    return spend(fold, 2 * (stop - start))
+
+
+cdef int fold_side(PairFold fold, Side* side, Span[Entry] entries) except -1 nogil:
+    """Turn the times in `entries` into phases, and sort a copy of them into `side.folded`."""
+    cdef Modulus step = fold.step
+    cdef int64_t limit = fold.width + 2 * fold.window
+    cdef Size i, size = entries.size, repeated = 0
+    for i in range(size):
+        entries[i].key = phase_of(entries[i].key, step)
+        repeated += entries[i].key + step.value < limit
+    cdef Span[Entry] folded = side.folded_room.take(size + repeated + SENTINELS)
+    sort_between(fold, entries, folded, 0, min(limit, step.value) - 1, 0)
+    # The lowest phases stand again after the highest, so that no window wraps.
+    for i in range(repeated):
+        folded[size + i] = folded[i]
+        folded[size + i].key += step.value
+    side.folded = end_with_sentinels(folded, size + repeated)
+    return 0
+
+
+cdef int answer_queries(PairFold fold, Side* side, Side* other, Size positions, Size each) except -1 nogil:
+    """Replace each query of a core trigger by the number of partners at a position below it.
+
+    A partner is a trigger of `other` within the phase window; `extra` is a trigger's position.
+    """
+    cdef Span[Entry] core = core_of(fold, side), partners = with_sentinels(other.folded)
+    cdef Span[int32_t] queries = side.queries
+    cdef int64_t window = fold.window
+    cdef Size i, j, low = 0, high = 0, next_low, next_high, first
+    cdef Marks marks
+    clear_marks(&marks, positions, fold.bit_room, fold.total_room)
+    for i in range(core.size):
+        if i + 8 < core.size:
+            prefetch(&queries[core[i + 8].extra * each])
+            prefetch(&queries[core[i + 8].extra * each + each - 1])
+        next_low = advance(partners, low, core[i].key - window)
+        next_high = advance(partners, high, core[i].key + window + 1)
+        for j in range(low, min(next_low, high)):
+            change_mark(&marks, partners[j].extra, -1)
+        for j in range(max(high, next_low), next_high):
+            change_mark(&marks, partners[j].extra, 1)
+        low, high = next_low, next_high
+        first = core[i].extra * each
+        for j in range(first, first + each):
+            queries[j] = marks_below(&marks, queries[j])
+        spend(fold, 20 + 2 * each)
+    return 0

@@ -1,0 +1,192 @@
+# What a scan can do with the coincidences it visits.
+
+
+@cython.final
+cdef class TallyScanner(Scanner):
+    """Adds to a tally. Every detector must take its turn as the anchor's."""
+
+    cdef Tally tally
+    cdef Scratch[int64_t] double_room
+
+    def __init__(self, Job job, Tally tally, poll):
+        Scanner.__init__(self, job, tally.levels[0], poll)
+        self.tally = tally
+        self.leading_only = False
+        self.counts_suffice = job.plan.regular and tally.levels.size == 1
+
+    cdef int take(self, Size anchor) except -1 nogil:
+        cdef Size levels = self.tally.levels.size, i, j, level
+        cdef Span[int64_t] room = self.double_room.take(2 * levels + 2)
+        cdef Span[int64_t] doubles = room.part(0, levels + 1), earlier = room.part(levels + 1, room.size)
+        cdef Neighbours* near
+        if not self.plan.regular:
+            self.doubles_to_events()  # explicit offsets can bring the same two together again
+        room.fill(0)
+        for i in range(self.others):
+            near = &self.near[i]
+            if levels == 1:
+                doubles[1] += near.count
+                earlier[1] += near.count if near.detector < self.detector else 0
+                continue
+            for j in range(near.count):
+                level = self.tally.levels_reached(pair_rank(self, anchor, near, near.found[j]))
+                doubles[level] += 1
+                earlier[level] += near.detector < self.detector
+        for level in range(levels - 1, 0, -1):
+            doubles[level] += doubles[level + 1]
+            earlier[level] += earlier[level + 1]
+        return self.tally.add_trigger(
+            self.ring, self.detector, self.job.row(self.detector, anchor), self.events,
+            self.ranks.part(0, self.event_count), doubles.part(1, levels + 1), earlier.part(1, levels + 1),
+        )
+
+
+@cython.final
+cdef class SlideCounter(Scanner):
+    """Counts by slide, in 32 bits for the sake of the cache, and adds that to `totals` on `flush`."""
+
+    cdef object totals
+    cdef uint32_t[::1] counts
+    cdef int64_t pending
+
+    def __init__(self, Job job, double floor, totals, poll):
+        Scanner.__init__(self, job, floor, poll)
+        self.totals = totals
+        self.counts = np.zeros(len(totals), np.uint32)
+
+    def flush(self):
+        # The GIL stays held: it is what keeps two threads from adding at once.
+        cdef int64_t[::1] totals = self.totals
+        cdef Size i
+        for i in range(totals.shape[0]):
+            totals[i] += self.counts[i]
+            self.counts[i] = 0
+        self.pending = 0
+
+    cdef int flush_with_gil(self) except -1 with gil:
+        self.flush()
+        return 0
+
+    cdef int take(self, Size anchor) except -1 nogil:
+        cdef Span[uint32_t] counts = span_of[uint32_t](&self.counts[0], self.counts.shape[0])
+        cdef Span[int64_t] slides
+        cdef bint interleaved = self.plan.interleaved()
+        cdef int64_t slide
+        cdef Size i, j
+        for i in range(self.others):
+            slides = self.near[i].slides.part(0, self.wanted_doubles(&self.near[i]))
+            self.pending += slides.size
+            for j in range(slides.size):
+                counts[(interleaved_number(slides[j]) if interleaved else slides[j]) - 1] += 1
+        for i in range(self.event_count):
+            slide = self.events[i * self.event.size() + 1]
+            counts[(interleaved_number(slide) if interleaved else slide) - 1] += 1
+        self.pending += self.event_count
+        return self.flush_with_gil() if self.pending > INT32_MAX else 0
+
+
+@cython.final
+cdef class Sizer(Scanner):
+    """Counts what a Lister would write."""
+
+    cdef public int64_t size
+
+    def __init__(self, Job job, double floor, poll):
+        Scanner.__init__(self, job, floor, poll)
+        self.counts_suffice = True
+
+    cdef int take(self, Size anchor) except -1 nogil:
+        cdef Size i
+        self.size += self.event_count
+        for i in range(self.others):
+            self.size += self.wanted_doubles(&self.near[i])
+        return 0
+
+
+@cython.final
+cdef class Lister(Scanner):
+    """Writes into `columns`, from row `at` on: the slide, then each detector's input row."""
+
+    cdef vector[Span[int64_t]] columns
+    cdef object owners
+    cdef public Size at
+
+    def __init__(self, Job job, double floor, columns, poll):
+        Scanner.__init__(self, job, floor, poll)
+        self.owners = columns
+        for column in columns:
+            self.columns.push_back(ints(column))
+
+    cdef int take(self, Size anchor) except -1 nogil:
+        cdef Size i, d, start = self.at, width = self.event.size()
+        for i in range(self.others):
+            self.write_doubles(anchor, &self.near[i], self.wanted_doubles(&self.near[i]))
+        for i in range(self.event_count):
+            self.columns[0][self.at] = self.events[i * width + 1]
+            for d in range(self.plan.detectors):
+                self.columns[1 + d][self.at] = self.job.row(d, self.events[i * width + 2 + d])
+            self.at += 1
+        cdef Span[int64_t] slides = self.columns[0].part(start, self.at)
+        if self.plan.interleaved():
+            for i in range(slides.size):
+                slides[i] = interleaved_number(slides[i])
+        return 0
+
+    cdef void write_doubles(self, Size anchor, Neighbours* near, Size count) noexcept nogil:
+        cdef Span[int64_t] target, found = near.found.part(0, count), rows = self.job.tracks[near.detector].rows
+        cdef Size d, j
+        near.slides.part(0, count).copy_to(self.columns[0].part(self.at, self.at + count))
+        for d in range(self.plan.detectors):
+            target = self.columns[1 + d].part(self.at, self.at + count)
+            if d != near.detector:
+                target.fill(self.job.row(d, anchor) if d == self.detector else -1)
+            elif rows.size:
+                for j in range(count):
+                    target[j] = rows[found[j]]
+            else:
+                found.copy_to(target)
+        self.at += count
+
+
+@cython.final
+cdef class Streamer(Scanner):
+    """Hands batches of rows (ring, slide, input rows) to `receive`. An anchor's rows come together."""
+
+    cdef object receive
+    cdef Size batch, used
+    cdef Span[int64_t] rows
+    cdef Scratch[int64_t] row_room
+
+    def __init__(self, Job job, double floor, receive, Size batch, bint leading_only, bint every_clique, poll):
+        Scanner.__init__(self, job, floor, poll)
+        self.receive = receive
+        self.batch = batch
+        self.leading_only = leading_only
+        self.every_clique = every_clique
+
+    def flush(self):
+        if self.used:
+            rows = np.empty(self.used, np.int64)
+            self.rows.part(0, self.used).copy_to(ints(rows))
+            self.used = 0
+            self.receive(self.detector, rows.reshape(-1, self.event.size()))
+
+    cdef int flush_with_gil(self) except -1 with gil:
+        self.flush()
+        return 0
+
+    cdef int take(self, Size anchor) except -1 nogil:
+        cdef Size width = self.event.size(), i, d
+        cdef Span[int64_t] row
+        self.doubles_to_events()
+        self.rows = self.row_room.grow(self.used + self.event_count * width, self.used)
+        for i in range(self.event_count):
+            row = self.rows.part(self.used, self.used + width)
+            row[0] = self.ring
+            row[1] = self.events[i * width + 1]
+            if self.plan.interleaved():
+                row[1] = interleaved_number(row[1])
+            for d in range(self.plan.detectors):
+                row[2 + d] = self.job.row(d, self.events[i * width + 2 + d])
+            self.used += width
+        return self.flush_with_gil() if self.used >= self.batch * width else 0

@@ -1,0 +1,98 @@
+# A stable bucket sort. Near-uniform keys take one or two passes. Crowded buckets are sorted again on
+# their own range, which narrows at least 16-fold each time, so no input costs more than 17 passes.
+
+cdef enum:
+    INSERTION_LIMIT = 16
+    IN_CACHE = 1 << 15  # entries that one pass can spread without leaving the cache
+    MOST_PARTITION_BITS = 10
+
+
+cdef inline void insertion_sort(Span[Entry] entries) noexcept nogil:
+    cdef Size i, j
+    cdef Entry entry
+    for i in range(1, entries.size):
+        if entries[i].key < entries[i - 1].key:
+            entry = entries[i]
+            j = i
+            while j and entry.key < entries[j - 1].key:
+                entries[j] = entries[j - 1]
+                j -= 1
+            entries[j] = entry
+
+
+cdef int sort_entries(Worker worker, Span[Entry] source, Span[Entry] target, int depth=0) except -1 nogil:
+    """Fill `target` with `source` in order of key."""
+    cdef int64_t low = INT64_MAX, high = INT64_MIN
+    cdef Size i
+    for i in range(source.size):
+        low = min(low, source[i].key)
+        high = max(high, source[i].key)
+    return sort_between(worker, source, target, low, high, depth)
+
+
+cdef int sort_between(
+    Worker worker, Span[Entry] source, Span[Entry] target, int64_t low, int64_t high, int depth
+) except -1 nogil:
+    """sort_entries, for keys known to lie in [low, high]."""
+    cdef Size size = source.size, i, start = 0, stop
+    target = target.part(0, size)
+    if size <= INSERTION_LIMIT or low == high:
+        source.copy_to(target)
+        insertion_sort(target)
+        return 0
+
+    cdef int bits = bit_length(size) + 1
+    if size > IN_CACHE:
+        bits = min(max(bit_length(size) - 11, 4), MOST_PARTITION_BITS)
+    cdef int shift = max(bit_length(high - low) - bits, 0)
+    cdef Span[uint32_t] ends = worker.sort_counts[depth].take((<uint64_t>(high - low) >> shift) + 1)
+    cdef uint32_t total = 0, count, largest = 0
+    cdef uint64_t bucket
+    ends.fill(0)
+    for i in range(size):
+        ends[<uint64_t>(source[i].key - low) >> shift] += 1
+    for i in range(ends.size):
+        count = ends[i]
+        ends[i] = total
+        total += count
+        largest = max(largest, count)
+    for i in range(size):
+        bucket = <uint64_t>(source[i].key - low) >> shift
+        count = ends[bucket]
+        target[count] = source[i]
+        ends[bucket] = count + 1
+    spend(worker, 8 * size)
+    if shift == 0:
+        return 0
+
+    cdef Span[Entry] spare
+    cdef Size unsorted = 0
+    if largest > INSERTION_LIMIT:
+        for i in range(ends.size):
+            stop = ends[i]
+            if stop - start > INSERTION_LIMIT:
+                insertion_sort(target.part(unsorted, start))
+                spare = worker.sort_spare[depth].take(stop - start)
+                target.part(start, stop).copy_to(spare)
+                sort_entries(worker, spare, target.part(start, stop), depth + 1)
+                unsorted = stop
+            start = stop
+    insertion_sort(target.part(unsorted, size))
+    return 0
+
+
+def stable_order(const int64_t[::1] keys, poll):
+    """The stable argsort of `keys`."""
+    cdef Worker worker = Worker(poll)
+    cdef Scratch[Entry] source_room, target_room
+    cdef Span[Entry] source = source_room.take(keys.shape[0]), target = target_room.take(keys.shape[0])
+    order = np.empty(keys.shape[0], np.int64)
+    cdef Span[int64_t] result = ints(order)
+    cdef Size i
+    with nogil:
+        for i in range(source.size):
+            source[i] = Entry(keys[i], i, 0)
+        sort_entries(worker, source, target)
+        for i in range(source.size):
+            result[i] = target[i].index
+    return order

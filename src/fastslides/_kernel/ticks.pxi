@@ -1,0 +1,19 @@
+# Floats to ticks.
+
+
+def seconds_to_ticks(const double[::1] seconds, int64_t per_second, int64_t[::1] ticks):
+    """Round to the nearest tick. Returns False if a value is not finite, or too large."""
+    # Adding 1.5 * 2**52 rounds to an integer and leaves it in the low bits, in a way that vectorises.
+    cdef double rounder = 6755399441055744.0, scale = per_second, whole, part
+    cdef double limit = min(4.6e18 / scale, 2e15)
+    cdef int64_t zero = bits_of(rounder), bad = 0
+    cdef Span[double] source = floats(seconds)
+    cdef Span[int64_t] target = ints(ticks).part(0, source.size)
+    cdef Size i
+    with nogil:
+        for i in range(source.size):
+            bad |= not fabs(source[i]) < limit
+            whole = source[i] + rounder
+            part = (source[i] - (whole - rounder)) * scale + rounder
+            target[i] = (bits_of(whole) - zero) * per_second + bits_of(part) - zero
+    return not bad

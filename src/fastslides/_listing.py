@@ -1,0 +1,140 @@
+"""Counts by slide, and lists of coincidences."""
+
+from __future__ import annotations
+
+import itertools
+import threading
+
+import numpy as np
+
+from . import _memory, _parallel, _tasks
+from ._compiled import core
+from ._search import Search
+from ._streaming import Events, stream
+from ._totals import totals
+from ._types import Ints
+
+_LIST_REMEDY = "use background or per_slide, which hold no list, or ask for fewer slides or a threshold"
+
+
+def counts_by_slide(search: Search, threshold: float | None) -> Ints:
+    counts = np.zeros(search.schedule.count, np.int64)
+    if search.calls_back(threshold is not None):
+        lock = threading.Lock()
+
+        def receive(events: Events) -> None:
+            with lock:
+                np.add.at(counts, events.rows[:, 1] - 1, 1)
+
+        stream(search, threshold, lambda poll: receive)
+        return counts
+
+    floor = search.kernel_floor(threshold)
+    for job in search.loud_jobs(floor):
+        tasks, threads = search.scan_tasks(job, leading_only=True)
+        for counter in _parallel.run(
+            tasks,
+            lambda poll: core.SlideCounter(job, floor, counts, poll),  # noqa: B023
+            lambda counter, task: counter.scan(*task),
+            threads,
+        ):
+            counter.flush()
+    return counts
+
+
+def list_coincidences(search: Search, threshold: float | None) -> list[Ints]:
+    """The slide numbers, then each detector's input rows. The order does not depend on the threads."""
+    if search.calls_back(threshold is not None):
+        return _collect(search, threshold)
+    floor = search.kernel_floor(threshold)
+    work = [(job, *search.scan_tasks(job, leading_only=True)) for job in search.loud_jobs(floor)]
+    _refuse_early(search, threshold, [job for job, _, _ in work])
+
+    # The tasks are run twice: once to size the list and find where each writes, and once to fill it.
+    sizes: list[list[int]] = []
+    with _parallel.as_share(0, 0.3):
+        for job, tasks, threads in work:
+            sizes.append(_sizes(search, job, floor, tasks, threads, sum(map(sum, sizes))))
+    total = sum(map(sum, sizes))
+    _require_rows(search, total, f"the list of {total} coincidences")
+    columns = [np.empty(total, np.int64) for _ in range(len(search.tracks) + 1)]
+    starts = itertools.accumulate(itertools.chain([0], *sizes))
+
+    def fill(lister: core.Lister, placed: tuple[_tasks.ScanTask, int]) -> None:
+        task, lister.at = placed
+        lister.scan(*task)
+
+    with _parallel.as_share(0.3, 1):
+        for job, tasks, threads in work:
+            placed = list(zip(tasks, starts, strict=False))
+            _parallel.run(placed, lambda poll: core.Lister(job, floor, columns, poll), fill, threads)  # noqa: B023
+    return columns
+
+
+def _require_rows(search: Search, rows: int, what: str, copies: int = 1) -> None:
+    _memory.require(rows * 8 * (len(search.tracks) + 1) * copies, what, _LIST_REMEDY)
+
+
+def _refuse_early(search: Search, threshold: float | None, jobs: list[core.Job]) -> None:
+    """Where the count is cheap and the list looks too long, refuse it at once, with its exact size."""
+    if (
+        len(search.tracks) != 2
+        or not search.counts_without_visits(threshold is not None)
+        or search.schedule.signed
+    ):
+        return
+    expected = 0.0
+    for job in jobs:
+        rings, sizes = job.cell_sizes()
+        expected += (sizes[0] * _tasks.expected_neighbours(search.schedule, rings, sizes, 0)).sum()
+    if not _memory.fits(expected * 24):
+        count = totals(search, None if threshold is None else [threshold]).counts[0]
+        _require_rows(search, count, f"the list of {count} coincidences")
+
+
+def _sizes(
+    search: Search, job: core.Job, floor: float, tasks: list[_tasks.ScanTask], threads: int, before: int
+) -> list[int]:
+    sizes = [0] * len(tasks)
+    sizers: list[core.Sizer] = []
+
+    def new_sizer(poll: _parallel.Poll) -> core.Sizer:
+        def give_up_if_too_long() -> None:
+            poll()
+            seen = before + sum(sizer.size for sizer in sizers)
+            _require_rows(search, seen, f"the first {seen} coincidences alone")
+
+        sizer = core.Sizer(job, floor, give_up_if_too_long)
+        sizers.append(sizer)
+        return sizer
+
+    def measure(sizer: core.Sizer, index: int) -> None:
+        start = sizer.size
+        sizer.scan(*tasks[index])
+        sizes[index] = sizer.size - start
+
+    _parallel.run(range(len(tasks)), new_sizer, measure, threads)
+    sizers.clear()  # they and their callbacks hold each other
+    return sizes
+
+
+def _collect(search: Search, threshold: float | None) -> list[Ints]:
+    pieces: list[Events] = []
+    seen = checked = 0
+    lock = threading.Lock()
+
+    def receive(events: Events) -> None:
+        nonlocal seen, checked
+        with lock:
+            pieces.append(events)
+            seen += len(events.rows)
+            if seen > 1.1 * checked:
+                checked = seen
+                _require_rows(search, seen, f"the first {seen} coincidences alone", copies=2)
+
+    stream(search, threshold, lambda poll: receive)
+    pieces.sort(key=lambda events: events.order)
+    return [
+        np.concatenate([np.zeros(0, np.int64), *(events.rows[:, column] for events in pieces)])
+        for column in range(1, len(search.tracks) + 2)
+    ]

@@ -1,0 +1,98 @@
+"""Divides a job's cells into tasks of about equal cost. Costs are rough nanoseconds."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from . import _parallel
+from ._schedule import Schedule
+from ._types import Floats, Ints
+
+_TASKS_PER_THREAD = 12
+_LONGEST_TASK = 2e8  # keeps a progress bar moving
+FOLD_COST = 25.0
+_LOOKUP_COST = 20.0
+
+
+class ScanTask(NamedTuple):
+    """One of `parts` shares of a detector's triggers in each of `cells`."""
+
+    detector: int
+    cells: Ints
+    part: int
+    parts: int
+
+
+def usable_threads(cost: float, threads: int) -> int:
+    return max(1, min(threads, int(cost / _parallel.WORTH_A_THREAD * 2)))
+
+
+def task_cost(total: float, threads: int) -> float:
+    """What one task should cost."""
+    return min(total / (_TASKS_PER_THREAD * threads) if threads > 1 else math.inf, _LONGEST_TASK)
+
+
+def batches(cells: Ints, costs: Floats, target: float) -> list[Ints]:
+    """Consecutive `cells` that cost about `target` together."""
+    if len(cells) <= 1:
+        return [cells] if len(cells) else []
+    filled = np.cumsum(costs)
+    edges = np.searchsorted(filled, np.arange(1, filled[-1] // target + 1) * target)
+    return [batch for batch in np.split(cells, np.unique(edges)) if len(batch)]
+
+
+def expected_neighbours(schedule: Schedule, rings: Ints, sizes: Ints, detector: int) -> Floats:
+    """By cell, about how many triggers one of `detector`'s meets in all slides, were times uniform."""
+    slides_per_tick = ((schedule.last - schedule.first + 1) / schedule.rings.lengths)[rings]
+    widths = 2.0 * schedule.geometry.windows[detector] + 1
+    widths[detector] = 0
+    return np.asarray((widths[:, None] * sizes).sum(axis=0) * slides_per_tick)
+
+
+def scan_tasks(
+    schedule: Schedule, rings: Ints, sizes: Ints, cells: Ints, leading_only: bool, threads: int
+) -> tuple[list[ScanTask], int]:
+    """The tasks that visit every anchor of `cells`, in a fixed order, and how many threads they are worth.
+
+    With `leading_only`, anchors are the triggers that could come first in a coincidence.
+    """
+    rings, sizes = rings[cells], sizes[:, cells]
+    detectors, needed = len(sizes), schedule.geometry.min_detectors
+    slides = (schedule.last - schedule.first + 1.0)[rings]
+    if schedule.strides is None:
+        lookups, reach = slides, np.zeros(len(cells))
+    else:
+        lookups = np.ones(len(cells))
+        reach = np.minimum(slides * np.ptp(schedule.strides) / schedule.rings.lengths[rings], 1)
+    work = []
+    for detector in range(detectors - needed + 1 if leading_only else detectors):
+        anchors = sizes[detector]
+        if leading_only:
+            anchors = anchors * ((sizes[detector:] > 0).sum(axis=0) >= needed)
+        visits = (
+            expected_neighbours(schedule, rings, sizes, detector) + _LOOKUP_COST * (detectors - 1) * lookups
+        )
+        folding = FOLD_COST * (sizes.sum(axis=0) - sizes[detector])
+        wanted = np.flatnonzero(anchors)
+        work.append(
+            (cells[wanted], (anchors * visits + folding)[wanted], (folding * reach)[wanted], anchors[wanted])
+        )
+
+    total = sum(float(costs.sum()) for _, costs, _, _ in work)
+    threads = usable_threads(total, threads)
+    target = task_cost(total, threads)
+    tasks = []
+    for detector, (own, costs, refolding, anchors) in enumerate(work):
+        for before, large in itertools.pairwise([-1, *np.flatnonzero(costs > target).tolist(), len(own)]):
+            small = slice(before + 1, large)
+            tasks += [ScanTask(detector, batch, 0, 1) for batch in batches(own[small], costs[small], target)]
+            if large < len(own):
+                # Every part folds again what its first anchor reaches, so parts must not be too small.
+                parts = math.ceil(costs[large] / max(target, 8 * refolding[large]) / threads) * threads
+                parts = min(parts, int(anchors[large]))
+                tasks += [ScanTask(detector, own[large : large + 1], part, parts) for part in range(parts)]
+    return tasks, threads

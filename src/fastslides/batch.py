@@ -1,0 +1,127 @@
+"""What a user's own cut or rank function is given."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Mapping
+
+import numpy as np
+
+from . import _ticks
+from ._columns import column_of
+from ._schedule import Schedule
+from ._types import Bools, Column, Floats, Ints
+from .errors import InputError
+from .triggers import Triggers
+
+
+class TriggerBatch:
+    """Some triggers of one detector. ``batch["snr"]`` is a column, and ``batch["time"]`` is unshifted.
+
+    Attributes
+    ----------
+    detector
+        The detector's name.
+    index
+        The input rows; -1 where the detector takes no part. Columns are NaN there, or None if not numbers.
+    """
+
+    def __init__(self, detector: str, triggers: Triggers, index: Ints) -> None:
+        self.detector = detector
+        self.index = index
+        self._triggers = triggers
+
+    @property
+    def present(self) -> Bools:
+        """Where the detector takes part."""
+        return self.index >= 0
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def __getitem__(self, name: str) -> Column:
+        present = self.present
+        rows = self.index if present.all() else self.index[present]
+        values: Column
+        if name == "time":
+            values = _ticks.array_to_seconds(self._triggers.ticks[rows], self._triggers.tick)
+        else:
+            values = column_of(self._triggers, self.detector, name)[rows]
+        if rows is self.index:
+            return values
+        numeric = values.dtype.kind in "fiub"
+        filled: Column = np.full(len(self), np.nan if numeric else None)
+        filled[present] = values
+        return filled
+
+    def _ticks(self) -> Ints:
+        """Meaningless where the detector takes no part."""
+        return self._triggers.ticks[self.index] if len(self._triggers) else np.zeros(len(self), np.int64)
+
+
+class Batch:
+    """Some coincidences. ``batch["H1"]["snr"]`` is a column of their H1 triggers.
+
+    Attributes
+    ----------
+    index
+        For each detector, the input row of its trigger, or -1 where it takes no part.
+    """
+
+    def __init__(
+        self, detectors: Mapping[str, Triggers], schedule: Schedule, numbers: Ints, index: Mapping[str, Ints]
+    ) -> None:
+        self.index = dict(index)
+        self._detectors = detectors
+        self._schedule = schedule
+        self._numbers = numbers
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    def __getitem__(self, detector: str) -> TriggerBatch:
+        if detector not in self.index:
+            raise InputError(f"there is no detector {detector!r}: the detectors are {', '.join(self.index)}")
+        return TriggerBatch(detector, self._detectors[detector], self.index[detector])
+
+    def dt(self, a: str, b: str) -> Floats:
+        """The shifted time in `a` less that in `b`, in seconds; NaN where either takes no part."""
+        both = self[a].present & self[b].present
+        ticks = self._short_way(self._shifted(a) - self._shifted(b))
+        return np.where(both, _ticks.array_to_seconds(ticks, self._schedule.geometry.tick), np.nan)
+
+    def _shifted(self, detector: str) -> Ints:
+        return self[detector]._ticks() + self._schedule.shifts(
+            self._numbers, list(self.index).index(detector)
+        )
+
+    def _first_present(self, values: Mapping[str, Ints]) -> Ints:
+        return np.asarray(np.select([rows >= 0 for rows in self.index.values()], list(values.values())))
+
+    @functools.cached_property
+    def _ring(self) -> Ints:
+        if len(self._schedule.rings.starts) == 1:
+            return np.zeros(len(self), np.int64)
+        ticks = self._first_present({name: self[name]._ticks() for name in self.index})
+        return np.searchsorted(self._schedule.rings.starts, ticks, "right") - 1
+
+    def _short_way(self, differences: Ints) -> Ints:
+        if not self._schedule.circular:
+            return differences
+        lengths = self._schedule.rings.lengths[self._ring]
+        return np.asarray((differences + lengths // 2) % lengths - lengths // 2)
+
+    def _mean_time(self) -> tuple[Ints, Floats]:
+        """The mean of the shifted times, as whole ticks and a fraction of one."""
+        shifted = {name: self._shifted(name) for name in self.index}
+        reference = self._first_present(shifted)
+        leads, sizes = np.zeros((2, len(self)), np.int64)
+        for name, rows in self.index.items():
+            leads += np.where(rows >= 0, self._short_way(shifted[name] - reference), 0)
+            sizes += rows >= 0
+        whole, rest = np.divmod(leads, sizes)
+        whole += reference
+        if self._schedule.circular:
+            starts = self._schedule.rings.starts[self._ring]
+            whole = starts + (whole - starts) % self._schedule.rings.lengths[self._ring]
+        return whole, rest / sizes

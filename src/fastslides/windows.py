@@ -1,0 +1,91 @@
+"""The coincidence window of each pair of detectors."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from . import _ticks
+from ._types import Ints
+from .errors import InputError
+
+_SITES = {"H1": "H1", "H2": "H1", "L1": "L1", "V1": "V1", "K1": "K1", "G1": "G1"}
+_NANOSECONDS_BETWEEN = {
+    ("H1", "L1"): 10012846,
+    ("H1", "V1"): 27287980,
+    ("H1", "K1"): 25158106,
+    ("G1", "H1"): 25106203,
+    ("L1", "V1"): 26448341,
+    ("K1", "L1"): 32454780,
+    ("G1", "L1"): 25106994,
+    ("K1", "V1"): 29201612,
+    ("G1", "V1"): 3196418,
+    ("G1", "K1"): 27463631,
+}
+
+
+@dataclass(frozen=True)
+class LightTravel:
+    """A window for each pair: the light travel time between their sites, plus `padding` seconds.
+
+    Knows H1, H2, L1, V1, K1 and G1.
+    """
+
+    padding: float = 0.0
+
+    def __post_init__(self) -> None:
+        if _ticks.exact_seconds(self.padding, "padding") < 0:
+            raise InputError(f"padding is {self.padding}: give seconds that are zero or more")
+
+    def _window(self, a: str, b: str) -> Fraction:
+        for name in (a, b):
+            if name not in _SITES:
+                raise InputError(
+                    f"the site of {name!r} is unknown: LightTravel knows {', '.join(_SITES)};"
+                    " give the window in seconds"
+                )
+        first, second = sorted((_SITES[a], _SITES[b]))
+        travel = 0 if first == second else _NANOSECONDS_BETWEEN[first, second]
+        return Fraction(travel, 10**9) + _ticks.exact_seconds(self.padding, "padding")
+
+
+Window: TypeAlias = "float | Mapping[tuple[str, str], float] | LightTravel"
+
+
+def window_matrix(window: Window, names: Sequence[str], tick: float) -> Ints:
+    """The symmetric matrix of windows in ticks, with zeros on the diagonal."""
+    matrix = np.zeros((len(names), len(names)), np.int64)
+    if isinstance(window, Mapping):
+        for key in window:
+            if not (isinstance(key, tuple) and len(key) == 2 and key[0] != key[1] and set(key) <= set(names)):
+                raise InputError(f"window has the key {key!r}: give pairs of the detectors {list(names)}")
+    for (i, a), (j, b) in itertools.combinations(enumerate(names), 2):
+        if isinstance(window, LightTravel):
+            ticks = _window_ticks(window._window(a, b), tick, "window")
+        elif isinstance(window, Mapping):
+            keys = [key for key in ((a, b), (b, a)) if key in window]
+            given = {_window_ticks(window[key], tick, f"window[{key}]") for key in keys}
+            if len(given) != 1:
+                raise InputError(f"window has {len(given)} values for {a} and {b}: give one for each pair")
+            ticks = given.pop()
+        else:
+            ticks = _window_ticks(window, tick, "window")
+        matrix[i, j] = matrix[j, i] = ticks
+    return matrix
+
+
+def _window_ticks(seconds: Any, tick: float, what: str) -> int:
+    ticks = _ticks.scalar_to_ticks(seconds, tick, what)
+    if not 0 <= ticks < _ticks.SPAN_LIMIT // 8:
+        raise InputError(f"{what} is {seconds}: give seconds from 0 to {_ticks.SPAN_LIMIT // 8 * tick:.3g}")
+    if ticks == 0 and _ticks.exact_seconds(seconds, what):
+        raise InputError(
+            f"{what} is {seconds}, which rounds to 0 ticks of {tick:g} s:"
+            " give a finer tick with Triggers.from_ticks"
+        )
+    return ticks
