@@ -47,6 +47,7 @@ setup(
             "initializedcheck": CHECKED,
             "wraparound": False,
             "cdivision": True,
+            "show_performance_hints": not CHECKED,
         },
     ),
     options={"build": {"build_base": BUILD, "parallel": os.cpu_count()}},

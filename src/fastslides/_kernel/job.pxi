@@ -166,11 +166,9 @@ cdef int split_by_ring(Job job, vector[Size]& start, vector[Size]& stop) except 
         cell[0] = ring
         present = 0
         for d in range(detectors):
-            times = job.tracks[d].times.part(0, stop[d])
-            start[d] = seek(times, 0, ring_starts[ring], start[d])
-            cell[2 * d + 1] = start[d]
-            if start[d] < stop[d]:
-                start[d] = stop[d] if times[stop[d] - 1] < end else seek(times, 0, end, start[d])
+            times = job.tracks[d].times.part(start[d], stop[d])
+            cell[2 * d + 1] = start[d] + seek(times, 0, ring_starts[ring], 0)
+            start[d] += seek(times, 0, end, 0) if times.size and times[times.size - 1] >= end else times.size
             cell[2 * d + 2] = start[d]
             present += cell[2 * d + 2] > cell[2 * d + 1]
         job.cell_count += present >= job.plan.min_detectors and job.plan.first[ring] <= job.plan.last[ring]
