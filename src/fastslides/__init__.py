@@ -1,15 +1,25 @@
-"""Fast, exact time-slide backgrounds, with an error bar that can be trusted."""
+"""Fast, exact time-slide backgrounds, with an error bar that can be trusted.
 
+The public API is the names below, the modules `theory`, `simulate` and `plot`, and `compat.pycbc`.
+"""
+
+from . import plot, simulate, theory
 from ._version import __version__
 from .batch import Batch, TriggerBatch
 from .cuts import Equal, Overlap, Ratio, Within
+from .drift import Drift
 from .errors import FastslidesWarning, InputError, TooLargeError
 from .events import Coincidences, PerSlide
+from .merging import merge
 from .network import Network
+from .planning import Forecast, Planner
 from .ranks import Quadrature, Sum
 from .results import Background, Estimate
 from .segments import Segments
+from .significance import Hierarchy, Louder, Significance
 from .slides import Slides
+from .sources import TriggerSource
+from .storage import load
 from .triggers import Triggers
 from .windows import LightTravel
 
@@ -17,22 +27,34 @@ __all__ = [
     "Background",
     "Batch",
     "Coincidences",
+    "Drift",
     "Equal",
     "Estimate",
     "FastslidesWarning",
+    "Forecast",
+    "Hierarchy",
     "InputError",
     "LightTravel",
+    "Louder",
     "Network",
     "Overlap",
     "PerSlide",
+    "Planner",
     "Quadrature",
     "Ratio",
     "Segments",
+    "Significance",
     "Slides",
     "Sum",
     "TooLargeError",
     "TriggerBatch",
+    "TriggerSource",
     "Triggers",
     "Within",
     "__version__",
+    "load",
+    "merge",
+    "plot",
+    "simulate",
+    "theory",
 ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -51,6 +52,29 @@ def group_codes(detectors: Mapping[str, Triggers], names: Sequence[str]) -> list
         radix = sum(map(len, second))
         codes = [high * radix + low for high, low in zip(first, second, strict=True)]
     return codes
+
+
+def group_keys(columns: Sequence[Column]) -> Ints:
+    """A well-mixed hash of each row. Unlike a code, it is the same in every run, whatever the type."""
+    keys = np.zeros(len(columns[0]), np.uint64)
+    for column in columns:
+        if np.can_cast(column.dtype, np.int64):
+            values = column.astype(np.int64)
+        else:
+            distinct, which = np.unique(column, return_inverse=True)
+            values = np.array([_stable_hash(value) for value in distinct.tolist()], np.int64)[which]
+        keys += values.view(np.uint64)
+        for multiplier in (0x9E3779B97F4A7C15, 0xD6E8FEB86659FD93):
+            keys *= np.uint64(multiplier)
+            keys ^= keys >> np.uint64(32)
+    return keys.view(np.int64)
+
+
+def _stable_hash(value: object) -> int:
+    if isinstance(value, int | float) and abs(value) < 2**63 and value == int(value):
+        return int(value)
+    digest = hashlib.sha256(ascii(_text_if_bytes(value)).encode()).digest()
+    return int.from_bytes(digest[:8], "little", signed=True)
 
 
 def _codes(detectors: Mapping[str, Triggers], name: str) -> list[Ints]:

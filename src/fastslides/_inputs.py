@@ -10,15 +10,18 @@ from numpy.typing import ArrayLike
 
 from . import _ticks
 from ._compiled import core
-from ._tracks import Track
+from ._schedule import Geometry
+from ._tracks import Extent
+from ._types import Ints
 from .errors import InputError, warn
 from .segments import Segments, SegmentsLike, as_segments
+from .sources import TriggerSource
 from .triggers import Triggers
 
-Extent = tuple[int, int] | None  # the first and the last trigger's ticks
+Source = Triggers | TriggerSource
 
 
-def checked_detectors(detectors: Mapping[str, Triggers | ArrayLike]) -> dict[str, Triggers]:
+def checked_detectors(detectors: Mapping[str, Source | ArrayLike]) -> dict[str, Source]:
     if not isinstance(detectors, Mapping) or len(detectors) < 2:
         raise InputError("detectors must map two or more names to triggers, as in {'H1': h1, 'L1': l1}")
     result = {}
@@ -26,7 +29,7 @@ def checked_detectors(detectors: Mapping[str, Triggers | ArrayLike]) -> dict[str
         if not isinstance(name, str):
             raise InputError(f"a detector is named {name!r}: name it with text")
         try:
-            result[name] = triggers if isinstance(triggers, Triggers) else Triggers(triggers)
+            result[name] = triggers if isinstance(triggers, Source) else Triggers(triggers)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
     ticks = {name: triggers.tick for name, triggers in result.items()}
@@ -43,12 +46,21 @@ def checked_min_detectors(min_detectors: int, detectors: int) -> int:
     return int(min_detectors)
 
 
-def check_rounding(name: str, triggers: Triggers, window: float) -> None:
-    """`window` is the narrowest of this detector's."""
-    rounding = triggers._rounding
-    if rounding is None or rounding.spacing <= max(
-        window / 10 if rounding.certain else window, triggers.tick
-    ):
+def checked_count(value: int, what: str, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not value >= least or value % 1:
+        raise InputError(f"{what} is {value!r}: give a whole number from {least} up")
+    return int(value)
+
+
+def check_rounding(detectors: Mapping[str, Triggers], geometry: Geometry) -> None:
+    for d, (name, triggers) in enumerate(detectors.items()):
+        if triggers._rounding is not None:
+            narrowest = geometry.seconds(np.delete(geometry.windows[d], d).min())
+            _check_rounding(name, triggers._rounding, narrowest, geometry.tick)
+
+
+def _check_rounding(name: str, rounding: _ticks.Rounding, window: float, tick: float) -> None:
+    if rounding.spacing <= max(window / 10 if rounding.certain else window, tick):
         return
     message = (
         f"the times of {name} are {rounding.cause}, good only to {rounding.spacing:.3g} s,"
@@ -60,8 +72,8 @@ def check_rounding(name: str, triggers: Triggers, window: float) -> None:
 
 
 def observing_segments(
-    detectors: Mapping[str, Triggers],
-    extents: Sequence[Extent],
+    detectors: Mapping[str, Source],
+    extents: Sequence[Extent] | None,
     shared: SegmentsLike | None,
     span: Segments | None,
     tick: float,
@@ -69,7 +81,11 @@ def observing_segments(
     fallback = span if shared is None else as_segments(shared, tick, "segments")
     without = [name for name, triggers in detectors.items() if triggers.segments is None]
     if fallback is None:
-        known = [extent for extent in extents if extent]
+        if without and extents is None:
+            raise InputError(
+                f"{without[0]} has no segments, and triggers left in their files need them: give segments"
+            )
+        known = [extent for extent in extents or () if extent]
         edges = [(min(first for first, _ in known), max(last for _, last in known) + 1)] if known else []
         fallback = Segments.from_ticks(edges, tick=tick) if without else Segments(tick=tick)
         if without:
@@ -92,25 +108,17 @@ def observing_segments(
     return segments
 
 
-def live_track(
-    name: str, track: Track, extent: Extent, segments: Segments, live: Segments, span: Segments | None
-) -> Track:
-    """Keep the live triggers, and warn if most lie outside the segments."""
-    if extent is None:
-        return track
-    edges = live.ticks.ravel()
-    first, last = edges.searchsorted(extent, "right").tolist()
-    if first == last and first % 2:
-        return track
-    kept = track.keep(core.mark_inside(track.times, edges))
-    if 2 * len(kept.times) < len(track.times):
-        inside = np.count_nonzero(core.mark_inside(track.times, segments.ticks.ravel()))
-        total = len(track.times)
-        if span is not None:
-            total = int(np.count_nonzero(core.mark_inside(track.times, span.ticks.ravel()))) or total
-        if 2 * inside < total:
-            warn(
-                f"{total - inside} of the {total} triggers of {name} lie outside its segments and take no part:"
-                " check that the two belong together and use the same clock"
-            )
-    return kept
+def count_outside(ticks: Ints, segments: Segments, span: Segments | None) -> tuple[int, int]:
+    """How many triggers lie outside the segments, and out of how many: those in the span, if it holds any."""
+    inside = int(np.count_nonzero(core.mark_inside(ticks, segments.ticks.ravel())))
+    total = 0 if span is None else int(np.count_nonzero(core.mark_inside(ticks, span.ticks.ravel())))
+    total = total or len(ticks)
+    return total - inside, total
+
+
+def warn_if_mostly_outside(name: str, outside: int, total: int) -> None:
+    if 2 * outside > total:
+        warn(
+            f"{outside} of the {total} triggers of {name} lie outside its segments and take no part:"
+            " check that the two belong together and use the same clock"
+        )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import threading
 
@@ -32,12 +33,8 @@ def counts_by_slide(search: Search, threshold: float | None) -> Ints:
     floor = search.kernel_floor(threshold)
     for job in search.loud_jobs(floor):
         tasks, threads = search.scan_tasks(job, leading_only=True)
-        for counter in _parallel.run(
-            tasks,
-            lambda poll: core.SlideCounter(job, floor, counts, poll),  # noqa: B023
-            lambda counter, task: counter.scan(*task),
-            threads,
-        ):
+        make = functools.partial(core.SlideCounter, job, floor, counts)
+        for counter in _parallel.run(tasks, make, lambda counter, task: counter.scan(*task), threads):
             counter.flush()
     return counts
 
@@ -67,7 +64,7 @@ def list_coincidences(search: Search, threshold: float | None) -> list[Ints]:
     with _parallel.as_share(0.3, 1):
         for job, tasks, threads in work:
             placed = list(zip(tasks, starts, strict=False))
-            _parallel.run(placed, lambda poll: core.Lister(job, floor, columns, poll), fill, threads)  # noqa: B023
+            _parallel.run(placed, functools.partial(core.Lister, job, floor, columns), fill, threads)
     return columns
 
 

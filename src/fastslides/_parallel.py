@@ -46,6 +46,11 @@ def observing(observer: Callable[[float], None] | None) -> Iterator[None]:
         _observer.reset(token)
 
 
+def report(share: float) -> None:
+    if (observer := _observer.get()) is not None:
+        observer(share)
+
+
 def as_share(start: float, stop: float) -> contextlib.AbstractContextManager[None]:
     """Report the passes inside as the part from `start` to `stop` of a larger one."""
     outer = _observer.get()
@@ -70,16 +75,14 @@ def run(
     workers: list[Worker] = []
     failures: list[BaseException] = []
     finished: list[None] = []
-    observer = _observer.get()
 
     def stop_if_failed() -> None:
         if failures:
             raise _StoppedError
 
-    def report() -> None:
+    def check_and_report() -> None:
         stop_if_failed()
-        if observer is not None:
-            observer(len(finished) / len(tasks))
+        report(len(finished) / max(len(tasks), 1))
 
     def drain(check: Poll) -> None:
         try:
@@ -102,7 +105,7 @@ def run(
             helper = threading.Thread(target=contextvars.copy_context().run, args=(drain, stop_if_failed))
             helper.start()
             helpers.append(helper)
-        drain(report)
+        drain(check_and_report)
         for helper in helpers:
             helper.join()
     except BaseException as failure:

@@ -34,6 +34,9 @@ class Geometry(NamedTuple):
     def seconds(self, ticks: int) -> float:
         return _ticks.to_seconds(ticks, self.tick)
 
+    def without(self, vetoes: Segments) -> Geometry:
+        return self._replace(live=[live - vetoes for live in self.live])
+
 
 @dataclasses.dataclass(frozen=True)
 class Schedule:
@@ -74,6 +77,13 @@ class Schedule:
         return dataclasses.replace(
             self, first=np.maximum(self.first, first), last=np.minimum(self.last, last)
         )
+
+    def of_rings(self, rings: slice) -> Schedule:
+        own = Rings(*(column[rings] for column in self.rings))
+        return dataclasses.replace(self, rings=own, first=self.first[rings], last=self.last[rings])
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "plan"}
 
     def livetimes(self, by_slide: Ints | None = None) -> tuple[list[int], list[int]]:
         """By ring, the livetime in ticks of all its slides and of zero lag. Adds to `by_slide` if given."""
@@ -161,10 +171,14 @@ def _check_shift(ticks: int, geometry: Geometry) -> None:
         )
 
 
-def _circular(count: int | None, step: int, strides: Ints, rings: Rings, geometry: Geometry) -> Schedule:
+def parting_speeds(strides: Ints, rings: Rings) -> Ints:
+    """By ring, the most ticks by which one slide shifts any two of its detectors against each other."""
     highest = np.where(rings.members, strides, strides.min()).max(axis=1)
-    lowest = np.where(rings.members, strides, strides.max()).min(axis=1)
-    last = np.maximum(rings.lengths - step, 0) // (highest - lowest)
+    return np.asarray(highest - np.where(rings.members, strides, strides.max()).min(axis=1))
+
+
+def _circular(count: int | None, step: int, strides: Ints, rings: Rings, geometry: Geometry) -> Schedule:
+    last = np.maximum(rings.lengths - step, 0) // parting_speeds(strides, rings)
     possible = int(last.max(initial=0))
     if count is not None and count <= possible:
         last, possible = np.minimum(last, count), count

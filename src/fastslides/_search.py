@@ -6,17 +6,17 @@ import dataclasses
 import functools
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from . import _parallel, _tasks
 from ._compiled import core
-from ._schedule import Schedule
-from ._tracks import Track
+from ._schedule import Geometry, Schedule, zero_lag_schedule
+from ._tracks import Extent, Track, arrange
 from ._types import Floats, Ints
 from .batch import Batch
-from .cuts import CutFunction
+from .cuts import Cut, CutFunction, sort_cuts
 from .errors import InputError
 from .ranks import Quadrature, Rank, Sum
 from .triggers import Triggers
@@ -38,7 +38,11 @@ class Search:
     schedule: Schedule
 
     def under(self, schedule: Schedule) -> Search:
-        return dataclasses.replace(self, schedule=schedule)
+        """The same triggers under another schedule, whose live time may be less."""
+        tracks = self.tracks
+        if schedule.geometry is not self.schedule.geometry:
+            tracks = [track.during(live) for track, live in zip(tracks, schedule.geometry.live, strict=True)]
+        return dataclasses.replace(self, schedule=schedule, tracks=tracks)
 
     def calls_back(self, ranked: bool) -> bool:
         """Whether coincidences must pass through a user's function."""
@@ -149,3 +153,30 @@ class Search:
                 marker.scan(detector, np.flatnonzero(sizes[detector]), 0, 1)
                 tracks[detector] = track.keep(partners >= needed)
         return tracks
+
+
+def zero_lag_search(
+    detectors: Mapping[str, Triggers],
+    cuts: Sequence[Cut],
+    rank: Rank | None,
+    threads: int,
+    geometry_of: Callable[[Sequence[Extent]], Geometry],
+) -> Search:
+    """Check the columns, and put the live triggers in order. Live time may depend on the triggers' extent."""
+    sorted_cuts = sort_cuts(cuts, detectors)
+    terms = []
+    if isinstance(rank, Sum | Quadrature):
+        terms = [rank._terms(triggers, name) for name, triggers in detectors.items()]
+    codes = sorted_cuts.codes or [None] * len(detectors)
+    arranged = [arrange(name, detectors[name].ticks, own) for name, own in zip(detectors, codes, strict=True)]
+    geometry = geometry_of([extent for _, extent in arranged])
+    tracks = [
+        track.during(geometry.live[d], extent).with_values(
+            [column[d] for column in sorted_cuts.columns], terms[d] if terms else None
+        )
+        for d, (track, extent) in enumerate(arranged)
+    ]
+    schedule = zero_lag_schedule(geometry)
+    return Search(
+        detectors, tracks, sorted_cuts.kernel, sorted_cuts.functions, rank, terms, threads, schedule
+    )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from collections.abc import Callable
@@ -29,7 +30,8 @@ class Events(NamedTuple):
     ranks: Floats  # zeros without a threshold
 
 
-Receiver = Callable[[Events], None]
+#: May return a rank below which it wants nothing more. That saves work, but quieter events may still come.
+Receiver = Callable[[Events], float | None]
 
 
 def stream(
@@ -43,64 +45,44 @@ def stream(
     With `by_trigger`, give it once for each of its triggers, with all of a trigger's side by side.
     """
     floor = search.kernel_floor(threshold)
-    jobs = [search.job(floor > -math.inf)] if by_trigger else search.loud_jobs(floor)
-    for number, job in enumerate(jobs):
-        tasks, threads = search.scan_tasks(job, leading_only=not by_trigger)
-        _parallel.run(
-            list(enumerate(tasks)),
-            lambda poll: _Relay(search, job, number, threshold, by_trigger, make_receiver(poll)).bind(poll),  # noqa: B023
-            lambda scan, task: scan(*task),
-            threads,
-        )
+    every = search.needs_every_clique
 
-
-class _Relay:
-    def __init__(
-        self,
-        search: Search,
-        job: core.Job,
-        number: int,
-        threshold: float | None,
-        by_trigger: bool,
-        receive: Receiver,
-    ) -> None:
-        self.search, self.job, self.threshold, self.by_trigger = search, job, threshold, by_trigger
-        self.order = (number, 0)
-        self.receive = receive
-
-    def bind(self, poll: _parallel.Poll) -> Callable[[int, ScanTask], None]:
-        def relay(detector: int, rows: Ints) -> None:
-            self.relay(detector, rows)
-            poll()
-
-        every = self.search.needs_every_clique
-        floor = self.search.kernel_floor(self.threshold)
-        streamer = core.Streamer(
-            self.job, floor, relay, BATCH_ROWS, not (self.by_trigger or every), every, poll
-        )
+    def make_scan(number: int, job: core.Job, poll: _parallel.Poll) -> Callable[[int, ScanTask], None]:
+        receive = make_receiver(poll)
+        streamer = core.Streamer(job, floor, BATCH_ROWS, not (by_trigger or every), every, poll)
 
         def scan(index: int, task: ScanTask) -> None:
-            self.order = (self.order[0], index)
-            streamer.scan(*task)
-            streamer.flush()
+            def relay(rows: Ints) -> None:
+                rows, ranks = _wanted(search, rows, task.detector, threshold, by_trigger)
+                raised = receive(Events((number, index), task.detector, rows, ranks)) if len(rows) else None
+                if raised is not None:
+                    streamer.floor = max(floor, search.kernel_floor(raised))
+                poll()
+
+            streamer.stream(relay, *task)
 
         return scan
 
-    def relay(self, detector: int, rows: Ints) -> None:
-        if self.search.cut_functions:
-            rows = rows[_pass_cut_functions(self.search, rows[:, 2:])]
-        if self.search.needs_every_clique:
-            rows = rows[_maximal(rows, detector)]
-            if not self.by_trigger:
-                rows = rows[(rows[:, 2 : 2 + detector] < 0).all(axis=1)]
-        ranks = np.zeros(len(rows))
-        if self.threshold is not None:
-            ranks = self.search.ranks_of(self.search.batch(rows[:, 1], rows[:, 2:].T))
-            loud = ranks >= self.threshold
-            if not loud.all():
-                rows, ranks = rows[loud], ranks[loud]
-        if len(rows):
-            self.receive(Events(self.order, detector, rows, ranks))
+    for number, job in enumerate([search.job(floor > -math.inf)] if by_trigger else search.loud_jobs(floor)):
+        tasks, threads = search.scan_tasks(job, leading_only=not by_trigger)
+        make = functools.partial(make_scan, number, job)
+        _parallel.run(list(enumerate(tasks)), make, lambda scan, task: scan(*task), threads)
+
+
+def _wanted(
+    search: Search, rows: Ints, anchor: int, threshold: float | None, by_trigger: bool
+) -> tuple[Ints, Floats]:
+    if search.cut_functions:
+        rows = rows[_pass_cut_functions(search, rows[:, 2:])]
+    if search.needs_every_clique:
+        rows = rows[_maximal(rows, anchor)]
+        if not by_trigger:
+            rows = rows[(rows[:, 2 : 2 + anchor] < 0).all(axis=1)]
+    if threshold is None:
+        return rows, np.zeros(len(rows))
+    ranks = search.ranks_of(search.batch(rows[:, 1], rows[:, 2:].T))
+    loud = ranks >= threshold
+    return (rows, ranks) if loud.all() else (rows[loud], ranks[loud])
 
 
 def _pass_cut_functions(search: Search, index: Ints) -> Bools:

@@ -117,6 +117,13 @@ def scalar_to_ticks(value: Any, tick: float, what: str) -> int:
     return ticks
 
 
+def duration_to_ticks(value: Any, tick: float, what: str) -> int:
+    ticks = scalar_to_ticks(value, tick, what)
+    if ticks < 0:
+        raise InputError(f"{what} is {value}: give seconds that are zero or more")
+    return ticks
+
+
 def _shown(value: Any) -> str:
     return repr(value.item() if isinstance(value, np.generic) else value)
 

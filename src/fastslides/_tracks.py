@@ -11,6 +11,9 @@ from ._compiled import core
 from ._parallel import poll
 from ._types import Bools, Floats, Ints
 from .errors import TooLargeError
+from .segments import Segments
+
+Extent = tuple[int, int] | None  # the first and the last trigger's ticks
 
 _MOST_TRIGGERS = 2**29  # the kernel counts positions, up to four times over, in 32 bits
 
@@ -37,6 +40,15 @@ class Track(NamedTuple):
             None if self.terms is None else self.terms.take(kept),
         )
 
+    def during(self, live: Segments, extent: Extent = None) -> Track:
+        """The track with only the triggers inside `live`. Knowing their `extent` may save a look at each."""
+        edges = live.ticks.ravel()
+        if extent is not None:
+            first, last = edges.searchsorted(extent, "right").tolist()
+            if first == last and first % 2:
+                return self
+        return self.keep(core.mark_inside(self.times, edges))
+
     def with_values(self, columns: Sequence[Floats], terms: Floats | None) -> Track:
         """Attach values that are in input row order."""
         if self.rows is not None:
@@ -45,7 +57,7 @@ class Track(NamedTuple):
         return self._replace(columns=columns, terms=terms)
 
 
-def arrange(detector: str, ticks: Ints, codes: Ints | None) -> tuple[Track, tuple[int, int] | None]:
+def arrange(detector: str, ticks: Ints, codes: Ints | None) -> tuple[Track, Extent]:
     """The track of all the triggers, and their first and last time. Sorted input is not copied."""
     if len(ticks) > _MOST_TRIGGERS:
         raise TooLargeError(

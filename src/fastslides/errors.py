@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
+import contextvars
 import importlib
 import sys
 import warnings
+from collections.abc import Iterator
 from types import ModuleType
 
 
@@ -24,8 +27,26 @@ class FastslidesWarning(UserWarning):
     """The input is doubtful, or a result needs care."""
 
 
+_collected: contextvars.ContextVar[list[str] | None] = contextvars.ContextVar("collected", default=None)
+
+
+@contextlib.contextmanager
+def collecting_warnings() -> Iterator[list[str]]:
+    """Gather our warnings instead of issuing them. Unlike `warnings.catch_warnings`, it is thread-safe."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
+
+
 def warn(message: str) -> None:
     """Warn, pointing at the first caller outside this package."""
+    if (messages := _collected.get()) is not None:
+        if message not in messages:
+            messages.append(message)
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_globals.get("__name__", "").split(".")[0] == "fastslides":
         frame, level = frame.f_back, level + 1

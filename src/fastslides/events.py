@@ -13,6 +13,7 @@ from ._search import Search
 from ._types import Floats, Ints, Table
 from .batch import Batch
 from .errors import InputError
+from .ranks import NO_RANK
 
 _RANKED_AT_ONCE = 1 << 20
 
@@ -99,7 +100,7 @@ class Coincidences(Batch):
     def rank(self) -> Floats:
         """The ranks, if the network has a `rank`."""
         if self._search.rank is None:
-            raise InputError("the network has no rank: give Network a rank, such as Quadrature('snr')")
+            raise InputError(NO_RANK)
         ranks = np.empty(len(self))
         for start in range(0, len(self), _RANKED_AT_ONCE):
             part = slice(start, start + _RANKED_AT_ONCE)

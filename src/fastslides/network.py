@@ -2,28 +2,38 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from types import MappingProxyType
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _inputs, _memory, _ticks
+from ._analysis import CurveOptions
+from ._contributors import find_contributors
 from ._listing import counts_by_slide, list_coincidences
+from ._origin import Origin, describe_settings, identify
 from ._parallel import resolve_threads
-from ._schedule import Geometry, Schedule, make_schedule, zero_lag_schedule
-from ._search import Search
-from ._totals import totals
-from ._tracks import arrange
-from .cuts import Cut, sort_cuts
+from ._pieces import Request
+from ._removal import around
+from ._schedule import Geometry, make_schedule, zero_lag_schedule
+from ._search import Search, zero_lag_search
+from ._tracks import Extent
+from ._types import Table
+from .cuts import Cut
+from .drift import Drift, measure_drift
 from .errors import InputError, warn
 from .events import Coincidences, PerSlide
-from .ranks import Quadrature, Rank, Sum, checked_threshold
-from .results import Background, RingTotals
+from .ranks import NO_RANK, Rank, checked_rank, checked_threshold
+from .results import Background
 from .segments import Segments, SegmentsLike, as_segments
+from .significance import Hierarchy, Significance
 from .slides import Slides
+from .sources import TriggerSource
 from .triggers import Triggers
 from .windows import Window, window_matrix
 
@@ -37,7 +47,7 @@ class Network:
     Parameters
     ----------
     detectors
-        `Triggers`, or plain arrays of seconds, by detector name.
+        By name: `Triggers`, plain arrays of seconds, or files from `open_triggers`.
     window
         Seconds; or a mapping from each pair of names to seconds; or `LightTravel`.
     cuts
@@ -69,7 +79,7 @@ class Network:
 
     def __init__(
         self,
-        detectors: Mapping[str, Triggers | ArrayLike],
+        detectors: Mapping[str, Triggers | TriggerSource | ArrayLike],
         window: Window,
         cuts: Iterable[Cut] | None = (),
         min_detectors: int = 2,
@@ -79,54 +89,39 @@ class Network:
         *,
         span: tuple[float, float] | None = None,
     ) -> None:
-        self._detectors = _inputs.checked_detectors(detectors)
-        self._threads = resolve_threads(threads)
-        names = tuple(self._detectors)
-        tick = self._detectors[names[0]].tick
+        self._sources = _inputs.checked_detectors(detectors)
+        self._cuts = () if cuts is None else tuple(cuts) if isinstance(cuts, Iterable) else (cuts,)
+        self._rank = checked_rank(rank)
+        self._threads = None if threads is None else resolve_threads(threads)
+        names = tuple(self._sources)
+        tick = self._sources[names[0]].tick
         min_detectors = _inputs.checked_min_detectors(min_detectors, len(names))
         windows = window_matrix(window, names, tick)
-        for d, (name, triggers) in enumerate(self._detectors.items()):
-            if triggers._rounding is not None:
-                _inputs.check_rounding(
-                    name, triggers, _ticks.to_seconds(np.delete(windows[d], d).min(), tick)
-                )
+        self._span = None if span is None else as_segments([span], tick, "span")
 
-        self._cuts = () if cuts is None else tuple(cuts) if isinstance(cuts, Iterable) else (cuts,)
-        sorted_cuts = sort_cuts(self._cuts, self._detectors)
-        self._kernel_cuts, self._cut_functions = sorted_cuts.kernel, sorted_cuts.functions
-        self._rank = rank
-        self._terms = []
-        if isinstance(rank, Sum | Quadrature):
-            self._terms = [rank._terms(triggers, name) for name, triggers in self._detectors.items()]
-        elif rank is not None and (not callable(rank) or isinstance(rank, type)):
-            raise InputError(
-                f"rank is {rank!r}: give Quadrature('snr'), Sum(column) or a function of a batch"
-            )
+        def geometry_of(extents: Sequence[Extent] | None) -> Geometry:
+            observing = _inputs.observing_segments(self._sources, extents, segments, self._span, tick)
+            live = [
+                own if source._vetoes is None else own - source._vetoes
+                for own, source in zip(observing, self._sources.values(), strict=True)
+            ]
+            return Geometry(names, tick, windows, min_detectors, observing, live)
 
-        codes = sorted_cuts.codes or [None] * len(names)
-        arranged = [
-            arrange(name, self._detectors[name].ticks, own) for name, own in zip(names, codes, strict=True)
-        ]
-        limits = None if span is None else as_segments([span], tick, "span")
-        observing = _inputs.observing_segments(
-            self._detectors, [extent for _, extent in arranged], segments, limits, tick
-        )
-        live, self._tracks = [], []
-        for d, (name, triggers) in enumerate(self._detectors.items()):
-            live.append(observing[d] if triggers._vetoes is None else observing[d] - triggers.vetoes)
-            track = _inputs.live_track(name, *arranged[d], observing[d], live[d], limits)
-            columns = [column[d] for column in sorted_cuts.columns]
-            self._tracks.append(track.with_values(columns, self._terms[d] if self._terms else None))
-        self._geometry = Geometry(names, tick, windows, min_detectors, observing, live)
+        self._in_files = any(isinstance(source, TriggerSource) for source in self._sources.values())
+        if self._in_files:
+            self._geometry = geometry_of(None)
+        else:
+            self._unshifted = self._load(geometry_of)
+            self._geometry = self._unshifted.schedule.geometry
         if not self.zero_lag_livetime:
             warn(
                 f"no {min_detectors} of {', '.join(names)} are ever live together: check segments and vetoes"
             )
 
     @property
-    def detectors(self) -> Mapping[str, Triggers]:
+    def detectors(self) -> Mapping[str, Triggers | TriggerSource]:
         """The triggers by detector name, in the network's order."""
-        return MappingProxyType(self._detectors)
+        return MappingProxyType(self._sources)
 
     @property
     def windows(self) -> dict[tuple[str, str], float]:
@@ -152,21 +147,37 @@ class Network:
         """The seconds during which at least `min_detectors` detectors are live, unshifted."""
         return self._geometry.seconds(zero_lag_schedule(self._geometry).livetimes()[1][0])
 
-    def background(self, slides: Slides, threshold: float | None = None) -> Background:
+    def background(
+        self,
+        slides: Slides,
+        threshold: float | None = None,
+        executor: Any = None,
+        *,
+        shard: tuple[int, int] | None = None,
+    ) -> Background:
         """The rate of coincidences with ``rank >= threshold`` in all slides together, with its error.
 
         No coincidence is stored. With two detectors, regular slides and no cut but `Equal`, none is even
         visited, and the cost is about that of sorting the triggers. Otherwise it follows the number of pairs.
+
+        Parameters
+        ----------
+        executor
+            A `concurrent.futures` executor or a Dask ``Client``, to share the work by ring and by group.
+        shard
+            ``(i, n)``: do only part i, from 1, of n. `merge` joins the parts.
         """
-        background = self._background(self._schedule(slides), self._threshold(threshold))
-        background._warn_if_doubtful()
+        background: Background = self._run(slides, self._threshold(threshold), None, executor, shard)
+        if shard is None:
+            background._warn_if_doubtful()
         return background
 
     def per_slide(self, slides: Slides, threshold: float | None = None) -> PerSlide:
         """The count and the livetime of each slide. Pairs are visited but not stored."""
-        schedule, threshold = self._schedule(slides), self._threshold(threshold)
+        search, threshold = self._search(slides), self._threshold(threshold)
+        schedule = search.schedule
         _memory.require(
-            schedule.count * (32 + 4 * self._threads),
+            schedule.count * (32 + 4 * search.threads),
             f"the arrays for {schedule.count} slides",
             "use background, which needs none, or ask for fewer slides",
         )
@@ -174,53 +185,175 @@ class Network:
         schedule.livetimes(livetimes)
         seconds = _ticks.array_to_seconds(livetimes, self._geometry.tick)
         del livetimes
-        return PerSlide(counts_by_slide(self._search(schedule), threshold), seconds, schedule)
+        return PerSlide(counts_by_slide(search, threshold), seconds, schedule)
 
     def coincidences(self, slides: Slides, threshold: float | None = None) -> Coincidences:
-        """Every coincidence with ``rank >= threshold`` in the slides. It takes 8 bytes a column."""
-        search = self._search(self._schedule(slides))
+        """Every coincidence with ``rank >= threshold`` in the slides. Each takes 8 bytes a column."""
+        search = self._search(slides)
         return Coincidences(search, list_coincidences(search, self._threshold(threshold)))
 
     def zero_lag(self, threshold: float | None = None) -> Coincidences:
         """The coincidences among all live triggers, unshifted."""
-        search = self._search(zero_lag_schedule(self._geometry))
-        return Coincidences(search, list_coincidences(search, self._threshold(threshold)), is_zero_lag=True)
+        columns = list_coincidences(self._unshifted, self._threshold(threshold))
+        return Coincidences(self._unshifted, columns, is_zero_lag=True)
 
-    def _background(self, schedule: Schedule, threshold: float | None) -> Background:
-        counts, variances, largest = totals(
-            self._search(schedule), None if threshold is None else [threshold]
+    def significance(
+        self,
+        slides: Slides,
+        cluster: float | None = None,
+        executor: Any = None,
+        *,
+        exclude: Coincidences | ArrayLike | None = None,
+        padding: float = 0.1,
+        keep: int = 1_000_000,
+        grid: int = 24,
+        shard: tuple[int, int] | None = None,
+    ) -> Significance:
+        """The false-alarm rate at every rank, and of every zero-lag candidate.
+
+        Parameters
+        ----------
+        cluster
+            Keep an event only if none of the same slide and ring within this many seconds outranks it.
+            This visits every coincidence.
+        exclude, padding
+            Zero-lag events, or their times. The time within `padding` seconds of them is taken out of the
+            background, in every detector. They remain candidates.
+        keep
+            Values are exact for at least this many of the loudest background events.
+        grid
+            Below those, they are exact at between half this many ranks and this many.
+        executor, shard
+            As for `background`.
+        """
+        options = self._curve_options(cluster, keep, grid)
+        excluded = None if exclude is None else around(exclude, padding, self._geometry)
+        significance: Significance = self._run(slides, None, options, executor, shard, excluded)
+        if shard is None:
+            significance.background._warn_if_doubtful()
+        return significance
+
+    def hierarchical_removal(
+        self,
+        slides: Slides,
+        cluster: float | None = None,
+        executor: Any = None,
+        *,
+        far: float | None = None,
+        padding: float = 0.1,
+        max_removals: int = 10,
+        keep: int = 1_000_000,
+        grid: int = 24,
+    ) -> Hierarchy:
+        """Remove the loudest candidate while it is significant, and estimate the background again each time.
+
+        A candidate is significant if its false-alarm rate is at most `far` hertz or, by default, if no
+        background event is as loud. The other arguments are those of `significance`.
+        """
+        options = self._curve_options(cluster, keep, grid)
+        far = None if far is None else checked_threshold(far, "far")
+        max_removals = _inputs.checked_count(max_removals, "max_removals", 0)
+        levels: list[Significance] = []
+        removed: list[float] = []
+        while True:
+            excluded = around(removed, padding, self._geometry)
+            levels.append(self._run(slides, None, options, executor, None, excluded, from_zero_lag_too=True))
+            loudest = {name: column[0] for name, column in levels[-1].candidates().items() if len(column)}
+            if not loudest or not (loudest["none_louder"] if far is None else loudest["far"] <= far):
+                break
+            if len(removed) == max_removals:
+                warn(
+                    f"after {max_removals} removals the loudest candidate is still significant: raise max_removals"
+                )
+                break
+            removed.append(float(loudest["time"]))
+        return Hierarchy(tuple(levels), tuple(removed))
+
+    def contributors(self, slides: Slides, threshold: float | None = None, top: int | None = 10) -> Table:
+        """The `top` triggers that are in most of the background coincidences with ``rank >= threshold``.
+
+        The columns are ``detector``, ``index``, ``time``, ``loudness`` (the rank's column, or NaN), ``count``,
+        and ``share`` of all those coincidences. Each has several triggers, so shares add up to more than 1.
+        """
+        return find_contributors(self._search(slides), self._threshold(threshold), top)
+
+    def drift(self, slides: Slides, threshold: float | None = None, bins: int = 8) -> Drift:
+        """The rate against the size of the shift, and a test of whether short shifts differ from long ones."""
+        return measure_drift(
+            self._search(slides), self._threshold(threshold), _inputs.checked_count(bins, "bins", 2)
         )
-        starts, lengths, _ = schedule.rings
-        rings = RingTotals(starts.tolist(), lengths.tolist(), counts[:, 0].tolist(), *schedule.livetimes())
-        return Background._of(rings, variances[0], largest[0], schedule.count, threshold, self._geometry.tick)
 
-    def _schedule(self, slides: Slides) -> Schedule:
-        return make_schedule(slides, self._geometry)
+    def _run(
+        self,
+        slides: Slides,
+        threshold: float | None,
+        curve: CurveOptions | None,
+        executor: Any,
+        shard: tuple[int, int] | None,
+        excluded: Segments | None = None,
+        from_zero_lag_too: bool = False,
+    ) -> Any:
+        geometry, schedule = self._geometry, make_schedule(slides, self._geometry)
+        if excluded:
+            schedule = dataclasses.replace(schedule, geometry=geometry.without(excluded))
+            geometry = schedule.geometry if from_zero_lag_too else geometry
+        request = Request(geometry, schedule, self._cuts, self._rank, self._span, threshold, curve)
 
-    def _search(self, schedule: Schedule) -> Search:
-        return Search(
-            self._detectors,
-            self._tracks,
-            self._kernel_cuts,
-            self._cut_functions,
-            self._rank,
-            self._terms,
-            self._threads,
-            schedule,
+        def settings() -> dict[str, Any]:
+            described = describe_settings(geometry, self._cuts, self._rank, slides) | {"threshold": threshold}
+            if curve is None:
+                return described
+            cluster = None if curve.cluster is None else geometry.seconds(curve.cluster)
+            return described | {"cluster": cluster, "keep": curve.keep, "grid": curve.grid}
+
+        if self._in_files or executor is not None or shard is not None:
+            from ._distribute import distribute
+
+            return distribute(request, self._sources, settings(), self._threads, executor, shard)
+        zero_lag = self._unshifted
+        if geometry is not self._geometry:
+            zero_lag = zero_lag.under(zero_lag_schedule(geometry))
+        search = zero_lag.under(schedule)
+        origin = Origin(lambda: request.record(search, settings(), identify(self._sources)))
+        return request.answer(search, zero_lag, origin)
+
+    def _load(self, geometry_of: Callable[[Sequence[Extent]], Geometry]) -> Search:
+        detectors = {
+            name: own if isinstance(own, Triggers) else own.read() for name, own in self._sources.items()
+        }
+        search = zero_lag_search(
+            detectors, self._cuts, self._rank, resolve_threads(self._threads), geometry_of
         )
+        geometry = search.schedule.geometry
+        _inputs.check_rounding(detectors, geometry)
+        for (name, triggers), track, own in zip(
+            detectors.items(), search.tracks, geometry.segments, strict=True
+        ):
+            if 2 * len(track.times) < len(triggers):
+                _inputs.warn_if_mostly_outside(name, *_inputs.count_outside(triggers.ticks, own, self._span))
+        return search
+
+    @functools.cached_property
+    def _unshifted(self) -> Search:
+        """Triggers left in files are read whole only when a list or a per-slide count needs them."""
+        return self._load(lambda _: self._geometry)
+
+    def _search(self, slides: Slides) -> Search:
+        return self._unshifted.under(make_schedule(slides, self._geometry))
 
     def _threshold(self, threshold: float | None) -> float | None:
-        if threshold is None:
-            return None
+        if threshold is not None and self._rank is None:
+            raise InputError(f"threshold is {threshold}, but {NO_RANK}")
+        return None if threshold is None else checked_threshold(threshold)
+
+    def _curve_options(self, cluster: float | None, keep: int, grid: int) -> CurveOptions:
         if self._rank is None:
-            raise InputError(
-                f"threshold is {threshold}, but the network has no rank: give it one, such as Quadrature('snr')"
-            )
-        return checked_threshold(threshold)
+            raise InputError(f"significance ranks events, but {NO_RANK}")
+        reach = None if cluster is None else _ticks.duration_to_ticks(cluster, self._geometry.tick, "cluster")
+        return CurveOptions(
+            reach, _inputs.checked_count(keep, "keep"), _inputs.checked_count(grid, "grid", 2)
+        )
 
     def __repr__(self) -> str:
-        sizes = ", ".join(
-            f"{name} ({len(track.times)} live triggers)"
-            for name, track in zip(self._detectors, self._tracks, strict=True)
-        )
-        return f"<Network: any {self.min_detectors} of {sizes}; {self.zero_lag_livetime:.15g} s at zero lag>"
+        names = ", ".join(self._sources)
+        return f"<Network: any {self.min_detectors} of {names}; {self.zero_lag_livetime:.15g} s at zero lag>"

@@ -65,6 +65,15 @@ class Quadrature:
 Rank: TypeAlias = "Sum | Quadrature | Callable[[Batch], ArrayLike]"
 
 
+NO_RANK = "the network has no rank: give it one, such as rank=Quadrature('snr')"
+
+
+def checked_rank(rank: Rank | None) -> Rank | None:
+    if rank is None or isinstance(rank, Sum | Quadrature) or (callable(rank) and not isinstance(rank, type)):
+        return rank
+    raise InputError(f"rank is {rank!r}: give Quadrature('snr'), Sum(column) or a function of a batch")
+
+
 def checked_threshold(threshold: object, what: str = "threshold") -> float:
     if not isinstance(threshold, numbers.Real) or math.isnan(threshold):
         raise InputError(f"{what} is {threshold!r}: give a number")

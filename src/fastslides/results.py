@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 import math
-from typing import NamedTuple
+import os
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from . import _ticks
 from ._intervals import TRUSTED_EFFECTIVE_COUNT, count_interval
+from ._origin import Origin
 from ._types import Table
 from .errors import warn
 
@@ -114,6 +117,7 @@ class Background(Estimate):
     threshold: float | None
     _tick: float
     _rings: RingTotals
+    _origin: Origin = dataclasses.field(compare=False)
 
     @classmethod
     def _of(
@@ -124,9 +128,23 @@ class Background(Estimate):
         slide_count: int,
         threshold: float | None,
         tick: float,
+        origin: Origin,
     ) -> Background:
         livetime = _ticks.to_seconds(sum(rings.livetimes), tick)
-        return cls(sum(rings.counts), livetime, variance, largest, slide_count, threshold, tick, rings)
+        return cls(
+            sum(rings.counts), livetime, variance, largest, slide_count, threshold, tick, rings, origin
+        )
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What was asked for: detectors, windows, cuts, rank, slides and so on, in plain types."""
+        return copy.deepcopy(self._origin.record.settings)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write an HDF5 file for `fastslides.load`. An existing file is replaced whole, or not at all."""
+        from .storage import save
+
+        save(self, path)
 
     @property
     def zero_lag_livetime(self) -> float:

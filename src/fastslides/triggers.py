@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _ticks
+from ._compiled import core
 from ._types import Column, Floats, Ints, Table
 from .errors import InputError
 from .segments import Segments, SegmentsLike, as_segments
@@ -146,6 +147,27 @@ class Triggers:
             raise InputError(f"rows does not fit {len(self)} triggers: {error}") from None
         columns = {name: column[index] for name, column in self._columns.items()}
         return self._adopt(ticks, columns, self._segments, self._vetoes, self._tick, self._rounding)
+
+    def clustered(self, window: float, by: str = "snr") -> Triggers:
+        """The triggers that no other within `window` seconds outranks in the column `by`.
+
+        The window is closed, and ties go to the earlier. Vetoed triggers take part. Use this when one
+        glitch makes several triggers, which would make the error on a rate too small.
+
+        Examples
+        --------
+        >>> Triggers([1.0, 1.05, 3.0], {"snr": [6, 9, 7]}).clustered(0.1).times.tolist()
+        [1.05, 3.0]
+        """
+        from ._columns import numbers_of
+
+        reach = _ticks.duration_to_ticks(window, self._tick, "window")
+        order = np.argsort(self._ticks, kind="stable")
+        ranks = numbers_of(self, "the triggers", by)[order]
+        zeros = np.zeros(len(self), np.int64)
+        return self.select(
+            np.sort(order[core.loudest_nearby(zeros, self._ticks[order], zeros, ranks, reach)])
+        )
 
     def to_table(self) -> Table:
         """The column ``time`` in seconds, then the other columns."""

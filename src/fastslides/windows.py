@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, TypeAlias
@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from . import _ticks
-from ._types import Ints
+from ._types import Floats, Ints
 from .errors import InputError
 
 _SITES = {"H1": "H1", "H2": "H1", "L1": "L1", "V1": "V1", "K1": "K1", "G1": "G1"}
@@ -39,8 +39,7 @@ class LightTravel:
     padding: float = 0.0
 
     def __post_init__(self) -> None:
-        if _ticks.exact_seconds(self.padding, "padding") < 0:
-            raise InputError(f"padding is {self.padding}: give seconds that are zero or more")
+        _window_seconds(self.padding, "padding")
 
     def _window(self, a: str, b: str) -> Fraction:
         for name in (a, b):
@@ -59,33 +58,48 @@ Window: TypeAlias = "float | Mapping[tuple[str, str], float] | LightTravel"
 
 def window_matrix(window: Window, names: Sequence[str], tick: float) -> Ints:
     """The symmetric matrix of windows in ticks, with zeros on the diagonal."""
-    matrix = np.zeros((len(names), len(names)), np.int64)
+    return np.array(
+        _by_pair(window, names, lambda seconds, what: _window_ticks(seconds, tick, what)), np.int64
+    )
+
+
+def window_seconds(window: Window, names: Sequence[Any]) -> Floats:
+    return np.array(_by_pair(window, names, _window_seconds), np.float64)
+
+
+def _by_pair(window: Window, names: Sequence[Any], convert: Callable[[Any, str], Any]) -> list[list[Any]]:
+    matrix: list[list[Any]] = [[0] * len(names) for _ in names]
     if isinstance(window, Mapping):
         for key in window:
             if not (isinstance(key, tuple) and len(key) == 2 and key[0] != key[1] and set(key) <= set(names)):
                 raise InputError(f"window has the key {key!r}: give pairs of the detectors {list(names)}")
     for (i, a), (j, b) in itertools.combinations(enumerate(names), 2):
-        if isinstance(window, LightTravel):
-            ticks = _window_ticks(window._window(a, b), tick, "window")
-        elif isinstance(window, Mapping):
-            keys = [key for key in ((a, b), (b, a)) if key in window]
-            given = {_window_ticks(window[key], tick, f"window[{key}]") for key in keys}
+        if isinstance(window, Mapping):
+            given = {convert(window[key], f"window[{key}]") for key in ((a, b), (b, a)) if key in window}
             if len(given) != 1:
                 raise InputError(f"window has {len(given)} values for {a} and {b}: give one for each pair")
-            ticks = given.pop()
+            matrix[i][j] = matrix[j][i] = given.pop()
         else:
-            ticks = _window_ticks(window, tick, "window")
-        matrix[i, j] = matrix[j, i] = ticks
+            seconds = window._window(a, b) if isinstance(window, LightTravel) else window
+            matrix[i][j] = matrix[j][i] = convert(seconds, "window")
     return matrix
 
 
+def _window_seconds(seconds: Any, what: str) -> float:
+    exact = _ticks.exact_seconds(seconds, what)
+    if exact < 0:
+        raise InputError(f"{what} is {seconds}: give seconds that are zero or more")
+    return float(exact)
+
+
 def _window_ticks(seconds: Any, tick: float, what: str) -> int:
-    ticks = _ticks.scalar_to_ticks(seconds, tick, what)
-    if not 0 <= ticks < _ticks.SPAN_LIMIT // 8:
-        raise InputError(f"{what} is {seconds}: give seconds from 0 to {_ticks.SPAN_LIMIT // 8 * tick:.3g}")
-    if ticks == 0 and _ticks.exact_seconds(seconds, what):
+    ticks = _ticks.duration_to_ticks(seconds, tick, what)
+    if ticks >= _ticks.SPAN_LIMIT // 8:
         raise InputError(
-            f"{what} is {seconds}, which rounds to 0 ticks of {tick:g} s:"
-            " give a finer tick with Triggers.from_ticks"
+            f"{what} is {seconds}: ticks of {tick:g} s allow {_ticks.SPAN_LIMIT // 8 * tick:.3g} s"
+        )
+    if ticks == 0 and _window_seconds(seconds, what):
+        raise InputError(
+            f"{what} is {seconds}, which rounds to 0 ticks of {tick:g} s: give a finer tick with Triggers.from_ticks"
         )
     return ticks

@@ -44,7 +44,7 @@ cdef class NeighbourFinder(Worker):
     cdef Size detector, ring, stop
     cdef int64_t origin, length, first, last, skipped
     cdef Span[int64_t] times
-    cdef double floor  # pairs ranked below it are left out, if `floored`
+    cdef public double floor  # pairs ranked below it are left out, if `floored`
     cdef bint floored
     cdef Scratch[Entry] entry_room, sorted_room
 

@@ -157,22 +157,26 @@ cdef class Streamer(Scanner):
     cdef Span[int64_t] rows
     cdef Scratch[int64_t] row_room
 
-    def __init__(self, Job job, double floor, receive, Size batch, bint leading_only, bint every_clique, poll):
+    def __init__(self, Job job, double floor, Size batch, bint leading_only, bint every_clique, poll):
         Scanner.__init__(self, job, floor, poll)
-        self.receive = receive
         self.batch = batch
         self.leading_only = leading_only
         self.every_clique = every_clique
 
-    def flush(self):
+    def stream(self, receive, detector, cells, part, parts):
+        self.receive = receive
+        try:
+            self.scan(detector, cells, part, parts)
+            self.flush()
+        finally:
+            self.receive = None
+
+    cdef int flush(self) except -1 with gil:
         if self.used:
             rows = np.empty(self.used, np.int64)
             self.rows.part(0, self.used).copy_to(ints(rows))
             self.used = 0
-            self.receive(self.detector, rows.reshape(-1, self.event.size()))
-
-    cdef int flush_with_gil(self) except -1 with gil:
-        self.flush()
+            self.receive(rows.reshape(-1, self.event.size()))
         return 0
 
     cdef int take(self, Size anchor) except -1 nogil:
@@ -189,4 +193,4 @@ cdef class Streamer(Scanner):
             for d in range(self.plan.detectors):
                 row[2 + d] = self.job.row(d, self.events[i * width + 2 + d])
             self.used += width
-        return self.flush_with_gil() if self.used >= self.batch * width else 0
+        return self.flush() if self.used >= self.batch * width else 0

@@ -1,0 +1,169 @@
+"""Splits a run by ring and by group into pieces that can run anywhere and merge exactly."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from . import _inputs
+from ._analysis import ALL_TIME, CurveOptions, background_of, significance_of
+from ._columns import column_of, group_keys
+from ._origin import Origin, Record, Shard, coverage_of, equal_columns, ring_digests
+from ._parallel import resolve_threads
+from ._schedule import Geometry, Schedule
+from ._search import Search, zero_lag_search
+from ._types import Bools, Ints
+from .cuts import Cut
+from .errors import collecting_warnings
+from .merging import with_rows
+from .ranks import Rank
+from .results import Background
+from .segments import Segments
+from .significance import Significance
+from .triggers import Triggers
+
+_UNEVENNESS = 1.25  # how far above its fair share of time a range of rings may be
+
+
+@dataclasses.dataclass(frozen=True)
+class Request:
+    """All that a run needs but the triggers."""
+
+    geometry: Geometry  # of zero lag; the schedule's may have less live time
+    schedule: Schedule
+    cuts: Sequence[Cut]
+    rank: Rank | None
+    span: Segments | None
+    threshold: float | None
+    curve: CurveOptions | None  # None asks for a Background
+
+    @property
+    def splits_by_group(self) -> bool:
+        return bool(equal_columns(self.cuts)) and (self.curve is None or self.curve.cluster is None)
+
+    def record(self, search: Search, settings: dict[str, Any], identity: dict[str, Any]) -> Record:
+        coverage = coverage_of(search, equal_columns(self.cuts))
+        return Record(settings, [identity], [coverage], ring_digests(search.schedule))
+
+    def answer(
+        self, search: Search, zero_lag: Search, origin: Origin, owned: tuple[int, int] = ALL_TIME
+    ) -> Background | Significance:
+        if self.curve is None:
+            return background_of(search, self.threshold, origin)
+        return significance_of(search, zero_lag, self.curve, origin, owned)
+
+
+class Piece(NamedTuple):
+    rings: slice
+    owned: tuple[int, int]  # ticks; the pieces of one group part tile all time
+    group_part: int
+    group_parts: int
+
+
+def split(request: Request, count: int) -> list[Piece]:
+    """Exactly `count` pieces. If there are too few rings and no groups, some are empty."""
+    starts, lengths, _ = request.schedule.rings
+    options = [count]
+    if request.splits_by_group:
+        options = [parts for parts in range(math.isqrt(count), 0, -1) if count % parts == 0]
+    before = np.concatenate([[0], np.cumsum(lengths)])
+    for ring_parts in options:
+        middles = before[:-1] + lengths // 2
+        cuts = [
+            0,
+            *middles.searchsorted(np.arange(1, ring_parts) / ring_parts * before[-1]).tolist(),
+            len(starts),
+        ]
+        if np.diff(before[cuts]).max() <= _UNEVENNESS / ring_parts * before[-1]:
+            break
+    times = [
+        ALL_TIME[0],
+        *(int(starts[cut]) if cut < len(starts) else ALL_TIME[1] for cut in cuts[1:-1]),
+        ALL_TIME[1],
+    ]
+    return [
+        Piece(slice(*rings), owned, part, count // ring_parts)
+        for rings, owned in zip(itertools.pairwise(cuts), itertools.pairwise(times), strict=True)
+        for part in range(count // ring_parts)
+    ]
+
+
+class Selection(NamedTuple):
+    triggers: Triggers
+    rows: Ints
+
+
+def select(request: Request, piece: Piece, name: str, source: _inputs.Source) -> Selection:
+    """The triggers that a piece needs of one detector."""
+    grouping = equal_columns(request.cuts) if piece.group_parts > 1 else []
+    by_time = piece.owned != ALL_TIME
+    # A candidate's survival depends on events within the cluster window, and they on triggers near theirs.
+    margin = (
+        2 * int(request.geometry.windows.max()) + 1 + (request.curve.cluster or 0) if request.curve else 0
+    )
+
+    def wanted(triggers: Triggers) -> Bools:
+        mask = np.ones(len(triggers), bool)
+        if by_time:
+            low, high = max(piece.owned[0] - margin, ALL_TIME[0]), min(piece.owned[1] + margin, ALL_TIME[1])
+            mask &= (triggers.ticks >= low) & (triggers.ticks < high)
+        if grouping and len(triggers):
+            columns = [column_of(triggers, name, column) for column in grouping]
+            # Files keep groups in runs, so hash one row of each.
+            firsts = np.flatnonzero(np.append(True, np.any([own[1:] != own[:-1] for own in columns], axis=0)))
+            mine = group_keys([own[firsts] for own in columns]) % piece.group_parts == piece.group_part
+            mask &= np.repeat(mine, np.diff(firsts, append=len(triggers)))
+        return mask
+
+    if isinstance(source, Triggers):
+        rows = np.flatnonzero(wanted(source))
+        return Selection(source.select(rows), rows)
+    return Selection(*source._read_part(["time"] * by_time + grouping, wanted))
+
+
+class Outcome(NamedTuple):
+    result: Any  # a Background or a Significance
+    warnings: list[str]
+    outside: dict[
+        str, tuple[int, int]
+    ]  # for triggers read here: how many lie outside the segments, of how many
+
+
+def run_piece(
+    request: Request,
+    piece: Piece,
+    sources: Mapping[str, _inputs.Source | Selection],
+    settings: dict[str, Any],
+    identity: dict[str, Any],
+    shard: Shard,
+    threads: int | None,
+) -> Outcome:
+    geometry = request.geometry
+    with collecting_warnings() as warnings:
+        selections = {
+            name: source if isinstance(source, Selection) else select(request, piece, name, source)
+            for name, source in sources.items()
+        }
+        detectors = {name: selection.triggers for name, selection in selections.items()}
+        _inputs.check_rounding(detectors, geometry)
+        outside = {
+            name: _inputs.count_outside(detectors[name].ticks, segments, request.span)
+            for name, segments in zip(sources, geometry.segments, strict=True)
+            if not isinstance(sources[name], Triggers | Selection)
+        }
+        zero_lag = zero_lag_search(
+            detectors, request.cuts, request.rank, resolve_threads(threads), lambda _: geometry
+        )
+        search = zero_lag.under(request.schedule.of_rings(piece.rings))
+        record = dataclasses.replace(
+            request.record(search, settings, identity), shards=[shard] * (shard.of > 1)
+        )
+        result = request.answer(search, zero_lag, Origin(record), piece.owned)
+    if isinstance(result, Significance):
+        result = with_rows(result, [selection.rows for selection in selections.values()])
+    return Outcome(result, warnings, outside)

@@ -1,0 +1,247 @@
+"""Seeded Poisson triggers, and Monte Carlo trials on the real kernel."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import numbers
+import reprlib
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _inputs, _memory, _parallel, _ticks
+from ._types import Floats, Ints, Table
+from .errors import InputError, collecting_warnings
+from .network import Network
+from .results import Background
+from .segments import Segments, SegmentsLike, as_segments
+from .slides import Slides
+from .triggers import Triggers
+
+__all__ = ["monte_carlo", "triggers", "variance_against_slides"]
+
+Seed: TypeAlias = "int | np.random.Generator | None"
+MakeNetwork: TypeAlias = "Callable[[np.random.Generator], Network]"
+Measured = TypeVar("Measured")
+
+
+def triggers(
+    rate: float | Callable[[Floats], ArrayLike],
+    segments: SegmentsLike,
+    *,
+    seed: Seed = None,
+    peak_rate: float | None = None,
+    sample_rate: float | None = None,
+    frequency: tuple[float, float] | None = None,
+    snr: float | None = None,
+    vetoes: SegmentsLike | None = None,
+) -> Triggers:
+    """Poisson triggers on `segments`, in order of time.
+
+    Parameters
+    ----------
+    rate
+        Hertz, or a vectorised function of time in seconds, which needs `peak_rate`.
+    segments
+        ``(start, end)`` pairs in seconds. Times are drawn in nanoseconds, or in the tick of a `Segments`
+        that has a finer one.
+    seed
+        An integer or a NumPy generator. Give each detector its own integer, or all of them one generator.
+    peak_rate
+        A rate that the function never exceeds. The cost is that of a steady rate this high.
+    sample_rate
+        Put the times on multiples of ``1 / sample_rate`` seconds. Triggers may share a sample.
+    frequency
+        ``(low, high)``: add the column ``frequency``, uniform between them.
+    snr
+        A threshold: add the column ``snr``, whose square exceeds the threshold's by an exponential of mean 2,
+        as in Gaussian noise.
+    vetoes
+        ``(start, end)`` pairs. Triggers are drawn inside them too, and stay in the table.
+
+    Returns
+    -------
+    Triggers
+        With these segments and vetoes. For one seed, the times do not depend on the columns asked for.
+
+    Examples
+    --------
+    >>> noise = triggers(0.5, [(0, 1000)], seed=1, snr=5)
+    >>> 400 < len(noise) < 600, bool(noise["snr"].min() >= 5)
+    (True, True)
+    >>> late = triggers(lambda t: 2.0 * (t >= 900), [(0, 1000)], peak_rate=2, seed=1)
+    >>> bool(late.times.min() >= 900)
+    True
+    """
+    rng = _generator(seed)
+    tick = min(segments.tick, _ticks.NANOSECOND) if isinstance(segments, Segments) else _ticks.NANOSECOND
+    observing = as_segments(segments, tick, "segments")
+    vetoed = None if vetoes is None else as_segments(vetoes, tick, "vetoes")
+    highest = _highest_rate(rate, peak_rate)
+    period = None if sample_rate is None else _sample_period(sample_rate, tick)
+    band = None if frequency is None else _band(frequency)
+    threshold = None if snr is None else _not_negative(snr, "snr", "the lowest SNR")
+
+    expected = highest * observing.duration
+    _memory.require(48 * expected, f"about {expected:.3g} triggers", "give a lower rate or less time")
+    count = int(rng.poisson(expected))
+    if period is None:
+        ticks = _uniform_within(rng, observing.ticks, count)
+    else:
+        ticks = _uniform_on_grid(rng, observing, count, period)
+    if callable(rate) and count:
+        rates = _rates_at(rate, _ticks.array_to_seconds(ticks, tick), highest)
+        ticks = ticks[rng.random(count) * highest < rates]
+
+    columns: Table = {}
+    if band is not None:
+        columns["frequency"] = rng.uniform(*band, len(ticks))
+    if threshold is not None:
+        columns["snr"] = np.sqrt(threshold**2 + rng.exponential(2, len(ticks)))
+    return Triggers._adopt(ticks, columns, observing, vetoed, tick)
+
+
+def _uniform_within(rng: np.random.Generator, edges: Ints, count: int) -> Ints:
+    """Sorted integers, uniform over the half-open ranges in `edges`."""
+    if not count:
+        return np.zeros(0, np.int64)
+    ends = np.cumsum(edges[:, 1] - edges[:, 0])
+    places = np.sort(rng.integers(0, ends[-1], count))
+    return np.asarray(places + (edges[:, 1] - ends)[ends.searchsorted(places, "right")])
+
+
+def _uniform_on_grid(rng: np.random.Generator, segments: Segments, count: int, period: Fraction) -> Ints:
+    """Sample n is at ``floor(n * period + 1/2)`` ticks. Floats would put some across a segment's edge."""
+    top, bottom = period.numerator, period.denominator
+    first_samples = [-((1 - 2 * edge) * bottom // (2 * top)) for edge in segments.ticks.ravel().tolist()]
+    ranges = np.array(first_samples, np.int64).reshape(-1, 2)
+    if len(ranges) and (ranges[:, 0] == ranges[:, 1]).all():
+        raise InputError(
+            f"sample_rate is {1 / float(period * segments.tick):g}, which puts no sample inside the segments:"
+            " give a higher one"
+        )
+    samples = _uniform_within(rng, ranges, count)
+    whole, part = divmod(top, bottom)
+    cycles, rest = np.divmod(samples, bottom)
+    return np.asarray(samples * whole + cycles * part + (2 * rest * part + bottom) // (2 * bottom))
+
+
+def _sample_period(sample_rate: Any, tick: float) -> Fraction:
+    """In ticks, with a denominator whose square fits in int64."""
+    hertz = _not_negative(sample_rate, "sample_rate", "samples a second")
+    period = 1 / (Fraction(repr(hertz)) * _ticks._exact_tick(tick)) if hertz else Fraction(0)
+    if not 1 <= period < _ticks.SPAN_LIMIT:
+        raise InputError(
+            f"sample_rate is {sample_rate!r}: give samples a second, above zero and at most {1 / tick:g},"
+            " or None for no grid"
+        )
+    return period.limit_denominator(2**30)
+
+
+def _highest_rate(rate: Any, peak_rate: Any) -> float:
+    if callable(rate):
+        return _not_negative(peak_rate, "peak_rate", "the most hertz that the function `rate` returns")
+    if peak_rate is not None:
+        raise InputError(
+            f"peak_rate is {peak_rate!r}, but rate is not a function of time: leave peak_rate out"
+        )
+    return _not_negative(rate, "rate", "a function of time, or hertz")
+
+
+def _rates_at(rate: Callable[[Floats], ArrayLike], times: Floats, highest: float) -> Floats:
+    returned = rate(times)
+    try:
+        rates = np.broadcast_to(np.asarray(returned, np.float64), times.shape)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"rate returned {reprlib.repr(returned)} for {len(times)} times: return one number for each"
+        ) from None
+    allowed = (rates >= 0) & (rates <= highest)
+    if not allowed.all():
+        row = allowed.argmin()
+        raise InputError(
+            f"rate is {rates[row]} Hz at {times[row]:.15g} s: keep it from 0 to peak_rate, which is {highest}"
+        )
+    return rates
+
+
+def _band(frequency: Any) -> tuple[float, float]:
+    with contextlib.suppress(TypeError, ValueError):
+        low, high = frequency
+        if 0 <= low <= high < math.inf:
+            return float(low), float(high)
+    raise InputError(f"frequency is {frequency!r}: give (low, high) in hertz, with 0 <= low <= high")
+
+
+def _not_negative(value: Any, what: str, meaning: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= float(value) < math.inf:
+        raise InputError(f"{what} is {value!r}: give {meaning}, as a finite number that is not negative")
+    return float(value)
+
+
+def _generator(seed: Seed) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise InputError(f"seed is {seed!r}: give a whole number from 0 up, or a NumPy generator") from None
+
+
+def monte_carlo(
+    make_network: MakeNetwork,
+    slides: Slides,
+    trials: int,
+    *,
+    seed: Seed = None,
+    threshold: float | None = None,
+) -> list[Background]:
+    """The backgrounds of independent trials. `make_network` draws a Network from the generator it is given.
+
+    Warnings that single trials would give by chance are left out.
+    """
+
+    def measure(network: Network) -> Background:
+        background = network.background(slides, threshold)
+        background._origin.settle()
+        return background
+
+    return _run_trials(make_network, measure, trials, seed)
+
+
+def variance_against_slides(
+    make_network: MakeNetwork, slides: Slides, trials: int, *, seed: Seed = None
+) -> Table:
+    """The scatter over trials of the rate from the first 1, 2, 3, ... slides.
+
+    The columns are ``slides``, ``mean_rate``, ``variance``, and ``variance_error``, its own standard error.
+    """
+
+    def measure(network: Network) -> Floats:
+        each = network.per_slide(slides)
+        return np.asarray(np.cumsum(each.counts) / np.cumsum(each.livetimes))
+
+    rates = np.array(_run_trials(make_network, measure, _inputs.checked_count(trials, "trials", 4), seed))
+    mean, variance = rates.mean(axis=0), rates.var(axis=0, ddof=1)
+    fourth = (np.square(rates - mean) ** 2).mean(axis=0)
+    error = np.sqrt(np.maximum(fourth - variance**2 * (trials - 3) / (trials - 1), 0) / trials)
+    return {
+        "slides": np.arange(1, len(mean) + 1),
+        "mean_rate": mean,
+        "variance": variance,
+        "variance_error": error,
+    }
+
+
+def _run_trials(
+    make_network: MakeNetwork, measure: Callable[[Network], Measured], trials: int, seed: Seed
+) -> list[Measured]:
+    trials = _inputs.checked_count(trials, "trials")
+    results = []
+    for done, own in enumerate(np.random.SeedSequence(int(_generator(seed).integers(2**63))).spawn(trials)):
+        with collecting_warnings(), _parallel.observing(None):
+            results.append(measure(make_network(np.random.default_rng(own))))
+        _parallel.report((done + 1) / trials)
+    return results

@@ -1,0 +1,39 @@
+"""Triggers that are read only when, and where, they are needed."""
+
+from __future__ import annotations
+
+import abc
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from . import _ticks
+from ._types import Bools, Ints
+from .segments import Segments
+from .triggers import Triggers
+
+
+class TriggerSource(abc.ABC):
+    """Triggers left in their files, from `open_triggers`. A `Network` takes them in place of `Triggers`.
+
+    `Network.background` and `Network.significance` then read and count one piece at a time.
+    """
+
+    tick = _ticks.NANOSECOND
+    segments: Segments | None
+    _vetoes: Segments | None
+
+    @abc.abstractmethod
+    def read(self) -> Triggers:
+        """All the triggers, in memory."""
+
+    @abc.abstractmethod
+    def _read_part(self, keys: Sequence[str], wanted: Callable[[Triggers], Bools]) -> tuple[Triggers, Ints]:
+        """The triggers that `wanted` picks, and their rows. It may look only at the columns in `keys`."""
+
+    @abc.abstractmethod
+    def _rough_length(self) -> int:
+        """About how many triggers there are."""
+
+    @abc.abstractmethod
+    def _identity(self) -> dict[str, Any]:
+        """Enough to tell these files from others, in plain types."""
