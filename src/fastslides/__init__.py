@@ -10,10 +10,12 @@ from .cuts import Equal, Overlap, Ratio, Within
 from .drift import Drift
 from .errors import FastslidesWarning, InputError, TooLargeError
 from .events import Coincidences, PerSlide
+from .io import open_triggers, read_segments, read_triggers
 from .merging import merge
 from .network import Network
 from .planning import Forecast, Planner
 from .ranks import Quadrature, Sum
+from .report import write_report
 from .results import Background, Estimate
 from .segments import Segments
 from .significance import Hierarchy, Louder, Significance
@@ -54,7 +56,11 @@ __all__ = [
     "__version__",
     "load",
     "merge",
+    "open_triggers",
     "plot",
+    "read_segments",
+    "read_triggers",
     "simulate",
     "theory",
+    "write_report",
 ]

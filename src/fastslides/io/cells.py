@@ -1,0 +1,114 @@
+"""Columns of text cells, shared by delimited text and LIGO_LW."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _ticks
+from .._types import Column, Ints
+from ..errors import InputError
+from . import _scan
+from .sheet import GROUPED_DIGITS, WHOLE_SECONDS, RawColumn, Times, time_remedy
+
+_WORDS = dict.fromkeys([b"nan", b"-nan", b"+nan", b"na", b"n/a", b"#n/a", b"null", b"none", b"--"], math.nan)
+_WORDS |= {sign + word: float(sign + word) for sign in (b"", b"+", b"-") for word in (b"inf", b"infinity")}
+#: Longer text is held as shared objects, since a fixed width would be paid in every row.
+_WIDEST_FIXED = 32
+#: The power of ten from which a time is a GPS time, whose digits nobody leaves out on purpose.
+_GPS_POWER = 8
+
+
+@dataclass(frozen=True)
+class Text:
+    """UTF-8 text, and how its cells are written."""
+
+    data: bytes
+    origin: str
+    first_line: int = 1
+    #: The decimal marks to try, in order.
+    points: str = "."
+    escape: re.Pattern[str] = re.compile('"(")')
+
+    def place(self, offset: int) -> str:
+        line = self.first_line + self.data.count(b"\n", 0, offset)
+        return f"{self.origin}, line {line}"
+
+
+@dataclass
+class TextColumn(RawColumn):
+    text: Text
+    cells: Ints
+    name: str
+    #: "float", "integer", "text" or "id", where the file declares it.
+    kind: str | None = None
+
+    def times(self) -> Times:
+        ticks, bad = np.empty(len(self.cells), np.int64), 0
+        for point in self.text.points:
+            row, finest, highest, digits = _scan.to_ticks(self.text.data, self.cells, ord(point), ticks)
+            if row < 0:
+                return ticks, _rounding(finest, highest, digits) if len(ticks) else None
+            bad = max(bad, row)
+        raise self.refusal(bad, time_remedy(self._shown(bad)))
+
+    def values(self, numeric: bool = False) -> Column:
+        if numeric or self.kind != "text":
+            integers = np.empty(len(self.cells), np.int64)
+            if (
+                self.kind != "float"
+                and _scan.to_integers(self.text.data, self.cells, integers, self.kind == "id") < 0
+            ):
+                return integers
+            floats, bad = integers.view(np.float64), 0
+            for point in self.text.points:
+                row = _scan.to_floats(self.text.data, self.cells, ord(point), floats, _WORDS)
+                if row < 0:
+                    if numeric or self.kind == "float" or not self._loses_digits(floats):
+                        return floats
+                    break
+                bad = max(bad, row)
+            if numeric or self.kind in ("float", "integer"):
+                shown = self._shown(bad)
+                raise self.refusal(
+                    bad, time_remedy(shown) if GROUPED_DIGITS.fullmatch(shown) else "give a number"
+                )
+        distinct, codes = self.labels()
+        is_narrow = max(map(len, distinct), default=0) <= _WIDEST_FIXED
+        return np.array(distinct, str if is_narrow else object)[codes]
+
+    def labels(self) -> tuple[list[str], Ints]:
+        codes = np.empty(len(self.cells), np.int64)
+        distinct = _scan.to_codes(self.text.data, self.cells, codes)
+        unescape = self.text.escape.sub
+        return [
+            unescape(r"\1", word.decode()) if escaped else word.decode() for word, escaped in distinct
+        ], codes
+
+    def refusal(self, row: int, remedy: str) -> InputError:
+        place = self.text.place(_scan.offset_of(self.cells[row]))
+        shown = self._shown(row)
+        return InputError(f"{place}: {self.name} is {repr(shown) if shown else 'empty'}: {remedy}")
+
+    def _shown(self, row: int) -> str:
+        return _scan.bytes_of(self.text.data, self.cells[row])[:60].decode(errors="replace")
+
+    def _loses_digits(self, floats: Column) -> bool:
+        """Whether these are ids too wide for a float, which would make different ones equal."""
+        wide = np.flatnonzero(np.abs(floats) >= 2**53)
+        return bool(len(wide)) and all(self._shown(row).lstrip("-").isdigit() for row in wide[:100])
+
+
+def _rounding(finest: int, highest: int, digits: int) -> _ticks.Rounding | None:
+    remedy = "export them again from their source with all their digits"
+    if highest >= _GPS_POWER and highest - digits + 1 > -9:
+        cause = f"written with an exponent and {digits} digits, as by a spreadsheet"
+        return _ticks.Rounding(10.0 ** (highest - digits + 1), cause, remedy, certain=True)
+    if finest >= 0:
+        return WHOLE_SECONDS
+    if finest <= -9:
+        return None
+    return _ticks.Rounding(10.0**finest, f"rounded to {-finest} decimal{'s' * (finest < -1)}", remedy, False)

@@ -1,0 +1,124 @@
+"""CSV, TSV and whitespace tables, among them those of Omicron, KleineWelle, hveto and Gravity Spy."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from .._types import Column, Ints
+from ..errors import InputError, warn
+from . import _scan, spellings
+from .cells import Text, TextColumn
+from .content import Content
+from .dialect import BLANKS, is_number, sniff
+from .sheet import CWB_REFUSAL, Block, Derived, Sheet
+
+_OMICRON = ["time", "frequency", "snr", "q", "amplitude", "phase", "tstart", "tend", "fstart", "fend"]
+_KLEINEWELLE = [
+    "tstart",
+    "tend",
+    "time",
+    "frequency",
+    "energy",
+    "normalized_energy",
+    "pixels",
+    "significance",
+]
+_FORMAT_BY_NAMES = {
+    "Gravity Spy CSV": [{"gpstime", "peakfreq", "label"}, {"gravityspy_id"}],
+    "hveto text": [{"time", "peak_frequency", "snr", "channel"}],
+}
+_CWB_HEADER = re.compile(
+    rb"^# +(-/\+ |\d+ +- +(time for \w\d detector|effective correlated amplitude))", re.MULTILINE
+)
+_TO_FLOAT = str.maketrans(",d", ".e")
+
+
+class DelimitedSheet(Sheet):
+    has_loose_names = True
+
+    def __init__(self, content: Content) -> None:
+        self.origin = content.path
+        if _CWB_HEADER.search(content.text, 0, 8192):
+            raise InputError(f"{self.origin} {CWB_REFUSAL}")
+        self._dialect = sniff(content.text, self.origin)
+        self._text = Text(content.text, self.origin, points=self._dialect.points)
+        self._has_warned = False
+        self.names = self._dialect.names
+        self.is_blank = not self.names
+        self.format = "delimited text"
+        if any(self.names):
+            self._recognise_names()
+        elif self.names:
+            self._recognise_layout(self._dialect.sample)
+
+    def _recognise_names(self) -> None:
+        names = set(map(spellings.plain, self.names))
+        for format, signatures in _FORMAT_BY_NAMES.items():
+            if any(signature <= names for signature in signatures):
+                self.format = format
+                return
+
+    def _recognise_layout(self, sample: Sequence[list[str]]) -> None:
+        """Name the columns of a headerless table whose values keep the relations of a known layout."""
+        width = len(self.names)
+        count = 10 if width == 10 else 8
+        rows = [row[:count] for row in sample if len(row) >= count and all(map(is_number, row[:count]))]
+        if not rows or width not in (8, 9, 10):
+            return
+        values = np.array([[float(cell.lower().translate(_TO_FLOAT)) for cell in row] for row in rows]).T
+        if width == 10:
+            if _lies_between(*values[[6, 0, 7]]) and _lies_between(*values[[8, 1, 9]]):
+                self.format, self.names = "Omicron text", _OMICRON
+        elif width == 9 and is_number(sample[0][-1]):  # KleineWelle's ninth column names a channel
+            return
+        elif _lies_between(*values[[0, 2, 1]]) and (values[6] == np.floor(values[6])).all():
+            self.format, self.names = "KleineWelle", [*_KLEINEWELLE, "channel"][:width]
+            self.derived = {"snr": Derived(("normalized_energy", "pixels"), _kleinewelle_snr)}
+
+    def blocks(self, positions: Sequence[int], rows_at_once: int | None) -> Iterator[Block]:
+        yield {
+            position: TextColumn(self._text, cells, self.names[position] or f"column {position}")
+            for position, cells in zip(positions, self._split(positions)[1], strict=True)
+        }
+
+    def count_rows(self) -> int:
+        return 0 if self.is_blank else self._split([])[0]
+
+    def _split(self, positions: Sequence[int]) -> tuple[int, list[Ints]]:
+        dialect, text, width = self._dialect, self._text, len(self.names)
+        faults = []
+        # Hand-edited tables mix tabs with spaces.
+        for delimiter in "\t" + BLANKS if dialect.delimiter == "\t" else dialect.delimiter:
+            try:
+                rows, columns, doubtful = _scan.split_lines(
+                    text.data, dialect.start, ord(delimiter), width, positions, dialect.header
+                )
+            except _scan.SplitError as fault:
+                faults.append(fault.args)
+                continue
+            if doubtful and not self._has_warned:
+                self._has_warned = True
+                warn(
+                    f"{text.place(doubtful[0])} looks like a row but starts with '#', so it was skipped as a"
+                    f" comment ({len(doubtful)} such in all): mend it, or put a space after the '#'"
+                )
+            return rows, columns
+        offset, cells = faults[0]
+        if cells < 0:
+            raise InputError(f"{text.place(offset)}: a quoted value is not closed properly: mend its quotes")
+        shown = text.data[offset : offset + 80].partition(b"\n")[0].decode(errors="replace")
+        raise InputError(
+            f"{text.place(offset)} has {cells} value{'s' * (cells != 1)} where the table has {width} columns,"
+            f" {shown!r}: mend the line or start it with '#'; if the file is cut short, copy it again"
+        )
+
+
+def _lies_between(low: Column, middle: Column, high: Column) -> bool:
+    return bool(((low <= middle) & (middle <= high)).all() and (low < high).any())
+
+
+def _kleinewelle_snr(normalized_energy: Column, pixels: Column) -> Column:
+    return np.asarray(np.sqrt(np.maximum(normalized_energy - pixels, 0.0)))

@@ -1,0 +1,108 @@
+"""The one place that picks a reader, from a file's content. Readers are imported on first use."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..errors import InputError
+from .content import Content, library_errors
+from .flags import Flag
+from .paths import is_cache
+from .sheet import Sheet
+
+_HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
+_NEVER_EMPTY = (
+    ".xml",
+    ".gz",
+    ".bz2",
+    ".xz",
+    ".h5",
+    ".hdf",
+    ".hdf5",
+    ".root",
+    ".parquet",
+    ".npy",
+    ".npz",
+    ".json",
+)
+_FOREIGN = {
+    b"IGWD": "a frame file of strain data: run a trigger generator on it first",
+    b"SQLite format 3": "an SQLite database: extract its tables to LIGO_LW XML with ligolw_sqlite",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook: save the sheet as CSV",
+    b"%PDF": "a PDF document: give a table of triggers or segments",
+    b"\x28\xb5\x2f\xfd": "compressed with Zstandard: decompress it first",
+    b"SIMPLE  =": "a FITS file: read it with Astropy, and pass the table",
+    b"version https://git-lfs": "a Git LFS pointer: fetch the real file with `git lfs pull`",
+}
+
+
+@dataclass
+class Holdings:
+    """The tables and the flags in a file."""
+
+    format: str
+    sheets: Sequence[Sheet] = ()
+    flags: Sequence[Flag] = field(default_factory=list)
+
+
+@contextlib.contextmanager
+def opened(source: Any, table: str | None = None) -> Iterator[Holdings]:
+    """Open one file or in-memory table. Its sheets can be read until the block ends."""
+    if not isinstance(source, str):
+        from .memory import sheet_of
+
+        yield _holding([sheet_of(source)])
+        return
+    content = Content(source)
+    head = content.head
+    # An HDF5 file may start with a block of its user's own.
+    if any(head.startswith(_HDF5_MAGIC, offset) for offset in (0, 512, 1024, 2048)):
+        from . import hdf5
+
+        name, reader = "HDF5", hdf5.opened
+    elif head.startswith(b"root\0"):
+        from . import root
+
+        name, reader = "ROOT", root.opened
+    elif head.startswith(b"PAR1"):
+        from . import parquet
+
+        name, reader = "Parquet", parquet.opened
+    elif head.startswith((b"\x93NUMPY", b"PK\x03\x04", b"PK\x05\x06")):
+        from . import npy
+
+        name, reader = "NumPy data", npy.opened
+    else:
+        yield _text_holdings(content, table)
+        return
+    with library_errors(source, name), reader(content, table) as sheets:
+        yield _holding(sheets)
+
+
+def _holding(sheets: Sequence[Sheet]) -> Holdings:
+    return Holdings(sheets[0].format, sheets)
+
+
+def _text_holdings(content: Content, table: str | None) -> Holdings:
+    for magic, what in _FOREIGN.items():
+        if content.head.startswith(magic):
+            raise InputError(f"{content.path} is {what}")
+    if not content.head and content.path.lower().endswith(_NEVER_EMPTY):
+        raise InputError(f"{content.path} is empty: the job that wrote it may have failed; write it again")
+    if content.opening.startswith("<"):
+        from .lsc_tables import Document
+
+        document = Document(content)
+        return Holdings("LIGO_LW XML", document.sheets(table), document.flags())
+    if content.opening.startswith("{") or content.opening.replace("[", " ", 1).lstrip()[:1] in tuple("{[]"):
+        from .dqsegdb import read_flags
+
+        return Holdings("DQSegDB JSON", flags=read_flags(content))
+    if is_cache(content):
+        raise InputError(f"{content.path} is a LAL cache: give it as a plain file, outside any other cache")
+    from .delimited import DelimitedSheet
+
+    return _holding([DelimitedSheet(content)])

@@ -1,0 +1,88 @@
+"""Triggers that stay in their files until a part of them is needed."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._types import Bools, Ints
+from ..errors import InputError, warn
+from ..sources import TriggerSource
+from ..triggers import Triggers
+from .layout import ColumnsLike, Wanted
+from .trigger_reader import ROWS_AT_ONCE, Reading, join, load_livetime
+
+
+def open_triggers(
+    source: Any,
+    detector: str | None = None,
+    *,
+    segments: Any = None,
+    vetoes: Any = None,
+    columns: ColumnsLike = None,
+    where: str | None = None,
+    table: str | None = None,
+) -> TriggerSource:
+    """Like `read_triggers`, but only the livetime is read now.
+
+    A `Network` then reads the triggers a part at a time, on the workers if there are any, which must see
+    the files at the same paths. Name the columns that cuts and the rank need, since all are read otherwise.
+    """
+    return FileSource(source, detector, segments, vetoes, columns, where, table)
+
+
+class FileSource(TriggerSource):
+    def __init__(
+        self,
+        source: Any,
+        detector: str | None,
+        segments: Any,
+        vetoes: Any,
+        columns: ColumnsLike,
+        where: str | None,
+        table: str | None,
+    ) -> None:
+        self._options = (detector, Wanted.of(columns), where, table)
+        reading = Reading(source, *self._options)
+        if not all(isinstance(file, str) for file in reading.files):
+            raise InputError("open_triggers takes files: use read_triggers for a table in memory")
+        self._files = [os.path.abspath(file) for file in reading.files]
+        if len(set(map(os.path.realpath, self._files))) < len(self._files):
+            warn("a trigger file is listed more than once, so its triggers count twice: give each file once")
+        given, self._vetoes = load_livetime(segments, vetoes, detector)
+        self._rows = sum(sheet.count_rows() for _, sheet, _ in reading.sheets())
+        self.segments = reading.livetime(given)
+
+    def read(self) -> Triggers:
+        return Reading(self._files, *self._options).whole()._with_livetime(self.segments, self._vetoes)
+
+    def _read_part(self, keys: Sequence[str], wanted: Callable[[Triggers], Bools]) -> tuple[Triggers, Ints]:
+        parts, rows, first_row = [], [], 0
+        for piece in Reading(self._files, *self._options).pieces(ROWS_AT_ONCE):
+            picked = np.flatnonzero(wanted(piece.triggers))
+            parts.append(piece.triggers.select(picked))
+            rows.append(picked + first_row)
+            first_row += len(piece.triggers)
+        return join(parts)._with_livetime(self.segments, self._vetoes), np.concatenate(rows)
+
+    def _rough_length(self) -> int:
+        return self._rows
+
+    def _identity(self) -> dict[str, Any]:
+        detector, columns, where, table = self._options
+        files = [[os.path.basename(file), os.path.getsize(file)] for file in self._files]
+        return {
+            "files": files,
+            "rows": self._rows,
+            "detector": detector,
+            "columns": repr(columns),
+            "where": where,
+            "table": table,
+        }
+
+    def __repr__(self) -> str:
+        count = len(self._files)
+        return f"<TriggerSource: up to {self._rows} rows in {count} file{'s' * (count != 1)}>"

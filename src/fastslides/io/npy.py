@@ -1,0 +1,98 @@
+"""NumPy's .npy and .npz files. Pickled objects are never loaded."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import math
+import zipfile
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .._types import Column
+from ..errors import InputError
+from .content import Content, size_limit, too_large
+from .detectors import is_site_code
+from .sheet import ArraySheet, Sheet, choose_table, segments_of_array, sheet_of_array, sheet_of_columns
+
+
+@contextlib.contextmanager
+def opened(content: Content, table: str | None) -> Iterator[list[Sheet]]:
+    source, origin = content.for_library(), content.path
+    if not content.head.startswith(b"PK"):
+        _refuse_objects(b"'|O'" in content.head.partition(b"\n")[0], origin)
+        array = np.load(source, mmap_mode="r" if isinstance(source, str) else None, allow_pickle=False)
+        yield [sheet_of_array(origin, "NumPy .npy", array)]
+        return
+    with zipfile.ZipFile(source) as archive:
+        entries = archive.infolist()
+        limit = size_limit(sum(entry.compress_size for entry in entries))
+        if sum(entry.file_size for entry in entries if entry.compress_type != zipfile.ZIP_STORED) > limit:
+            raise too_large(origin, limit)
+        if not all(entry.filename.endswith(".npy") for entry in entries):
+            is_workbook = any(entry.filename.startswith(("xl/", "content.xml")) for entry in entries)
+            what = "a spreadsheet: save the sheet as CSV" if is_workbook else "a ZIP archive: unpack it first"
+            raise InputError(f"{origin} is {what}")
+        arrays = {entry.filename.removesuffix(".npy"): _Member(archive, entry, origin) for entry in entries}
+        yield list(_sheets(arrays, origin, table))
+
+
+def _sheets(arrays: dict[str, _Member], origin: str, table: str | None) -> list[ArraySheet]:
+    format = "NumPy .npz"
+    segments = arrays.pop("segments", None) if len(arrays) > 1 and table != "segments" else None
+    tables = [name for name, array in arrays.items() if array.dtype.names or array.ndim == 2]
+    if table is None and arrays and all(map(is_site_code, arrays)):
+        sheets = [sheet_of_array(origin, format, array) for array in arrays.values()]
+        for sheet, name in zip(sheets, arrays, strict=True):
+            sheet.detector = name
+    elif (
+        table is None
+        and len(arrays) > 1
+        and any(array.ndim == 1 and not array.dtype.names for array in arrays.values())
+    ):
+        sheets = [sheet_of_columns(origin, format, arrays)]
+    else:
+        sheets = [
+            sheet_of_array(
+                origin,
+                format,
+                arrays[choose_table(origin, (table is None and tables) or list(arrays), table)],
+            )
+        ]
+    for sheet in sheets:
+        sheet.segments = None if segments is None else segments_of_array(segments[:], origin)
+    return sheets
+
+
+class _Member:
+    """An array in an archive, loaded when first sliced."""
+
+    def __init__(self, archive: zipfile.ZipFile, entry: zipfile.ZipInfo, origin: str) -> None:
+        self._archive, self._entry, self._origin = archive, entry, origin
+        with archive.open(entry) as file:
+            is_old = np.lib.format.read_magic(file) == (1, 0)
+            read_header = (
+                np.lib.format.read_array_header_1_0 if is_old else np.lib.format.read_array_header_2_0
+            )
+            self.shape, _, self.dtype = read_header(file)
+        self.ndim = len(self.shape)
+
+    @functools.cached_property
+    def _array(self) -> Column:
+        _refuse_objects(self.dtype.hasobject, self._origin)
+        if math.prod(self.shape) * self.dtype.itemsize > self._entry.file_size:
+            raise InputError(f"{self._origin} is cut short in {self._entry.filename}: copy it again")
+        with self._archive.open(self._entry) as file:
+            return np.lib.format.read_array(file, allow_pickle=False)
+
+    def __getitem__(self, rows: slice) -> Any:
+        return self._array[rows]
+
+
+def _refuse_objects(has_objects: bool, origin: str) -> None:
+    if has_objects:
+        raise InputError(
+            f"{origin} holds pickled objects, which could run code: save arrays of numbers or text"
+        )

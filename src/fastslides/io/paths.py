@@ -1,0 +1,99 @@
+"""Turns paths, globs and LAL caches into a list of files."""
+
+from __future__ import annotations
+
+import glob
+import os
+import re
+from collections.abc import Iterator
+from typing import Any
+from urllib.parse import unquote
+
+from ..errors import InputError
+from .content import Content
+from .detectors import detectors_named, is_site_code
+
+_CACHE_ENTRY = re.compile(r"(\S+)\s+\S+\s+(?:[\d.]+|-)\s+(?:[\d.]+|-)\s+(\S*/\S.*?|\S+\.[A-Za-z]\w*)\s*")
+#: OBSERVATORY-DESCRIPTION-START-DURATION.extension
+_STANDARD_NAME = re.compile(r"((?:[A-Z]\d)+)-.+-(\d+(?:\.\d+)?)-(\d+(?:\.\d+)?)\.[A-Za-z][\w.]*")
+
+
+def is_path(source: Any) -> bool:
+    return isinstance(source, str | bytes | os.PathLike)
+
+
+def expand(source: Any, detector: str | None = None) -> list[Any]:
+    """The files that `source` stands for, as text; and its in-memory tables, as they are."""
+    if is_path(source):
+        return list(_files(os.path.expanduser(os.fsdecode(source)), detector))
+    if isinstance(source, set | frozenset) and all(map(is_path, source)):
+        source = sorted(source, key=os.fsdecode)
+    elif isinstance(source, Iterator):
+        source = list(source)
+    if type(source) in (list, tuple) and source and all(is_path(item) or is_table(item) for item in source):
+        return [each for item in source for each in expand(item, detector)]
+    return [source]
+
+
+def is_table(source: Any) -> bool:
+    has_fields = getattr(getattr(source, "dtype", None), "names", None)
+    return bool(has_fields) or hasattr(source, "columns") or isinstance(source, dict)
+
+
+def name_parts(path: str) -> tuple[list[str], str, str] | None:
+    """The detectors, start and duration in a file name that follows the field's convention."""
+    match = _STANDARD_NAME.fullmatch(os.path.basename(path))
+    return (detectors_named(match[1]), match[2], match[3]) if match else None
+
+
+def is_cache(content: Content) -> bool:
+    lines = (line for line in content.opening.splitlines() if line.strip() and not line.startswith("#"))
+    entry = _CACHE_ENTRY.fullmatch(next(lines, "").strip())
+    return entry is not None and bool(re.fullmatch(r"-|[A-Z][A-Z\d,+]*", entry[1]))
+
+
+def _files(pattern: str, detector: str | None) -> Iterator[str]:
+    if "\0" in pattern or re.match(r"\w+://", pattern):
+        raise InputError(f"{pattern!r} is not a local path: download the file, and give its path")
+    paths = [pattern]
+    if not os.path.exists(pattern) and re.search(r"[*?\[]", pattern):
+        paths = sorted(path for path in glob.glob(pattern, recursive=True) if not os.path.isdir(path))
+        if not paths:
+            raise InputError(f"no file matches {pattern}: check the pattern")
+    for path in paths:
+        if os.path.isfile(path) and is_cache(content := Content(path, unpack=False)):
+            yield from _cached_files(content, detector)
+        else:
+            yield path
+
+
+def _cached_files(cache: Content, detector: str | None) -> list[str]:
+    paths = []
+    for number, line in enumerate(cache.text.decode().split("\n"), 1):
+        if not line.strip() or line.lstrip().startswith("#"):
+            continue
+        place = f"{cache.path}, line {number}"
+        entry = _CACHE_ENTRY.fullmatch(line.strip())
+        if entry is None:
+            raise InputError(
+                f"{place} is {line[:80]!r}: give observatory, description, start, duration and URL"
+            )
+        named = detectors_named(entry[1])
+        if detector and is_site_code(detector) and named and detector.upper() not in named:
+            continue
+        path = _local_path(entry[2], place)
+        beside = os.path.join(os.path.dirname(cache.path), path)
+        if not os.path.exists(beside) and not os.path.exists(path):
+            raise InputError(f"{place} names {path}, which does not exist: mend the cache")
+        paths.append(beside if os.path.exists(beside) else path)
+    if not paths:
+        raise InputError(f"{cache.path} lists no file of {detector}: check the detector's name")
+    return paths
+
+
+def _local_path(url: str, place: str) -> str:
+    if not re.match(r"\w+:/", url):
+        return url
+    if not url.startswith("file:"):
+        raise InputError(f"{place} names {url}: download it, and list it with a file:// URL")
+    return unquote(re.sub(r"^file:(//[^/]*)?", "", url))

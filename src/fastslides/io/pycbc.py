@@ -1,0 +1,79 @@
+"""The HDF5 trigger files of PyCBC's offline search and of PyCBC Live."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .. import _ticks
+from .._types import Column
+from ..errors import InputError
+from ..segments import Segments
+from .detectors import is_site_code
+from .paths import name_parts
+from .sheet import ArraySheet, Derived, Sheet, segments_between, sheet_of_columns
+
+_NOT_COLUMNS = ("template_boundaries", "psd", "gates", "loudest")
+_ONLY_IN_LIVE = ("psd", "gates", "loudest", "approximant")
+
+
+def sheets(file: Any, origin: str) -> list[Sheet]:
+    """One sheet for each detector; none if the layout is not PyCBC's."""
+    groups = {name: group for name in file if is_site_code(name) and hasattr(group := file[name], "keys")}
+    if not len(file) and name_parts(origin):  # a Live stride in which no detector was observing
+        return [_blank(sheet_of_columns(origin, "PyCBC Live HDF", {}))]
+    if not any(name in group for group in groups.values() for name in ("end_time", "search", "psd")):
+        return []
+    if "network" in file:
+        raise InputError(f"{origin} holds PyGRB's coherent network events: give single-detector triggers")
+    return [_sheet(group, detector, origin) for detector, group in groups.items()]
+
+
+def _sheet(group: Any, detector: str, origin: str) -> Sheet:
+    names = list(group)
+    datasets = {
+        name: node
+        for name in names
+        if name not in _NOT_COLUMNS
+        and not name.endswith("_template")
+        and hasattr(node := group[name], "shape")
+    }
+    is_offline = "search" in names or "template_boundaries" in names
+    parts = name_parts(origin)
+    is_live = not is_offline and (parts is not None or any(name in names for name in _ONLY_IN_LIVE))
+    sheet = sheet_of_columns(origin, "PyCBC Live HDF" if is_live else "PyCBC HDF", datasets)
+    sheet.detector = detector
+    if "search" in names:
+        sheet.segments = segments_between(
+            group["search/start_time"][()], group["search/end_time"][()], origin
+        )
+    elif is_live and parts is not None:
+        start, duration = (_ticks.scalar_to_ticks(text, _ticks.NANOSECOND, origin) for text in parts[1:])
+        sheet.segments = Segments.from_ticks([(start, start + duration)] if "snr" in names else [])
+    if "chisq" in names and is_live:
+        sheet.derived = _reweighting(("chisq",), lambda chisq: chisq)
+    elif "chisq" in names and "chisq_dof" in names and is_offline:
+        sheet.derived = _reweighting(("chisq", "chisq_dof"), _reduced_chisq)
+    return sheet if sheet.names else _blank(sheet)
+
+
+def _blank(sheet: ArraySheet) -> Sheet:
+    sheet.is_blank = True
+    return sheet
+
+
+def _reweighting(inputs: tuple[str, ...], reduce: Any) -> dict[str, Derived]:
+    reweighted = Derived(("snr", *inputs), lambda snr, *columns: _reweighted_snr(snr, reduce(*columns)))
+    return {"reweighted_snr": reweighted, "newsnr": reweighted, "reduced_chisq": Derived(inputs, reduce)}
+
+
+def _reduced_chisq(chisq: Column, bins: Column) -> Column:
+    """Offline files hold the number of bins under the name chisq_dof."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.asarray(chisq / (2.0 * bins.astype(np.float64) - 2))
+
+
+def _reweighted_snr(snr: Column, reduced_chisq: Column) -> Column:
+    excess = np.maximum(reduced_chisq, 1, dtype=np.float64)
+    return np.asarray(snr * ((1 + excess**3) / 2) ** (-1 / 6))

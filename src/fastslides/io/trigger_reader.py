@@ -1,0 +1,294 @@
+"""Reads triggers from any source, whole or in pieces."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _ticks
+from .._types import Column, Ints, Table
+from ..errors import InputError, warn
+from ..segments import Segments
+from ..triggers import Triggers
+from . import spellings
+from .detectors import checked_detector, shortest_names
+from .formats import opened
+from .layout import ColumnsLike, Layout, Wanted
+from .paths import expand
+from .repeats import warn_of_repeats
+from .row_filter import RowFilter
+from .segment_reader import load_segments, union
+from .selection import Pick, Selection, labels_of
+from .sheet import Sheet, listed
+
+ROWS_AT_ONCE = 1 << 20
+
+
+def read_triggers(
+    source: Any,
+    detector: str | None = None,
+    *,
+    segments: Any = None,
+    vetoes: Any = None,
+    columns: ColumnsLike = None,
+    where: str | None = None,
+    table: str | None = None,
+) -> Triggers:
+    """Read one detector's triggers, with their livetime if the files record it.
+
+    The format is found from the content. Rows keep the order of the files, and of the rows in each.
+
+    Parameters
+    ----------
+    source
+        A path, a glob, a LAL cache, a table in memory, or a list of those.
+    detector
+        Whose triggers to take, where there are several: a name such as ``"H1"``, or a channel.
+    segments, vetoes
+        Anything that `read_segments` takes. Where the files record their livetime, only the part of
+        `segments` inside it counts.
+    columns
+        The columns to load besides the time: a list of names, or a mapping from your name to a name or a
+        position in the file. By default, and if a mapping says only where ``time`` is, all named columns.
+    where
+        Keep the rows that pass a test such as ``"snr >= 6 and frequency < 500"``.
+    table
+        The dataset, group, tree, array or table to read, where a file has several.
+
+    Examples
+    --------
+    >>> read_triggers({"GPStime": [1.5, 2.5], "SNR": [5.0, 9.0]}, where="snr >= 6").times.tolist()
+    [2.5]
+    """
+    reading = Reading(source, detector, Wanted.of(columns), where, table)
+    given, vetoes = load_livetime(segments, vetoes, detector)
+    return reading.whole()._with_livetime(reading.livetime(given), vetoes)
+
+
+def iter_triggers(
+    source: Any,
+    detector: str | None = None,
+    *,
+    rows_at_once: int = ROWS_AT_ONCE,
+    columns: ColumnsLike = None,
+    where: str | None = None,
+    table: str | None = None,
+) -> Iterator[Triggers]:
+    """The rows of `read_triggers` in at least one piece, without segments.
+
+    HDF5, ROOT, Parquet and .npy are read `rows_at_once` rows at a time, other formats a file at a time.
+    """
+    if not isinstance(rows_at_once, numbers.Integral) or rows_at_once < 1:
+        raise InputError(f"rows_at_once is {rows_at_once!r}: give a whole number from 1 up")
+    return (
+        piece.triggers
+        for piece in Reading(source, detector, Wanted.of(columns), where, table).pieces(rows_at_once)
+    )
+
+
+def livetime_in(source: Any, detector: str | None = None, *, table: str | None = None) -> Segments | None:
+    """The livetime that a source records."""
+    reading = Reading(source, detector, Wanted(), None, table)
+    for _ in reading.sheets():
+        pass
+    return reading.livetime(None)
+
+
+def detectors_in(source: Any, *, table: str | None = None) -> list[str]:
+    """The names that `detector` may take, in order; none if the source does not say."""
+    labels: set[str] = set()
+    for each in expand(source):
+        with opened(each, table) as holdings:
+            labels.update(*(labels_of(sheet)[0] for sheet in holdings.sheets))
+    return shortest_names(labels)
+
+
+def load_livetime(
+    segments: Any, vetoes: Any, detector: str | None
+) -> tuple[Segments | None, Segments | None]:
+    return (
+        None if segments is None else load_segments(segments, detector, what="segments"),
+        None if vetoes is None else load_segments(vetoes, detector, what="vetoes"),
+    )
+
+
+@dataclass(frozen=True)
+class Piece:
+    file: int
+    triggers: Triggers
+
+
+class Reading:
+    """One pass over the files of a source."""
+
+    def __init__(
+        self, source: Any, detector: str | None, wanted: Wanted, where: str | None, table: str | None
+    ) -> None:
+        self._detector = checked_detector(detector)
+        self._wanted = wanted
+        self._filter = None if where is None else RowFilter(where)
+        if table is not None and not isinstance(table, str):
+            raise InputError(f"table is {table!r}: give the name of a table in the file")
+        self._table = table
+        if type(source) in (list, tuple) and not source:
+            raise InputError("the list of trigger files is empty: check the pattern that made it")
+        self.files = expand(source, detector)
+        self._livetimes: list[Segments] = []
+        self._without_livetime: list[str] = []
+        self._undecided = 0
+
+    def origin_of(self, file: int) -> str:
+        source = self.files[file]
+        return source if isinstance(source, str) else f"table {file}"
+
+    def sheets(self) -> Iterator[tuple[int, Sheet, Pick]]:
+        """The detector's sheets, each with the number of its file. Their livetime is noted on the way."""
+        filtered = tuple(self._filter.names) if self._filter else ()
+        selection = Selection(self._detector, self._wanted.detector, filtered)
+        for file, source in enumerate(self.files):
+            with opened(source, self._table) as holdings:
+                if not holdings.sheets:
+                    raise InputError(
+                        f"{source} holds no triggers{', only segments' * bool(holdings.flags)}: give"
+                        " a trigger file"
+                        " here, and segment files as segments or vetoes"
+                    )
+                for sheet, pick in selection.among(holdings.sheets):
+                    if (livetime := sheet.livetime(self._detector)) is not None:
+                        self._livetimes.append(livetime)
+                    elif not sheet.is_blank:
+                        self._without_livetime.append(sheet.origin)
+                    yield file, sheet, pick
+        more = f", like the {len(self.files) - 1} files after it," if len(self.files) > 1 else ""
+        selection.check_found(self.origin_of(0) + more)
+
+    def whole(self) -> Triggers:
+        pieces = list(self.pieces(None))
+        warn_of_repeats([(piece.file, self.origin_of(piece.file), piece.triggers) for piece in pieces])
+        return join([piece.triggers for piece in pieces])
+
+    def pieces(self, rows_at_once: int | None) -> Iterator[Piece]:
+        """Pieces with rows, or else one without."""
+        empty, any_rows = None, False
+        for file, sheet, pick in self.sheets():
+            for triggers in () if sheet.is_blank else self._read(sheet, pick, rows_at_once):
+                if len(triggers):
+                    any_rows = True
+                    yield Piece(file, triggers)
+                elif empty is None:
+                    empty = triggers
+        if self._undecided and self._filter:
+            warn(
+                f"{self._undecided} rows were left out because a column in {self._filter.text!r} is NaN or"
+                " empty there: fill in those values, or remove the rows"
+            )
+        if not any_rows:
+            others = self._wanted.others
+            blank = {name: np.empty(0) for name in (spellings.RENAMED if others is None else others)}
+            yield Piece(
+                0, Triggers._adopt(np.empty(0, np.int64), blank, None, None) if empty is None else empty
+            )
+
+    def livetime(self, given: Segments | None) -> Segments | None:
+        """After a pass: the files' own livetime, within the segments given."""
+        if not self._livetimes:
+            return given
+        if self._without_livetime:
+            if given is not None:
+                return given
+            raise InputError(
+                f"some files record their livetime, but not {listed(self._without_livetime, 3)}: give"
+                " segments"
+            )
+        own = union(self._livetimes)
+        return own if given is None else own & given
+
+    def _read(self, sheet: Sheet, pick: Pick, rows_at_once: int | None) -> Iterator[Triggers]:
+        layout, others, test = Layout(sheet), self._wanted.others, self._filter
+        time = layout.time(self._wanted.time)
+        if others is None:
+            kept = layout.everything(time)
+        else:
+            kept = {name: layout.value(place) for name, place in others.items()}
+        tested = {
+            name: kept.get(name) or layout.value(name)
+            for name in (test.names if test else ())
+            if name != "time"
+        }
+        needed = kept | tested
+        numeric = {
+            column
+            for name, column in needed.items()
+            if name in spellings.RENAMED or (test and name in test.numeric)
+        }
+        positions = {
+            *time.positions,
+            *(position for column in needed.values() for position in column.positions),
+        }
+        if pick.position is not None:
+            positions.add(pick.position)
+        for block in sheet.blocks(sorted(positions), rows_at_once):
+            ticks, rounding = time.read(block)
+            arrays = {
+                column: column.read(block, column in numeric) for column in dict.fromkeys(needed.values())
+            }
+            rows = pick.rows(block)
+            if test is not None:
+                values = {name: arrays[column] for name, column in tested.items()}
+                passes = test.passes(values | {"time": ticks})
+                rows = self._count_undecided(values, passes, rows)
+            if rows is not None and not rows.all():
+                ticks, arrays = ticks[rows], {column: arrays[column][rows] for column in set(kept.values())}
+            table = {name: arrays[column] for name, column in kept.items()}
+            yield Triggers._adopt(ticks, table, None, None, rounding=rounding if len(ticks) else None)
+
+    def _count_undecided(self, tested: Table, passes: Column, picked: Column | None) -> Column:
+        """Note the rows that fail the filter with a NaN in it; return the rows to keep."""
+        unknown = np.zeros(len(passes), bool)
+        for values in tested.values():
+            if values.dtype.kind == "f":
+                unknown |= np.isnan(values)
+        mine = True if picked is None else picked
+        self._undecided += int(np.count_nonzero(unknown & ~passes & mine))
+        return np.asarray(passes & mine)
+
+
+def join(pieces: Sequence[Triggers]) -> Triggers:
+    """The rows of all pieces, in the columns that they share."""
+    if len(pieces) == 1:
+        return pieces[0]
+    names = list(dict.fromkeys(name for piece in pieces for name in piece.columns))
+    shared = [name for name in names if all(name in piece.columns for piece in pieces)]
+    if shared != names:
+        missing = listed([name for name in names if name not in shared])
+        warn(
+            f"only some of the files have {missing}, which were left out: name the columns you need"
+            " in `columns`"
+        )
+    joined: dict[tuple[int, ...], Column] = {}  # a column under two names stays one array
+    table = {}
+    for name in shared:
+        parts = [piece[name] for piece in pieces]
+        if (key := tuple(map(id, parts))) not in joined:
+            is_mixed = len({part.dtype.kind in "fiub" for part in parts}) > 1
+            joined[key] = np.concatenate(parts, dtype=object if is_mixed else None)
+        table[name] = joined[key]
+    ticks: Ints = np.concatenate([piece.ticks for piece in pieces])
+    return Triggers._adopt(ticks, table, None, None, rounding=_coarsest(pieces))
+
+
+def _coarsest(pieces: Sequence[Triggers]) -> _ticks.Rounding | None:
+    """A short file may have few decimals by chance, so doubt alone counts only where it touches many rows."""
+    total = sum(map(len, pieces))
+    rounded = [(piece._rounding, len(piece)) for piece in pieces if piece._rounding]
+    rounded.sort(key=lambda each: -each[0].spacing)
+    rows = 0
+    for rounding, count in rounded:
+        rows += count
+        if rounding.certain or count >= 10 or 2 * rows > total:
+            return rounding
+    return None
