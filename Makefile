@@ -1,0 +1,59 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := -m pip install --quiet --disable-pip-version-check
+CYTHON := $(shell find src -name '*.pyx' -o -name '*.pxi')
+COMPILED := pyproject.toml setup.py $(CYTHON) $(shell find src -name '*.h')
+KERNEL_TESTS := tests/test_against_reference.py tests/test_large_cells.py tests/test_significance.py \
+	tests/test_cases.py tests/test_compat.py
+
+.PHONY: demo test test-checked lint package bench clean
+
+demo: .venv/built
+	$(BIN)/fastslides demo
+
+test: .venv/built .venv/tools
+	$(BIN)/python -m pytest
+
+# The kernel with bounds checks, built with and without AVX2.
+test-checked: .venv/built .venv/tools
+	FASTSLIDES_CHECKED=1 $(BIN)/python setup.py --quiet build --build-lib build/checked/lib
+	PYTHONPATH=build/checked/lib $(BIN)/python -m pytest -q $(KERNEL_TESTS) tests/io
+	PYTHONPATH=build/checked/lib FASTSLIDES_AVX2=0 $(BIN)/python -m pytest -q $(KERNEL_TESTS)
+
+lint: .venv/tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(CYTHON)
+	$(BIN)/mypy
+
+# An sdist, a wheel made from it, and a trial of that wheel in a clean environment.
+package: .venv/tools
+	rm -rf dist
+	$(BIN)/python -m build --quiet
+	PYTHON=$(PYTHON) .ci/try-install dist/*.whl
+
+# PyCBC brings many packages and limits NumPy's version, so it has an environment of its own.
+bench: .venv-bench/built
+	.venv-bench/bin/python -m pytest -q bench tests/test_compat.py --benchmark-columns=min,median,rounds
+
+clean:
+	rm -rf .venv .venv-bench build dist src/*.egg-info
+	find src -name '*.so' -delete
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/built: $(COMPILED) | $(BIN)/python
+	$(BIN)/python $(PIP) --editable .
+	touch $@
+
+.venv/tools: pyproject.toml | .venv/built
+	$(BIN)/python $(PIP) --upgrade 'pip>=25.1'
+	$(BIN)/python $(PIP) --group develop
+	touch $@
+
+.venv-bench/built: $(COMPILED)
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/python $(PIP) --upgrade 'pip>=25.1'
+	.venv-bench/bin/python $(PIP) --editable . --group bench
+	touch $@
