@@ -79,7 +79,7 @@ def significance_of(
 
     sizes = map(len, search.detectors.values())
     notes = take_notes(
-        search, [_distinct(rows, size) for rows, size in zip(loudest.index, sizes, strict=True)]
+        search, [_distinct(rows, size) for rows, size in zip(loudest.rows, sizes, strict=True)]
     )
     with _parallel.observing(None):
         table = _candidates(zero_lag, options.cluster, owned)

@@ -72,7 +72,7 @@ class Curve:
 
     @classmethod
     def of(cls, loudest: Loudest, grid: list[Point]) -> Curve:
-        variances, largest = running_variance(list(loudest.index))
+        variances, largest = running_variance(list(loudest.rows))
         return cls(loudest, grid, np.append(0, variances), np.append(0, largest))
 
     @functools.cached_property

@@ -50,16 +50,16 @@ def distribute(
 
     calls = map(arguments, numbers)
     outcomes = _run_here(calls, len(numbers)) if executor is None else _run_on(executor, calls, request)
-    results, messages, outside = [], {}, dict.fromkeys(sources, (0, 0))
+    results, messages, outside = [], [], dict.fromkeys(sources, (0, 0))
     with contextlib.closing(outcomes):
         for outcome in outcomes:
             results.append(outcome.result)
             if len(results) > _MERGED_AT_ONCE:
                 results = [merge(results, partial=True)]
-            messages |= dict.fromkeys(outcome.warnings)
+            messages += outcome.warnings
             for name, (some, total) in outcome.outside.items():
                 outside[name] = (outside[name][0] + some, outside[name][1] + total)
-    for message in messages:
+    for message in dict.fromkeys(messages):
         warn(message)
     if shard is None:
         for name, counts in outside.items():

@@ -22,7 +22,7 @@ class Loudest(NamedTuple):
     """Every event with ``rank >= exact_from``, loudest first."""
 
     ranks: Floats
-    index: Ints  # by detector, then by event
+    rows: Ints  # by detector, then by event
     #: The rank of the last event asked for, or -inf if there are no more. If very many share it they are
     #: left out, and `exact_from` is the next float up.
     boundary: float

@@ -79,7 +79,7 @@ class Schedule:
         )
 
     def of_rings(self, rings: slice) -> Schedule:
-        own = Rings(*(column[rings] for column in self.rings))
+        own = Rings(self.rings.starts[rings], self.rings.lengths[rings], self.rings.members[rings])
         return dataclasses.replace(self, rings=own, first=self.first[rings], last=self.last[rings])
 
     def __getstate__(self) -> dict[str, object]:
@@ -99,7 +99,7 @@ class Schedule:
     def shifts(self, numbers: Ints, detector: int) -> Ints:
         """The ticks that these slides add to a detector."""
         if self.offsets is not None:
-            return self.offsets[numbers - 1, detector]
+            return np.asarray(self.offsets[numbers - 1, detector])
         assert self.strides is not None
         return np.asarray(self.multiples(numbers) * self.strides[detector])
 

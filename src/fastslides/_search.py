@@ -167,7 +167,7 @@ def zero_lag_search(
     terms = []
     if isinstance(rank, Sum | Quadrature):
         terms = [rank._terms(triggers, name) for name, triggers in detectors.items()]
-    codes = sorted_cuts.codes or [None] * len(detectors)
+    codes: Sequence[Ints | None] = sorted_cuts.codes or [None] * len(detectors)
     arranged = [arrange(name, detectors[name].ticks, own) for name, own in zip(detectors, codes, strict=True)]
     geometry = geometry_of([extent for _, extent in arranged])
     tracks = [

@@ -58,7 +58,7 @@ def to_seconds(ticks: int, tick: float) -> float:
 def array_to_seconds(ticks: Ints, tick: float) -> Floats:
     exact = _exact_tick(tick)
     if exact.numerator != 1:
-        return ticks * tick
+        return ticks.astype(np.float64) * tick
     if ticks.size == 0 or max(-int(ticks.min()), int(ticks.max())) < 2**53:
         return ticks / exact.denominator
     whole, part = np.divmod(np.abs(ticks), exact.denominator)
@@ -160,7 +160,7 @@ def array_to_ticks(seconds: Column, tick: float, what: str) -> Ints:
     if exact.numerator == 1 and exact.denominator <= 10**15 and seconds.size:
         if kind == "f" and seconds.itemsize <= 8:
             ticks = np.empty(len(seconds), np.int64)
-            if core.seconds_to_ticks(np.require(seconds, np.float64, "CA"), exact.denominator, ticks):
+            if core.seconds_to_ticks(np.require(seconds, np.float64, ["C", "A"]), exact.denominator, ticks):
                 return ticks
         elif kind in "iu" and max(-int(seconds.min()), int(seconds.max())) * exact.denominator < TICK_LIMIT:
             return seconds.astype(np.int64) * exact.denominator

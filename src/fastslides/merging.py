@@ -150,10 +150,11 @@ def _merge_significances(parts: Sequence[Significance], background: Background) 
         max(part._curve.loudest.boundary for part in parts),
         max(part.exact_from for part in parts),
     )
-    tables, notes, livetimes = [], [], {}
+    tables, notes = [], []
+    livetimes: dict[int, int] = {}
     for part in parts:
         places = np.array([inputs.index(identity) for identity in part.background._origin.record.inputs])
-        keeper.add(part._curve.loudest.ranks, _renumber(part._curve.loudest.index, places))
+        keeper.add(part._curve.loudest.ranks, _renumber(part._curve.loudest.rows, places))
         notes.append([own._replace(rows=_renumber(own.rows, places)) for own in part._notes.values()])
         table = dict(part._zero_lag.table)
         if len(inputs) > 1:
@@ -174,9 +175,11 @@ def _merge_significances(parts: Sequence[Significance], background: Background) 
             _, counts, variances, largest = zip(*points, strict=True)
             grid.append(Point(rank, sum(counts), sum(variances), max(largest)))
 
-    zero_lag = ZeroLag(loudest_first(tables), [livetimes[start] for start in background._rings.starts])
+    withheld = any(part._zero_lag.withheld for part in parts)
+    table = {name: column[:0] if withheld else column for name, column in loudest_first(tables).items()}
+    zero_lag = ZeroLag(table, [livetimes[start] for start in background._rings.starts], withheld)
     merged_notes = {
-        name: _merge_notes([own[d] for own in notes], loudest.index[d])
+        name: _merge_notes([own[d] for own in notes], loudest.rows[d])
         for d, name in enumerate(settings["detectors"])
     }
     return Significance(background, Curve.of(loudest, grid), zero_lag, merged_notes, least_terms)
@@ -221,14 +224,14 @@ def with_rows(significance: Significance, rows: Sequence[Ints]) -> Significance:
         return np.append(own, -1)[index]
 
     curve, table = significance._curve, dict(significance._zero_lag.table)
-    index = np.array([lookup(*pair) for pair in zip(curve.loudest.index, rows, strict=True)])
+    index = np.array([lookup(*pair) for pair in zip(curve.loudest.rows, rows, strict=True)])
     notes = {}
     for (name, own_notes), own in zip(significance._notes.items(), rows, strict=True):
         notes[name] = own_notes._replace(rows=own[own_notes.rows])
         table[f"index_{name}"] = lookup(table[f"index_{name}"], own)
     return dataclasses.replace(
         significance,
-        _curve=dataclasses.replace(curve, loudest=curve.loudest._replace(index=index)),
+        _curve=dataclasses.replace(curve, loudest=curve.loudest._replace(rows=index)),
         _zero_lag=significance._zero_lag._replace(table=table),
         _notes=notes,
     )

@@ -13,7 +13,7 @@ import numpy as np
 
 from . import _inputs, theory
 from ._moments import Moments
-from ._schedule import Geometry, Schedule, make_schedule
+from ._schedule import Geometry, make_schedule
 from .errors import InputError, collecting_warnings
 from .network import Network
 from .results import NO_LIVETIME
@@ -99,8 +99,8 @@ class Planner:
         if self._slides.offsets is not None:
             raise InputError("planning needs regular slides: give Slides.regular(...)")
         self._all = make_schedule(self._slides, geometry)
-        livetimes, zero_lag = self._all.livetimes()
-        if not any(livetimes):
+        zero_lag = self._all.narrowed(1, 0).livetimes()[1]
+        if not self._all.count or not any(zero_lag):
             raise InputError(NO_LIVETIME)
         self._durations = np.array(zero_lag, np.float64) * geometry.tick
         self._use(pass_chance)
@@ -150,15 +150,16 @@ class Planner:
 
     def forecast(self, count: int | None = None) -> Forecast:
         """For this many slides, or for all."""
-        schedule: Schedule = self._all
+        schedule = self._all
         if count is not None:
             slides = dataclasses.replace(self._slides, count=_inputs.checked_count(count, "count"))
             schedule = make_schedule(slides, self._geometry)
-        livetimes = np.array(schedule.livetimes()[0], np.float64) * self._geometry.tick
+        ticks = schedule.livetimes()[0]
+        livetimes = np.array(ticks, np.float64) * self._geometry.tick
         reused = np.divide(
             livetimes**2, self._durations, out=np.zeros_like(livetimes), where=self._durations > 0
         )
-        expected, livetime = float(self._means @ livetimes), float(livetimes.sum())
+        expected, livetime = float(self._means @ livetimes), self._geometry.seconds(sum(ticks))
         if not expected:
             return Forecast(schedule.count, 0.0, math.inf, livetime, 1 / livetime if livetime else math.inf)
         error = math.sqrt(self._poisson @ livetimes + self._reuse @ reused) / expected
@@ -199,6 +200,9 @@ class Planner:
 
     def predicted_error(self, rate: float, count: int | None = None) -> float:
         """The error in hertz that the paper gives a measured `rate`, taking any shortfall to be due to cuts."""
+        return self._matched(rate, count).forecast(count).relative_error * rate
+
+    def _matched(self, rate: float, count: int | None) -> Planner:
         matched = copy.copy(self)
         matched._match(rate, count)
-        return matched.forecast(count).relative_error * rate
+        return matched

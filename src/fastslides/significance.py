@@ -44,6 +44,7 @@ class Louder(Estimate):
 class ZeroLag(NamedTuple):
     table: Table  # time, rank, and each detector's index and time; loudest first
     livetimes: list[int]  # ticks, by ring
+    withheld: bool = False  # the table was emptied to keep the box closed
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -86,7 +87,7 @@ class Significance:
         return Louder(count, self.livetime, variance, largest, interpolated=point is None)
 
     @overload
-    def far(self, rank: float) -> float: ...  # type: ignore[overload-overlap]
+    def far(self, rank: float) -> float: ...
     @overload
     def far(self, rank: ArrayLike) -> Floats: ...
     def far(self, rank: ArrayLike) -> float | Floats:
@@ -140,6 +141,8 @@ class Significance:
         at least as loud, and their ``effective_count``; ``far``, ``far_low`` and ``far_high`` in hertz;
         ``ifar_years``; ``p_value``; ``none_louder``, where `far` is only an upper limit; and ``interpolated``.
         """
+        if self._zero_lag.withheld:
+            raise InputError("this result was saved without its candidates: run it again with the box open")
         table = {name: column.copy() for name, column in self._zero_lag.table.items()}
         table |= self._rates(table["rank"], level)
         table["ifar_years"] = 1 / table["far"] / _ticks.YEAR
@@ -160,7 +163,7 @@ class Significance:
             )
         count = int(self._curve.listed_from(threshold))
         counts = []
-        for notes, rows in zip(self._notes.values(), self._curve.loudest.index[:, :count], strict=True):
+        for notes, rows in zip(self._notes.values(), self._curve.loudest.rows[:, :count], strict=True):
             counts.append(np.bincount(notes.rows.searchsorted(rows[rows >= 0]), minlength=len(notes.rows)))
         table = contributor_table(self._notes, counts, count, top, self.background._tick)
         if "input" in self._zero_lag.table:
@@ -172,11 +175,13 @@ class Significance:
         """What was asked for, in plain types."""
         return self.background.settings
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write an HDF5 file for `fastslides.load`. It holds the candidates too."""
+    def save(self, path: str | os.PathLike[str], *, candidates: bool = True) -> None:
+        """Write an HDF5 file for `fastslides.load`. Leave out the `candidates` to keep the box closed."""
         from .storage import save
 
-        save(self, path)
+        no_rows = {name: column[:0] for name, column in self._zero_lag.table.items()}
+        closed = self._zero_lag._replace(table=no_rows, withheld=True)
+        save(self if candidates else dataclasses.replace(self, _zero_lag=closed), path)
 
     def _rates(self, ranks: Floats, level: float) -> Table:
         counts, variances, largest, interpolated = self._curve.read(ranks)

@@ -54,9 +54,10 @@ def save(result: Background | Significance, path: str | os.PathLike[str]) -> Non
             "grid": curve.grid,
             "least_terms": result._least_terms,
             "candidate_columns": list(table),
+            "candidates_withheld": result._zero_lag.withheld,
         }
         arrays["rings/candidate_livetimes"] = np.array(result._zero_lag.livetimes, np.int64)
-        arrays |= {"loudest/ranks": curve.loudest.ranks, "loudest/index": curve.loudest.index}
+        arrays |= {"loudest/ranks": curve.loudest.ranks, "loudest/index": curve.loudest.rows}
         # By number, since a detector's name may hold a slash.
         arrays |= {f"candidates/{number}": column for number, column in enumerate(table.values())}
         for number, notes in enumerate(result._notes.values()):
@@ -137,7 +138,7 @@ def _load_significance(file: Any, background: Background) -> Significance:
     return Significance(
         background,
         Curve.of(loudest, [Point(*point) for point in curve["grid"]]),
-        ZeroLag(table, file["rings/candidate_livetimes"][()].tolist()),
+        ZeroLag(table, file["rings/candidate_livetimes"][()].tolist(), curve["candidates_withheld"]),
         notes,
         curve["least_terms"],
     )

@@ -1,0 +1,248 @@
+"""The arguments that say which triggers, which coincidences and which slides."""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+import functools
+import itertools
+import operator
+import os
+from collections.abc import Sequence
+from typing import Any
+
+from ..cuts import Cut, Equal, Ratio, Within
+from ..errors import InputError
+from ..io import detectors_in, open_triggers, read_segments, read_triggers
+from ..network import Network
+from ..ranks import Quadrature, Sum
+from ..slides import Slides
+from ..windows import LightTravel, Window
+from . import values
+
+
+def add_reading_arguments(group: Any) -> None:
+    group.add_argument(
+        "--columns",
+        type=values.columns,
+        action="append",
+        default=[],
+        metavar="[NAME:]OURS=THEIRS,...",
+        help="our column names to positions or names in the files, as in time=0,snr=rho",
+    )
+    group.add_argument("--where", metavar="FILTER", help="keep the rows that pass, as in 'snr >= 6'")
+    group.add_argument("--table", metavar="NAME", help="which table or dataset, where a file has several")
+
+
+def add_arguments(parser: argparse.ArgumentParser, files: str = "+") -> None:
+    repeated: dict[str, Any] = {"action": "append", "default": []}
+    group = parser.add_argument_group("triggers")
+    group.add_argument(
+        "triggers",
+        nargs=files,
+        metavar="NAME=FILE",
+        help="a detector's file, quoted glob or LAL cache; repeat a name for more; leave it out if the file has it",
+    )
+    for option, meaning in (("--segments", "observing time"), ("--vetoes", "time to leave out")):
+        group.add_argument(
+            option,
+            **repeated,
+            metavar="[NAME=]FILE[#FLAG]",
+            help=f"{meaning}, of one detector or of all; repeatable",
+        )
+    group.add_argument(
+        "--span", nargs=2, type=values.seconds, metavar=("START", "END"), help="use only this time"
+    )
+    add_reading_arguments(group)
+    group.add_argument(
+        "--cluster-triggers",
+        type=values.seconds,
+        metavar="SECONDS",
+        help="first drop each trigger that has a louder one this close",
+    )
+
+    group = parser.add_argument_group("coincidence")
+    window = group.add_mutually_exclusive_group(required=True)
+    window.add_argument(
+        "--window",
+        type=values.window,
+        action="append",
+        metavar="[A,B=]SECONDS",
+        help="for all pairs, or for one",
+    )
+    window.add_argument(
+        "--light-travel",
+        type=values.seconds,
+        metavar="PADDING",
+        help="windows of light travel time plus this",
+    )
+    group.add_argument(
+        "--min-detectors",
+        type=values.count_or_all,
+        default=2,
+        metavar="N",
+        help="2 (OR, the default) up to all (AND)",
+    )
+    limit = values.named(values.number)
+    group.add_argument("--within", type=limit, **repeated, metavar="COLUMN=D", help="cut: |a - b| <= D")
+    group.add_argument("--ratio", type=limit, **repeated, metavar="COLUMN=R", help="cut: max / min <= R")
+    group.add_argument(
+        "--overlap", type=values.overlap, **repeated, metavar="LOW,HIGH", help="cut: the bands meet"
+    )
+    group.add_argument(
+        "--equal", **repeated, metavar="COLUMN", help="cut: the same value, as for template_id"
+    )
+
+    group = parser.add_argument_group("slides")
+    group.add_argument("--step", type=values.seconds, metavar="SECONDS", help="between slides (default: 1)")
+    group.add_argument(
+        "--slides", type=values.count_or_all, metavar="N", help="how many, or all (the default)"
+    )
+    group.add_argument(
+        "--multipliers",
+        type=values.list_of(values.integer),
+        metavar="M,M,...",
+        help="by detector (default: 0,1,2,...)",
+    )
+    group.add_argument(
+        "--offsets",
+        type=values.list_of(values.named(values.seconds)),
+        **repeated,
+        metavar="NAME=SECONDS,...",
+        help="one explicit slide; repeatable; linear unless --circular",
+    )
+    kind = group.add_mutually_exclusive_group()
+    kind.add_argument("--linear", action="store_true", help="shift without wrapping, as PyCBC does")
+    kind.add_argument("--circular", action="store_true", help="wrap around each ring (the default)")
+    group.add_argument(
+        "--block", type=values.seconds, metavar="SECONDS", help="cut rings into parts at most this long"
+    )
+    group.add_argument("--threads", type=values.integer, metavar="N", help="default: all cores")
+
+
+def make_slides(arguments: argparse.Namespace) -> Slides:
+    if not arguments.offsets:
+        step = 1 if arguments.step is None else arguments.step
+        return Slides.regular(
+            step, arguments.slides, arguments.multipliers, not arguments.linear, arguments.block
+        )
+    if (arguments.step, arguments.slides, arguments.multipliers) != (None, None, None):
+        raise InputError("--offsets lists the slides itself: leave out --step, --slides and --multipliers")
+    return Slides.from_offsets(map(dict, arguments.offsets), arguments.circular, arguments.block)
+
+
+def make_window(arguments: argparse.Namespace, names: Sequence[str]) -> Window:
+    if arguments.light_travel is not None:
+        return LightTravel(arguments.light_travel)
+    windows = dict(arguments.window)
+    if len(windows) < len(arguments.window):
+        raise InputError("--window is given twice for the same detectors: give one")
+    window: Window = windows
+    if None in windows:  # it serves the pairs that have none of their own
+        window = others = windows.pop(None)
+        if windows:
+            pairs = [(a, b) for a, b in itertools.combinations(names, 2) if (b, a) not in windows]
+            window = dict.fromkeys(pairs, others) | windows
+    return window
+
+
+def make_cuts(arguments: argparse.Namespace) -> list[Cut]:
+    return [
+        *(Within(*cut) for cut in arguments.within),
+        *(Ratio(*cut) for cut in arguments.ratio),
+        *arguments.overlap,
+        *map(Equal, arguments.equal),
+    ]
+
+
+def make_network(
+    arguments: argparse.Namespace, rank: Quadrature | Sum | None = None, in_pieces: bool = False
+) -> Network:
+    files = _trigger_files(arguments)
+    if len(files) < 2:
+        raise InputError(
+            f"only {', '.join(files)} is given: time slides need two detectors, as in H1=FILE L1=FILE"
+        )
+    if in_pieces and arguments.cluster_triggers is not None:
+        raise InputError(
+            "--cluster-triggers needs all of a detector's triggers at once: cluster the files first"
+        )
+    cuts, window = make_cuts(arguments), make_window(arguments, list(files))
+    loudness = "snr" if rank is None else rank.column
+    needed = [value for cut in cuts for value in dataclasses.astuple(cut) if isinstance(value, str)]  # type: ignore[arg-type]
+    needed += [loudness] * (rank is not None or arguments.cluster_triggers is not None)
+    _check_names([name for name, _ in arguments.columns], list(files), "--columns")
+    segments, vetoes = (
+        _by_detector(getattr(arguments, kind), list(files), f"--{kind}") for kind in ("segments", "vetoes")
+    )
+
+    detectors = {}
+    for name, paths in files.items():
+        triggers: Any = (open_triggers if in_pieces else read_triggers)(
+            paths,
+            name,
+            segments=_segment_source(segments[name], name),
+            vetoes=_segment_source(vetoes[name], name),
+            columns={"time": "time"}
+            | dict(zip(needed, needed, strict=True))
+            | chosen_columns(arguments, name),
+            **reading_options(arguments),
+        )
+        if arguments.cluster_triggers is not None:
+            triggers = triggers.clustered(arguments.cluster_triggers, loudness)
+        detectors[name] = triggers
+    min_detectors = len(files) if arguments.min_detectors is None else arguments.min_detectors
+    return Network(
+        detectors, window, cuts, min_detectors, rank, threads=arguments.threads, span=arguments.span
+    )
+
+
+def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {"where": arguments.where, "table": arguments.table}
+
+
+def chosen_columns(arguments: argparse.Namespace, detector: str | None) -> dict[str, str | int]:
+    chosen = [own for owner in (None, detector) for name, own in arguments.columns if name == owner]
+    return functools.reduce(operator.or_, chosen, {})
+
+
+def _split_name(text: str) -> tuple[str | None, str]:
+    name, equals, path = text.partition("=")
+    if not equals or os.path.exists(text):
+        return None, text
+    if not name or not path:
+        raise InputError(f"{text!r} is not NAME=FILE")
+    return name, path
+
+
+def _trigger_files(arguments: argparse.Namespace) -> dict[str, list[str]]:
+    files: dict[str, list[str]] = {}
+    for name, path in map(_split_name, arguments.triggers):
+        names = detectors_in(path) if name is None else [name]
+        if not names:
+            raise InputError(f"{path} does not name its detector: give NAME={path}, and quote any glob")
+        for own in names:
+            files.setdefault(own, []).append(path)
+    return files
+
+
+def _check_names(given: Sequence[str | None], names: Sequence[str], option: str) -> None:
+    for name in given:
+        if name is not None and name not in names:
+            raise InputError(f"{option} names {name}, but the detectors are {', '.join(names)}")
+
+
+def _by_detector(texts: Sequence[str], names: Sequence[str], option: str) -> dict[str, list[str]]:
+    given = [_split_name(text) for text in texts]
+    _check_names([name for name, _ in given], names, option)
+    return {name: [path for owner, path in given if owner in (None, name)] for name in names}
+
+
+def _segment_source(paths: Sequence[str], detector: str) -> Any:
+    flagged = [
+        path.rpartition("#") if "#" in path and not os.path.exists(path) else (path, "", "") for path in paths
+    ]
+    if not any(flag for _, _, flag in flagged):
+        return paths or None
+    lists = [read_segments(path, flag or None, detector=detector) for path, _, flag in flagged]
+    return functools.reduce(operator.or_, lists)

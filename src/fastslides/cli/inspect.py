@@ -1,0 +1,36 @@
+"""Say what a trigger or segment file holds.
+
+examples:
+  fastslides inspect H1-TRIGGERS.xml.gz science.txt
+  fastslides inspect triggers.txt --columns time=0,snr=2
+"""
+
+from __future__ import annotations
+
+import argparse
+
+from ..io.description import describe
+from . import values
+from .running import as_json
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", metavar="FILE", help="a file, a quoted glob or a LAL cache")
+    parser.add_argument(
+        "--columns",
+        type=values.columns,
+        default=(None, None),
+        metavar="OURS=THEIRS,...",
+        help="as in time=0,snr=rho",
+    )
+    parser.add_argument("--table", metavar="NAME", help="which table or dataset, where a file has several")
+    parser.add_argument("--json", action="store_true", help="print one JSON object a line, for each FILE")
+
+
+def run(arguments: argparse.Namespace) -> str:
+    found = [describe(path, columns=arguments.columns[1], table=arguments.table) for path in arguments.files]
+    return (
+        "\n".join(as_json(each.to_dict()) for each in found)
+        if arguments.json
+        else "\n\n".join(map(str, found))
+    )

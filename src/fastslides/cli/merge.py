@@ -1,0 +1,33 @@
+"""Join saved shards, or results over disjoint times or groups.
+
+examples:
+  fastslides background H1=h1.hdf L1=l1.hdf --equal template_id --window 0.012 --shard 3/20 --output part3.h5
+  fastslides merge part*.h5 --output all.h5 --report report.html
+"""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+from ..errors import InputError
+from ..merging import merge
+from ..results import Background
+from ..storage import load
+from . import running
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", metavar="FILE", help="written by --output")
+    parser.add_argument("--partial", action="store_true", help="go on even if shards are missing")
+    running.add_output_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> str:
+    running.check_outputs(arguments)
+    parts: list[Any] = [load(path) for path in arguments.files]
+    if arguments.open_box and isinstance(parts[0], Background):
+        raise InputError("a saved background holds no zero lag: leave out --open-box, or merge significances")
+    result = merge(parts, partial=arguments.partial)
+    (result if isinstance(result, Background) else result.background)._warn_if_doubtful()
+    return running.finish(arguments, result)

@@ -1,0 +1,94 @@
+"""How many slides are worth running, and how well they will give the rate.
+
+examples:
+  fastslides plan --rates 0.7,0.8 --duration 1e4 --window 0.001 --slides 100
+  fastslides plan --rates H1=0.1,L1=0.1,V1=0.3 --duration 1e6 --light-travel 0.002 --target-error 0.01
+  fastslides plan H1=h1.csv L1=l1.csv --segments science.txt --window 0.015 --target-livetime 3.2e8
+"""
+
+from __future__ import annotations
+
+import argparse
+import math
+
+from .. import _summary
+from .._ticks import YEAR
+from ..errors import InputError
+from ..planning import Planner
+from . import inputs, values
+from .running import as_json
+
+
+def _rates(text: str) -> dict[str, float] | list[float]:
+    if "=" in text:
+        return dict(values.list_of(values.named(values.number))(text))
+    return values.list_of(values.number)(text)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    inputs.add_arguments(parser, files="*")
+    group = parser.add_argument_group("plan")
+    group.add_argument(
+        "--rates", type=_rates, metavar="[NAME=]HZ,...", help="trigger rates, instead of files"
+    )
+    group.add_argument("--duration", type=values.number, metavar="SECONDS", help="of the data, with --rates")
+    group.add_argument(
+        "--pass-chance", type=values.number, metavar="P", help="that a random pair passes the cuts"
+    )
+    group.add_argument(
+        "--target-livetime", type=values.number, metavar="SECONDS", help="find the slides for this"
+    )
+    group.add_argument(
+        "--target-error", type=values.number, metavar="SHARE", help="or for this relative error"
+    )
+    group.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def _planner(arguments: argparse.Namespace) -> Planner:
+    slides, rates, chance = inputs.make_slides(arguments), arguments.rates, arguments.pass_chance
+    if arguments.triggers and rates is None and arguments.duration is None:
+        return Planner(inputs.make_network(arguments), slides, pass_chance=chance)
+    if arguments.triggers or rates is None or arguments.duration is None:
+        raise InputError("give either trigger files, or --rates and --duration")
+    if inputs.make_cuts(arguments) or arguments.segments or arguments.vetoes or arguments.span:
+        raise InputError(
+            "cuts, segments and vetoes need trigger files: with --rates, give --pass-chance and --duration"
+        )
+    window = inputs.make_window(arguments, list(rates) if isinstance(rates, dict) else [])
+    needed = len(rates) if arguments.min_detectors is None else arguments.min_detectors
+    return Planner.from_rates(
+        rates, window, arguments.duration, slides, needed, pass_chance=1 if chance is None else chance
+    )
+
+
+def run(arguments: argparse.Namespace) -> str:
+    planner = _planner(arguments)
+    targets = {}
+    if arguments.target_livetime is not None:
+        targets["slides_for_livetime"] = planner.slides_for_livetime(arguments.target_livetime)
+    if arguments.target_error is not None:
+        targets["slides_for_error"] = planner.slides_for_error(arguments.target_error)
+    forecast = planner.forecast(
+        max(targets.values(), default=None) if arguments.slides is None else arguments.slides
+    )
+    if arguments.json:
+        limits = {
+            "floor": planner.floor,
+            "saturation": planner.saturation,
+            "most_slides": planner.most_slides,
+        }
+        return as_json(forecast._asdict() | limits | targets)
+    lines = [
+        ("slides", f"{forecast.slide_count} of the {planner.most_slides} that there is room for"),
+        ("expected FAR", f"{forecast.rate:.4g} Hz ({forecast.rate * YEAR:.4g} per year)"),
+        ("background time", _summary.duration(forecast.livetime)),
+        ("lowest FAR", f"{forecast.lowest_far:.4g} Hz (1 in {forecast.livetime / YEAR:.4g} years)"),
+        ("relative error", f"{forecast.relative_error:.3g}"),
+        ("floor", f"{planner.floor:.3g}, with endless slides"),
+        (
+            "saturation",
+            f"{math.ceil(planner.saturation - 1e-3)} slides; no more can cut the error by over 30%",
+        ),
+    ]
+    lines += [(name.replace("_", " "), str(count)) for name, count in targets.items()]
+    return _summary.as_text(lines)

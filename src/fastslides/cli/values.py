@@ -1,0 +1,106 @@
+"""Turns the text of an argument into a value, or says what is wrong with it."""
+
+from __future__ import annotations
+
+import math
+from argparse import ArgumentTypeError
+from collections.abc import Callable
+from decimal import Decimal, InvalidOperation
+from typing import TypeVar
+
+from ..cuts import Overlap
+from ..ranks import Quadrature, Sum
+
+Value = TypeVar("Value")
+
+
+def number(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise ArgumentTypeError(f"{text!r} is not a finite number")
+    return value
+
+
+def seconds(text: str) -> Decimal:
+    """Exact, since a float cannot hold a GPS time to the nanosecond."""
+    number(text)
+    try:
+        return Decimal(text)
+    except InvalidOperation:
+        raise ArgumentTypeError(f"{text!r} is not a number of seconds") from None
+
+
+def integer(text: str) -> int:
+    value = seconds(text)
+    if value != value.to_integral_value():
+        raise ArgumentTypeError(f"{text!r} is not a whole number")
+    return int(value)
+
+
+def count_or_all(text: str) -> int | None:
+    return None if text.lower() == "all" else integer(text)
+
+
+def probability(text: str) -> float:
+    if not 0 < (value := number(text)) < 1:
+        raise ArgumentTypeError(f"{text!r} is not between 0 and 1")
+    return value
+
+
+def list_of(convert: Callable[[str], Value]) -> Callable[[str], list[Value]]:
+    return lambda text: [convert(item) for item in text.split(",")]
+
+
+def named(convert: Callable[[str], Value]) -> Callable[[str], tuple[str, Value]]:
+    def parse(text: str) -> tuple[str, Value]:
+        name, _, value = text.rpartition("=")
+        if not name:
+            raise ArgumentTypeError(f"{text!r} is not NAME=VALUE")
+        return name.strip(), convert(value)
+
+    return parse
+
+
+def window(text: str) -> tuple[tuple[str, str] | None, Decimal]:
+    pair, _, value = text.rpartition("=")
+    if not pair:
+        return None, seconds(value)
+    if pair.count(",") != 1:
+        raise ArgumentTypeError(f"{text!r} is neither SECONDS nor A,B=SECONDS")
+    first, second = pair.split(",")
+    return (first, second), seconds(value)
+
+
+def columns(text: str) -> tuple[str | None, dict[str, str | int]]:
+    """[DETECTOR:]OURS=THEIRS,..., where THEIRS is a name or a position."""
+    detector, colon, _ = text.partition("=")[0].partition(":")
+    chosen: dict[str, str | int] = {}
+    for item in text[len(detector) + 1 if colon else 0 :].split(","):
+        ours, _, theirs = (part.strip() for part in item.partition("="))
+        if not ours or ours in chosen:
+            raise ArgumentTypeError(f"{text!r} is not like time=0,snr=rho")
+        chosen[ours] = int(theirs) if theirs.removeprefix("-").isdecimal() else theirs or ours
+    return detector if colon else None, chosen
+
+
+def overlap(text: str) -> Overlap:
+    if text.count(",") != 1:
+        raise ArgumentTypeError(f"{text!r} is not LOW,HIGH")
+    return Overlap(*text.split(","))
+
+
+def rank(text: str) -> Quadrature | Sum:
+    kind, _, column = text.rpartition(":")
+    if kind.lower() not in ("", "quadrature", "sum") or not column:
+        raise ArgumentTypeError(f"{text!r} is neither quadrature:COLUMN nor sum:COLUMN")
+    return Sum(column) if kind.lower() == "sum" else Quadrature(column)
+
+
+def shard(text: str) -> tuple[int, int]:
+    part, _, parts = text.partition("/")
+    if not (part.isdecimal() and parts.isdecimal() and 1 <= int(part) <= int(parts)):
+        raise ArgumentTypeError(f"{text!r} is not I/N with I from 1 to N")
+    return int(part), int(parts)
