@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 ROWS = []
+NOTES = []
 RESULTS = Path("build/bench.json")
 
 
@@ -52,9 +53,13 @@ def race(benchmark):
     return run
 
 
+@pytest.fixture
+def note():
+    """Add a line below the table."""
+    return NOTES.append
+
+
 def pytest_terminal_summary(terminalreporter):
-    if not ROWS:
-        return
     write = terminalreporter.write_line
     write("| Workload | fastslides | Against | Its time | Ratio | Aim |")
     write("|---|--:|---|--:|--:|--:|")
@@ -63,5 +68,7 @@ def pytest_terminal_summary(terminalreporter):
         aim = "" if reach is None else f"{reach:.3g}" + (" MISSED" if ratio < reach else "")
         ours, peer = (f"{row[side] * 1e3:.4g} ms" for side in ("ours", "peer"))
         write(f"| {row['workload']} | {ours} | {row['peer_name']} | {peer} | {ratio:.3g} | {aim} |")
+    for line in NOTES:
+        write(line)
     RESULTS.parent.mkdir(exist_ok=True)
     RESULTS.write_text(json.dumps(ROWS, indent=1))

@@ -1,0 +1,96 @@
+"""Triggers left in their files, on a real Dask cluster of processes on loopback."""
+
+import json
+import os
+import signal
+from unittest import mock
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from samples import assert_same, write_bank
+
+import fastslides as fs
+from fastslides import _distribute
+from fastslides.cli import main
+from fastslides.io.lazy import FileSource
+
+ALL = fs.Slides.regular(1)
+
+
+@pytest.fixture(scope="module")
+def client():
+    with (
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=50
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+@pytest.fixture
+def paths(tmp_path):
+    return write_bank(tmp_path)
+
+
+def network(paths, read, cuts=()):
+    detectors = {name: read(path, vetoes=[(100, 150)]) for name, path in paths.items()}
+    return fs.Network(detectors, 0.05, [fs.Equal("template_id"), *cuts], rank=fs.Quadrature("snr"))
+
+
+def test_workers_read_their_own_part(client, paths):
+    whole, in_files = network(paths, fs.read_triggers), network(paths, fs.open_triggers)
+    refuse = mock.Mock(side_effect=AssertionError("the driver read triggers"))
+    with mock.patch.object(FileSource, "read", refuse), mock.patch.object(FileSource, "_read_part", refuse):
+        assert_same(in_files.background(ALL, 6, client), whole.background(ALL, 6))
+        for options in ({"keep": 300}, {"cluster": 2}):
+            assert_same(
+                in_files.significance(ALL, executor=client, **options), whole.significance(ALL, **options)
+            )
+    assert_same(whole.background(ALL, executor=client), whole.background(ALL))
+
+
+def test_a_worker_killed_mid_run_changes_nothing(client, paths, tmp_path):
+    marker, driver = str(tmp_path / "killed"), os.getpid()
+
+    def kill_one_worker(a, b):
+        if os.getpid() != driver:
+            try:
+                os.mkdir(marker)
+                os.kill(os.getpid(), signal.SIGKILL)
+            except FileExistsError:
+                pass
+        return a["snr"] > b["snr"]
+
+    result = network(paths, fs.open_triggers, [kill_one_worker]).significance(ALL, executor=client)
+    assert os.path.isdir(marker)
+    assert_same(result, network(paths, fs.read_triggers, [kill_one_worker]).significance(ALL))
+
+
+def test_the_command_line_finds_the_scheduler(client, paths, capsys):
+    arguments = [
+        "background",
+        *map(str, paths.values()),
+        "--window",
+        "0.05",
+        "--equal",
+        "template_id",
+        "--json",
+    ]
+    printed = []
+    for more in ([], ["--scheduler", client.scheduler.address]):
+        assert main(arguments + more) == 0
+        printed.append(json.loads(capsys.readouterr().out))
+    assert printed[0] == printed[1]
+
+
+def test_large_files_run_in_pieces_without_an_executor(paths):
+    whole, in_files = network(paths, fs.read_triggers), network(paths, fs.open_triggers)
+    with (
+        mock.patch.object(_distribute, "TRIGGERS_PER_PIECE", 300),
+        mock.patch.object(_distribute, "run_piece", wraps=_distribute.run_piece) as run_piece,
+    ):
+        assert_same(in_files.significance(ALL, keep=100), whole.significance(ALL, keep=100))
+    assert run_piece.call_count == 9
+    assert np.array_equal(in_files.per_slide(ALL).counts, whole.per_slide(ALL).counts)

@@ -1,0 +1,110 @@
+"""Threads, forks, interrupts and memory."""
+
+import concurrent.futures
+import multiprocessing
+import os
+import subprocess
+import sys
+import threading
+from unittest import mock
+
+import numpy as np
+import pytest
+
+import fastslides as fs
+from fastslides import _memory, _parallel
+from fastslides._compiled import core
+
+ALL = fs.Slides.regular(1)
+
+
+def busy(size=40_000, **options):
+    rng = np.random.default_rng(0)
+    detectors = {name: fs.Triggers(rng.uniform(0, 1e5, size), {"x": rng.random(size)}) for name in "AB"}
+    return fs.Network(detectors, 0.012, segments=[(0, 1e5)], **options)
+
+
+def answers(network):
+    background = network.background(ALL)
+    return (
+        background.count,
+        background.count_variance,
+        network.per_slide(fs.Slides.regular(1, 5000)).counts.tolist(),
+    )
+
+
+def test_several_python_threads_at_once():
+    network, expected = busy(threads=2), answers(busy(threads=1))
+    with concurrent.futures.ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(answers, [network] * 8)) == [expected] * 8
+
+
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_after_fork():
+    network, context = busy(threads=2), multiprocessing.get_context("fork")
+    expected = answers(network)
+    child = context.Process(target=lambda: os._exit(answers(network) != expected))
+    child.start()
+    child.join(60)
+    assert child.exitcode == 0
+
+
+def test_small_calls_start_no_thread():
+    with mock.patch.object(threading.Thread, "start", side_effect=AssertionError):
+        assert answers(busy(300, threads=8))[0] > 0
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_an_interrupt_stops_every_thread(threads):
+    """Run to its end, this would take minutes."""
+    network, before = busy(3_000_000, threads=threads), threading.active_count()
+
+    def interrupt(share):
+        raise KeyboardInterrupt
+
+    with _parallel.observing(interrupt), pytest.raises(KeyboardInterrupt):
+        network.per_slide(ALL)
+    assert threading.active_count() == before
+
+
+def test_progress_rises_to_the_end():
+    shares = []
+    with _parallel.observing(shares.append):
+        busy(threads=2).per_slide(ALL)
+    assert shares == sorted(shares)
+    assert 0 <= shares[0] < 0.5 < shares[-1] <= 1
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: busy().coincidences(ALL), r"list of 38\d{6} coincidences would take 0.9 GB.*use background"),
+        (lambda: busy(cuts=[fs.Within("x", 1)]).coincidences(ALL), "coincidences.* would take"),
+        (lambda: busy(cuts=[lambda a, b: a["x"] < 2]).coincidences(ALL), "coincidences alone would take"),
+        (
+            lambda: busy().per_slide(fs.Slides.regular(1, 10**12, circular=False)),
+            "1000000000000 slides would take",
+        ),
+        (lambda: busy().background(fs.Slides.regular(1, block=1e-4)), "blocks would take"),
+    ],
+)
+def test_what_would_not_fit_is_refused(call, message):
+    with (
+        mock.patch.object(_memory, "available_bytes", return_value=10**8),
+        pytest.raises(fs.TooLargeError, match=message),
+    ):
+        call()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce the limit")
+def test_available_memory_respects_the_address_limit():
+    code = (
+        "import resource; from fastslides import _memory; resource.setrlimit(resource.RLIMIT_AS, (2**32, 2**32));"
+        "print(_memory.available_bytes())"
+    )
+    assert 0 < int(subprocess.check_output([sys.executable, "-c", code])) < 2**32
+
+
+def test_the_build_follows_the_processor_and_the_switch():
+    wanted = core.has_avx2() and os.environ.get("FASTSLIDES_AVX2") != "0"
+    assert core.__name__ == ("fastslides._core_avx2" if wanted else "fastslides._core")
