@@ -66,6 +66,14 @@ cdef inline bint is_digit(char c) noexcept:
     return c'0' <= c <= c'9'
 
 
+cdef bint is_spreadsheet_error(const char* word) noexcept:
+    """Whether a '#' starts a value such as #N/A or #DIV/0!, and so a row."""
+    cdef int size = 0
+    while size < 5 and (c'A' <= word[size] <= c'Z' or word[size] == c'/' or word[size] == c'0'):
+        size += 1
+    return size >= 3 and (word[size] == c'!' or word[size] == c'?' or memcmp(word, b"N/A", 3) == 0)
+
+
 cdef class Splitter:
     """Walks through text that ends in a NUL, as all bytes do, and keeps the cells of some columns."""
 
@@ -165,10 +173,14 @@ cdef class Splitter:
         cdef const char* c = self.text + self.after_blanks(self.at)
         if c[0] == c'"' and c[1] == c'#' and c[2] == c' ':  # a spreadsheet quotes comments
             return True
-        return c[0] == c'#' or c[0] == c'%' or (c[0] == c';' != self.delimiter) or (c[0] == c'/' == c[1])
+        if c[0] == c'#':
+            return not is_spreadsheet_error(c + 1)
+        if c[0] == c';':
+            return self.delimiter != c';'
+        return c[0] == c'%' or (c[0] == c'/' == c[1]) or (c[0] == c'`' == c[1] == c[2])
 
     cdef bint comment_looks_like_row(self, Py_ssize_t end) noexcept:
-        """As a row does that starts with a spreadsheet's #N/A."""
+        """As a row does whose first value is a label such as #12, or a spreadsheet's ####."""
         cdef Py_ssize_t i, cells = 1
         cdef bint has_digit = False
         if self.delimiter == c' ' or self.text[self.at] != c'#' or self.text[self.at + 1] == c' ':
@@ -332,7 +344,7 @@ def to_ticks(bytes text, const int64_t[::1] cells, char point, int64_t[::1] tick
 
 
 def to_integers(bytes text, const int64_t[::1] cells, int64_t[::1] values, bint after_colon):
-    """Convert whole numbers, or the ends of ids like "process:process_id:3". Return the first bad row or -1."""
+    """Convert integers, or the ends of ids like "process:process_id:3". Return the first bad row or -1."""
     cdef const char* base = text
     cdef const char* at
     cdef const char* end

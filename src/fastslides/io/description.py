@@ -37,7 +37,8 @@ class TriggerSummary:
     def __str__(self) -> str:
         times = f" from {self.first} to {self.last}" if self.rows else ""
         live = "no livetime recorded" if self.livetime is None else f"livetime {self.livetime:.15g} s"
-        return f"{self.detector + ': ' if self.detector else ''}{self.rows} row{'s' * (self.rows != 1)}{times}; {live}"
+        count = f"{self.rows} row{'s' * (self.rows != 1)}"
+        return f"{self.detector + ': ' if self.detector else ''}{count}{times}; {live}"
 
 
 @dataclass(frozen=True)
@@ -124,7 +125,8 @@ def describe(path: Any, *, columns: ColumnsLike = None, table: str | None = None
         result.format, result.detectors = ", ".join(formats), shortest_names(labels)
         if has_times:
             time_only = dataclasses.replace(wanted, others={})
-            for detector in result.detectors or [None]:
+            detectors: Sequence[str | None] = result.detectors
+            for detector in detectors or [None]:
                 reading = Reading(files, detector, time_only, None, table)
                 result.triggers.append(_summarise_triggers(reading, detector, result.notes))
         result.flags = _summarise_flags(flags)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from ..errors import InputError
 from . import spellings
-from .sheet import DATE
+from .sheet import DATE, GROUPED_DIGITS
 
 BLANKS = " "
 _DELIMITERS = ("\t", ";", "|", ",", BLANKS)
@@ -21,6 +21,7 @@ _LONGEST_LINE = 1 << 16
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eEdD][-+]?\d+)?", re.ASCII)
 _WORD = re.compile(r'"((?:[^"]|"")*)"|(#.*)|([^ \t]+)')
 _LINE = re.compile(rb"[^\n]+\n?")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]{3,5}[!?])")
 _RULE = re.compile(r"[-=+_ ]*")
 _EMPTY = re.compile(r'[\s,;|"]*')
 
@@ -64,7 +65,10 @@ def sniff(data: bytes, origin: str) -> Dialect:
                 " triggers or segments, with times in GPS seconds"
             )
         # A damaged first row must be reported, not taken for a title.
-        first = next((i for i in range(first) if _may_be_row(rows[i])), first)
+        first = next(
+            (i for i in range(first) if _may_be_row(rows[i]) or (shapes[i][0] == width and shapes[i][1])),
+            first,
+        )
     else:
         first = header + 1
         while first < len(rows) and all(map(_is_decoration, rows[first])):
@@ -81,8 +85,10 @@ def sniff(data: bytes, origin: str) -> Dialect:
         return Dialect(delimiter, names, start, data[line.start : line.end], _points(sample), sample)
     width = max((len(_without_empty_end(row)) for row in sample if len(row) == width), default=0)
     comments = [line.text for line in lines if line.start < start and _is_comment(line.text, delimiter)]
-    names = _names_in_comments(comments, delimiter, width) or [""] * width
-    return Dialect(delimiter, names, start, b"", _points(sample), sample)
+    commented = _names_in_comments(comments, delimiter, width)
+    if commented is None and first == 0:
+        start = 0  # so that the scanner sees any comment that looks like a row
+    return Dialect(delimiter, commented or [""] * width, start, b"", _points(sample), sample)
 
 
 def is_number(cell: str) -> bool:
@@ -105,7 +111,9 @@ def _first_lines(data: bytes, origin: str) -> Iterator[Line]:
 
 def _is_comment(text: str, delimiter: str) -> bool:
     text = text.lstrip(" " if delimiter == "\t" else " \t")
-    return text.startswith(("#", "%", "//", '"# ')) or (text.startswith(";") and delimiter != ";")
+    if _SPREADSHEET_ERROR.match(text):
+        return False
+    return text.startswith(("#", "%", "//", "```", '"# ')) or (text.startswith(";") and delimiter != ";")
 
 
 def _cells(text: str, delimiter: str) -> list[str]:
@@ -117,7 +125,12 @@ def _cells(text: str, delimiter: str) -> list[str]:
 
 
 def _is_value(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell) or DATE.fullmatch(cell))
+    """A number, or what stands for one and will be refused with its reason."""
+    return is_number(cell) or _is_grouped(cell) or bool(DATE.fullmatch(cell))
+
+
+def _is_grouped(cell: str) -> bool:
+    return len(cell) >= 9 and bool(GROUPED_DIGITS.fullmatch(cell))
 
 
 def _count_numbers(row: Sequence[str]) -> int:
@@ -130,18 +143,18 @@ def _may_be_row(row: Sequence[str]) -> bool:
 
 
 def _score(lines: Sequence[Line], delimiter: str) -> tuple[int, int]:
-    """The right delimiter leaves the most characters in cells that are numbers, or else known names."""
+    """The right delimiter leaves the most digits in cells that are numbers, or else known names."""
     rows = [_cells(line.text, delimiter) for line in lines if not _is_comment(line.text, delimiter)]
     # A lone "100,200" is two numbers, unless a header says that there is one column.
     has_one_name = bool(rows) and len(rows[0]) == 1 == spellings.count_known(rows[0])
-    characters = sum(
-        min(len(cell), 40) if is_number(cell) else 1
+    digits = sum(
+        sum(map(str.isdigit, cell)) if is_number(cell) or (len(row) > 1 and _is_grouped(cell)) else 1
         for row in rows[-20:]
         if len(row) > 1 or has_one_name or "," not in "".join(row)
         for cell in row
         if _is_value(cell)
     )
-    return characters, sum(spellings.count_known(row) for row in rows[:5])
+    return digits, sum(spellings.count_known(row) for row in rows[:5])
 
 
 def _header_among(rows: Sequence[list[str]], width: int) -> int | None:
@@ -185,6 +198,9 @@ def _names_in_comments(comments: Sequence[str], delimiter: str, width: int) -> l
     if not width:
         return None
     texts = [text for comment in comments[-200:] if (text := comment.lstrip("#%/; \t"))]
+    one_a_line = [text.rstrip(",; \t") for text in texts[-width:]]  # omicron-print's way
+    if len(one_a_line) == width and spellings.count_known(one_a_line):
+        return one_a_line
     for text in reversed(texts):
         names = _without_empty_end(_cells(text, delimiter))
         if len(names) != width:
@@ -193,8 +209,7 @@ def _names_in_comments(comments: Sequence[str], delimiter: str, width: int) -> l
         known = spellings.count_known(names)
         if not _count_numbers(names) and (known >= 2 or (known and text is texts[-1])):
             return names
-    one_a_line = [text.rstrip(",; \t") for text in texts[-width:]]  # omicron-print's way
-    return one_a_line if len(one_a_line) == width and spellings.count_known(one_a_line) else None
+    return None
 
 
 def _points(sample: Sequence[list[str]]) -> str:

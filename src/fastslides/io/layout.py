@@ -152,7 +152,7 @@ class Layout:
     def time(self, places: Sequence[Place] = ()) -> TimeColumns:
         if len(places) == 2:
             return TimeColumns(*map(self.position, places))
-        if not places and self.sheet.time_name in self.sheet.names:
+        if not places and self.sheet.time_name and self.sheet.time_name in self.sheet.names:
             places = [self.sheet.time_name]
         if places:
             return self.with_nanoseconds(self.position(places[0]))

@@ -103,7 +103,8 @@ def detectors_in(source: Any, *, table: str | None = None) -> list[str]:
     labels: set[str] = set()
     for each in expand(source):
         with opened(each, table) as holdings:
-            labels.update(*(labels_of(sheet)[0] for sheet in holdings.sheets))
+            for sheet in holdings.sheets:
+                labels.update(labels_of(sheet)[0], sheet.idle_detectors())
     return shortest_names(labels)
 
 
@@ -188,6 +189,8 @@ class Reading:
             )
         if not any_rows:
             others = self._wanted.others
+            if empty is None and self._wanted == Wanted() and not self._livetimes:
+                warn(f"{self.origin_of(0)} has no header and no rows: check that it was written in full")
             blank = {name: np.empty(0) for name in (spellings.RENAMED if others is None else others)}
             yield Piece(
                 0, Triggers._adopt(np.empty(0, np.int64), blank, None, None) if empty is None else empty
