@@ -20,8 +20,14 @@ from .slides import Slides
 Lines = list[tuple[str, str]]
 
 _CANDIDATE_COLUMNS = (
-    *("time", "rank", "far", "far_low", "far_high", "ifar_years", "p_value", "effective_count"),
-    *("none_louder", "interpolated", "removals"),
+    "time",
+    "rank",
+    "far",
+    "far_low",
+    "far_high",
+    "ifar_years",
+    "p_value",
+    "effective_count",
 )
 
 
@@ -74,6 +80,7 @@ def settings_lines(settings: dict[str, Any]) -> Lines:
 def background_lines(background: Background, level: float, planner: Planner | None = None) -> Lines:
     rate, error = background.rate, background.rate_error
     low, high = background.interval(level)
+    measured = f"{rate:.5g} +/- {error:.2g} Hz ({rate * YEAR:.4g} per year)"
     errors = []
     if rate > 0:
         errors.append(f"{error / rate:.2%} measured")
@@ -86,7 +93,7 @@ def background_lines(background: Background, level: float, planner: Planner | No
         ("slide count", str(background.slide_count)),
         ("count", f"{background.count} (worth {background.effective_count:.4g} independent events)"),
         ("livetime", duration(background.livetime)),
-        ("rate", f"{rate:.5g} +/- {error:.2g} Hz ({rate * YEAR:.4g} per year)"),
+        ("rate", measured if rate else f"0, or below {high:.3g} Hz ({high * YEAR:.4g} per year)"),
         (f"{100 * level:g}% interval", f"{low:.4g} to {high:.4g} Hz"),
         ("relative error", "; ".join(errors)),
         (
@@ -120,7 +127,11 @@ def curve_digest(significance: Significance, level: float) -> Table:
 
 
 def candidate_digest(candidates: Table, most: int) -> Table:
-    return {name: candidates[name][:most] for name in _CANDIDATE_COLUMNS if name in candidates}
+    digest = {
+        name: candidates[name][:most] for name in (*_CANDIDATE_COLUMNS, "removals") if name in candidates
+    }
+    flags = [candidates[name][:most] for name in ("none_louder", "interpolated")]
+    return digest | {"note": np.select(flags, ["none louder", "interpolated"], "")}
 
 
 def as_text(lines: Sequence[tuple[str, str]]) -> str:

@@ -17,6 +17,7 @@ from ._schedule import Geometry, make_schedule
 from .errors import InputError, collecting_warnings
 from .network import Network
 from .results import NO_LIVETIME
+from .segments import Segments
 from .slides import Slides
 from .windows import Window
 
@@ -36,7 +37,7 @@ class Forecast(NamedTuple):
 
 
 class Planner:
-    """The paper's formulas on a network's real rings, at the mean rate of each detector's live triggers.
+    """The paper's formulas on a network's real rings, at each detector's mean trigger rate in them.
 
     Parameters
     ----------
@@ -55,12 +56,14 @@ class Planner:
     def __init__(
         self, network: Network, slides: Slides | None = None, *, pass_chance: float | None = None
     ) -> None:
-        geometry = network._geometry
-        tracks = network._unshifted.tracks
-        rates = [
-            len(track.times) / (live.duration or 1) for track, live in zip(tracks, geometry.live, strict=True)
+        self._start(network._geometry, slides)
+        starts, lengths, _ = self._all.rings
+        slid = Segments.from_ticks(np.column_stack([starts, starts + lengths]), tick=self._geometry.tick)
+        self._rates = [
+            len(track.during(slid).times) / ((live & slid).duration or 1)
+            for track, live in zip(network._unshifted.tracks, self._geometry.live, strict=True)
         ]
-        self._start(geometry, rates, slides, 1.0 if pass_chance is None else pass_chance)
+        self._use(1.0 if pass_chance is None else pass_chance)
         if pass_chance is None and network._cuts:
             pilot = dataclasses.replace(self._slides, count=min(_PILOT_SLIDES, self.most_slides))
             with collecting_warnings():
@@ -88,13 +91,13 @@ class Planner:
             {name: [] for name in named}, window, min_detectors=min_detectors, segments=[(0, duration)]
         )
         self = cls.__new__(cls)
-        self._start(network._geometry, list(named.values()), slides, pass_chance)
+        self._start(network._geometry, slides)
+        self._rates = list(named.values())
+        self._use(pass_chance)
         return self
 
-    def _start(
-        self, geometry: Geometry, rates: list[float], slides: Slides | None, pass_chance: float
-    ) -> None:
-        self._geometry, self._rates = geometry, rates
+    def _start(self, geometry: Geometry, slides: Slides | None) -> None:
+        self._geometry = geometry
         self._slides = dataclasses.replace(slides or Slides.regular(), count=None)
         if self._slides.offsets is not None:
             raise InputError("planning needs regular slides: give Slides.regular(...)")
@@ -103,7 +106,6 @@ class Planner:
         if not self._all.count or not any(zero_lag):
             raise InputError(NO_LIVETIME)
         self._durations = np.array(zero_lag, np.float64) * geometry.tick
-        self._use(pass_chance)
 
     def _use(self, pass_chance: float) -> None:
         sets, which = np.unique(self._all.rings.members, axis=0, return_inverse=True)

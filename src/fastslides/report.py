@@ -92,7 +92,8 @@ def _sections(
     if network is not None:
         live = network.live
         times = [
-            (name, f"{_summary.duration(own.duration)} in {len(own)} segments") for name, own in live.items()
+            (name, f"{_summary.duration(own.duration)} in {len(own)} segment" + "s" * (len(own) != 1))
+            for name, own in live.items()
         ]
         yield "<h2>Live time</h2>" + _facts(times)
 
