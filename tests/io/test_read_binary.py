@@ -203,3 +203,22 @@ def test_pieces_take_bounded_memory(tmp_path):
         assert tracemalloc.get_traced_memory()[1] < 2 * rows
     finally:
         tracemalloc.stop()
+
+
+def test_long_tables_keep_their_rows_and_row_numbers(tmp_path):
+    records = np.rec.fromarrays([np.arange(100_000) / 4, np.arange(100_000)], names="time,snr")
+    triggers = fs.read_triggers(write_hdf5(tmp_path / "a.h5", {"a": records}), columns={"snr": 1, "copy": 0})
+    np.testing.assert_array_equal(triggers.ticks, triggers["snr"] * 250_000_000)
+    np.testing.assert_array_equal(triggers["copy"], records["time"])
+    np.testing.assert_array_equal(fs.read_triggers(tmp_path / "a.h5").ticks, triggers.ticks)
+    records["time"][99_000] = np.nan
+    with pytest.raises(fs.InputError, match="row 99000: time is 'nan'"):
+        list(iter_triggers(write_hdf5(tmp_path / "a.h5", {"a": records}), rows_at_once=60_000))
+
+
+def test_a_job_that_found_nothing_still_takes_part(tmp_path):
+    empty = write_hdf5(tmp_path / "a.hdf", {f"H1/{name}": edges for name, edges in SEARCH.items()})
+    full = write_hdf5(tmp_path / "b.hdf", pycbc("L1", template_id=np.arange(5), **SEARCH))
+    detectors = {"H1": fs.read_triggers(empty), "L1": fs.read_triggers(full)}
+    network = fs.Network(detectors, 0.1, cuts=[fs.Equal("template_id")], rank=fs.Quadrature("snr"))
+    assert (len(network.zero_lag()), network.zero_lag_livetime) == (0, 10)

@@ -11,13 +11,19 @@ import fastslides as fs
 from fastslides.io import describe
 
 ROUNDS = 2 * int(os.environ.get("FASTSLIDES_EXAMPLES", "150"))
-XML = b"""<?xml version="1.0"?><LIGO_LW><Table Name="sngl_burst:table"><Column Name="ifo" Type="lstring"/>
+XML = b"""<?xml version="1.0"?><LIGO_LW><Table Name="sngl_burst:table">
+<Column Name="ifo" Type="lstring"/>
 <Column Name="peak_time" Type="int_4s"/><Column Name="peak_time_ns" Type="int_4s"/>
 <Column Name="process_id" Type="ilwd:char"/><Stream Delimiter=",">"H1",5,7,"p:0",
-"H1",6,8,"p:0"</Stream></Table><Table Name="search_summary:table"><Column Name="out_start_time" Type="int_4s"/>
-<Column Name="out_end_time" Type="int_4s"/><Stream>0,10</Stream></Table><Table Name="segment_definer:table">
-<Column Name="segment_def_id" Type="int_8s"/><Column Name="name" Type="lstring"/><Stream>0,"UP"</Stream></Table>
-<Table Name="segment:table"><Column Name="segment_def_id" Type="int_8s"/><Column Name="start_time" Type="int_4s"/>
+"H1",6,8,"p:0"</Stream></Table>
+<Table Name="search_summary:table">
+<Column Name="out_start_time" Type="int_4s"/>
+<Column Name="out_end_time" Type="int_4s"/><Stream>0,10</Stream></Table>
+<Table Name="segment_definer:table">
+<Column Name="segment_def_id" Type="int_8s"/><Column Name="name" Type="lstring"/>
+<Stream>0,"UP"</Stream></Table>
+<Table Name="segment:table">
+<Column Name="segment_def_id" Type="int_8s"/><Column Name="start_time" Type="int_4s"/>
 <Column Name="end_time" Type="int_4s"/><Stream>0,1,2</Stream></Table></LIGO_LW>"""
 SEEDS = {
     "csv": b'Title\ntime,snr,ifo,label\n1126259640.413,6.5,H1,"a,b"\n1.2e3,7,H1,c\n',

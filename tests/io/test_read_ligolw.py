@@ -15,7 +15,8 @@ def table(name, columns, stream):
     declared = "".join(
         f'<Column Name="{name}group:{name}:{column}" Type="{kind}"/>' for column, kind in pairs
     )
-    return f'<Table Name="{name}group:{name}:table">{declared}<Stream Delimiter=",">\n{stream}\n</Stream></Table>'
+    rows = f'<Stream Delimiter=",">\n{stream}\n</Stream>'
+    return f'<Table Name="{name}group:{name}:table">{declared}{rows}</Table>'
 
 
 @pytest.fixture
@@ -29,7 +30,8 @@ def document(tmp_path):
 
 @pytest.mark.parametrize("end", ["", ","])
 def test_streams_wrap_escape_and_hold_nulls(document, end):
-    stream = f'"p:id:4","H1",1000000000,\n000000007,,"a\\,b \\"c\\" &amp; ☻","p:id:4",\n"H1",1000000001,0,6.5,{end}'
+    stream = '"p:id:4","H1",1000000000,\n000000007,,"a\\,b \\"c\\" &amp; ☻",'
+    stream += f'"p:id:4",\n"H1",1000000001,0,6.5,{end}'
     triggers = fs.read_triggers(document(table("sngl_burst", BURST, stream)))
     assert triggers.ticks.tolist() == [10**18 + 7, 10**18 + 10**9]
     np.testing.assert_equal(triggers["snr"], [np.nan, 6.5])

@@ -103,7 +103,8 @@ def test_floats_of_every_size_come_back_unchanged(saved, delimiter, point):
 
 
 def test_types_of_columns(saved):
-    text = 'time,id,wide,x,note\n1.5,9007199254740993,18446744073709551615,,"a ""b"",\nc"\n2.5,2,18446744073709551614,NaN,7\n'
+    text = 'time,id,wide,x,note\n1.5,9007199254740993,18446744073709551615,,"a ""b"",\nc"\n'
+    text += "2.5,2,18446744073709551614,NaN,7\n"
     triggers = fs.read_triggers(saved(text))
     assert triggers["id"].tolist() == [2**53 + 1, 2]
     assert len(set(triggers["wide"].tolist())) == 2
@@ -224,3 +225,12 @@ def test_a_pipe(tmp_path):
     os.mkfifo(pipe := tmp_path / "pipe")
     threading.Thread(target=pipe.write_bytes, args=[CLEAN.encode()], daemon=True).start()
     assert fs.read_triggers(pipe).ticks.tolist() == TICKS
+
+
+@pytest.mark.parametrize("width", [1, 30])
+def test_rows_that_get_shorter_are_all_kept(saved, width):
+    header = "time,note" + "".join(f",x{i}" for i in range(width))
+    rows = (f"{i}.5,{'long' * 50 * (i < 2000)}" + f",{i}" * width for i in range(9000))
+    triggers = fs.read_triggers(saved("\n".join([header, *rows])), columns=["x0"])
+    np.testing.assert_array_equal(triggers.times - 0.5, np.arange(9000))
+    np.testing.assert_array_equal(triggers["x0"], np.arange(9000))

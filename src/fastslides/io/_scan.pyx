@@ -3,10 +3,11 @@
 A cell is one int64: its offset in the text, its length, and whether it holds escapes.
 """
 
+cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport NAN
 from libc.stdint cimport int64_t, uint64_t
-from libc.string cimport memchr, memcmp, memcpy
+from libc.string cimport memchr, memcmp
 from libcpp.vector cimport vector
 
 import numpy as np
@@ -36,6 +37,7 @@ cdef enum:
     OFFSET_SHIFT = 24
     LONGEST_CELL = (1 << 23) - 1
     KEPT_DIGITS = 19  # the most that always fit in uint64
+    FIRST_ROOM = 1024
     SIGNAL_MASK = 0xFFFF
     FAR_EXPONENT = 100000
 
@@ -74,17 +76,19 @@ cdef bint is_spreadsheet_error(const char* word) noexcept:
     return size >= 3 and (word[size] == c'!' or word[size] == c'?' or memcmp(word, b"N/A", 3) == 0)
 
 
+@cython.final
 cdef class Splitter:
     """Walks through text that ends in a NUL, as all bytes do, and keeps the cells of some columns."""
 
     cdef const char* text
-    cdef Py_ssize_t size, at, width
+    cdef Py_ssize_t size, at, width, rows, room
     cdef char delimiter  # a space stands for any run of blanks
     cdef bint is_stream  # LIGO_LW: line ends are blanks, and a backslash escapes
     cdef bint[256] is_blank, ends_cell
     cdef vector[int64_t] row
     cdef vector[Py_ssize_t] wanted
-    cdef vector[vector[int64_t]] kept
+    cdef list kept
+    cdef vector[int64_t*] targets  # the data of the arrays in `kept`, with room for `room` rows
 
     def __cinit__(self, bytes text, char delimiter, Py_ssize_t width, wanted, bint is_stream):
         cdef unsigned char c
@@ -93,7 +97,8 @@ cdef class Splitter:
         self.text, self.size, self.width = text, len(text), width
         self.delimiter, self.is_stream, self.wanted = delimiter, is_stream, wanted
         self.row.resize(width)
-        self.kept.resize(len(wanted))
+        self.kept = [np.empty(0, np.int64)] * len(wanted)
+        self.targets.resize(len(wanted))
         for c in b" \t\r\n" if is_stream else b" \t\r":
             self.is_blank[c] = delimiter == c' ' or c != delimiter
             self.ends_cell[c] = delimiter == c' '
@@ -150,24 +155,28 @@ cdef class Splitter:
         self.at += c == self.delimiter
         return c == self.delimiter
 
-    cdef inline int keep_row(self, Py_ssize_t rows) except -1:
+    cdef inline int keep_row(self) except -1:
         cdef size_t i
+        if self.rows == self.room:
+            self.make_room()
         for i in range(self.wanted.size()):
-            self.kept[i].push_back(self.row[self.wanted[i]])
-        return PyErr_CheckSignals() if rows & SIGNAL_MASK == 0 else 0
+            self.targets[i][self.rows] = self.row[self.wanted[i]]
+        self.rows += 1
+        return PyErr_CheckSignals() if self.rows & SIGNAL_MASK == 0 else 0
 
-    cdef list columns(self):
+    cdef int make_room(self) except -1:
+        """Guess the number of rows from those so far, so that the columns are seldom moved."""
         cdef int64_t[::1] view
         cdef size_t i
-        columns = []
-        for i in range(self.kept.size()):
-            view = column = np.empty(self.kept[i].size(), np.int64)
-            if self.kept[i].size():
-                memcpy(&view[0], self.kept[i].data(), 8 * self.kept[i].size())
-            self.kept[i].clear()
-            self.kept[i].shrink_to_fit()
-            columns.append(column)
-        return columns
+        self.room = FIRST_ROOM + <Py_ssize_t>(1.1 * self.rows * self.size / max(self.at, 1))
+        for i in range(self.wanted.size()):
+            view = column = np.empty(self.room, np.int64)
+            column[:self.rows] = self.kept[i][:self.rows]
+            self.kept[i], self.targets[i] = column, &view[0]
+        return 0
+
+    cdef list columns(self):
+        return [column[:self.rows] for column in self.kept]
 
     cdef bint at_comment(self) noexcept:
         cdef const char* c = self.text + self.after_blanks(self.at)
@@ -183,7 +192,7 @@ cdef class Splitter:
         """As a row does whose first value is a label such as #12, or a spreadsheet's ####."""
         cdef Py_ssize_t i, cells = 1
         cdef bint has_digit = False
-        if self.delimiter == c' ' or self.text[self.at] != c'#' or self.text[self.at + 1] == c' ':
+        if self.delimiter == c' ' or self.text[self.at] == c' ' or self.text[self.at + 1] == c' ':
             return False
         for i in range(self.at, end):
             cells += self.text[i] == self.delimiter
@@ -197,7 +206,7 @@ def split_lines(bytes text, Py_ssize_t start, char delimiter, Py_ssize_t width, 
     Comments, empty rows and repeats of the header line are passed over.
     """
     cdef Splitter walk = Splitter(text, delimiter, width, wanted, False)
-    cdef Py_ssize_t rows = 0, cells, filled, end, header_size = len(header)
+    cdef Py_ssize_t cells, filled, end, header_size = len(header)
     cdef const char* header_text = header
     cdef int64_t cell
     doubtful = []
@@ -227,15 +236,14 @@ def split_lines(bytes text, Py_ssize_t start, char delimiter, Py_ssize_t width, 
         if filled:
             if cells < width or filled > width:
                 raise SplitError(start, cells)
-            rows += 1
-            walk.keep_row(rows)
-    return rows, walk.columns(), doubtful
+            walk.keep_row()
+    return walk.rows, walk.columns(), doubtful
 
 
 def split_stream(bytes text, char delimiter, Py_ssize_t width, wanted):
     """The row count and the cells of the wanted columns of a LIGO_LW stream."""
     cdef Splitter walk = Splitter(text, delimiter, width, wanted, True)
-    cdef Py_ssize_t rows = 0, cells = 0
+    cdef Py_ssize_t cells = 0
     cdef bint more = True
     while more:
         # Only the count tells a delimiter that closes the last row from one before an empty last value.
@@ -245,11 +253,11 @@ def split_stream(bytes text, char delimiter, Py_ssize_t width, wanted):
         cells += 1
         more = walk.next_follows()
         if cells == width:
-            rows, cells = rows + 1, 0
-            walk.keep_row(rows)
+            cells = 0
+            walk.keep_row()
     if cells or walk.after_blanks(walk.at) < walk.size:
         raise SplitError(walk.at, cells)
-    return rows, walk.columns()
+    return walk.rows, walk.columns()
 
 
 cdef struct Number:
@@ -261,31 +269,45 @@ cdef struct Number:
     bint negative, has_point, has_exponent
 
 
+cdef inline const char* read_digits(const char* at, const char* end, Number* n) noexcept:
+    """Take in a run of digits, and return its end."""
+    cdef uint64_t digits = n.digits
+    cdef const char* first = at
+    cdef const char* stop
+    while digits == 0 and at < end and at[0] == c'0':
+        at += 1
+    stop = at + min(end - at, KEPT_DIGITS - n.count)
+    n.count -= at - first
+    while at < stop and is_digit(at[0]):
+        digits = 10 * digits + (at[0] - c'0')
+        at += 1
+    n.digits = digits
+    n.count += at - first
+    n.exponent -= (at - first) * n.has_point
+    while at < end and is_digit(at[0]):
+        n.exponent += not n.has_point
+        if n.next_digit < 0:
+            n.next_digit = at[0] - c'0'
+        else:
+            n.more_digits |= at[0] != c'0'
+        at += 1
+    return at
+
+
 cdef inline bint parse(const char* at, const char* end, char point, Number* result) noexcept:
     cdef Number n = Number(0, 0, 0, -1, False, False, False, False)
-    cdef bint any_digit = False, downward
+    cdef const char* first
+    cdef bint any_digit, downward
     cdef int64_t power = 0
     if at < end and (at[0] == c'-' or at[0] == c'+'):
         n.negative = at[0] == c'-'
         at += 1
-    while at < end:
-        if is_digit(at[0]):
-            any_digit = True
-            if n.count < KEPT_DIGITS:
-                n.digits = 10 * n.digits + (at[0] - c'0')
-                n.count += n.digits != 0
-                n.exponent -= n.has_point
-            else:
-                n.exponent += not n.has_point
-                if n.next_digit < 0:
-                    n.next_digit = at[0] - c'0'
-                else:
-                    n.more_digits |= at[0] != c'0'
-        elif at[0] == point and not n.has_point:
-            n.has_point = True
-        else:
-            break
-        at += 1
+    first = at
+    at = read_digits(at, end, &n)
+    if at < end and at[0] == point:
+        n.has_point = True
+        at = read_digits(at + 1, end, &n)
+    any_digit = at - first > n.has_point
     if at < end and (at[0] | 32 == c'e' or at[0] | 32 == c'd'):
         n.has_exponent = True
         at += 1

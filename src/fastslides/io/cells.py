@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import abc
+import functools
 import math
 import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,12 +15,14 @@ from .. import _ticks
 from .._types import Column, Ints
 from ..errors import InputError
 from . import _scan
-from .sheet import GROUPED_DIGITS, WHOLE_SECONDS, RawColumn, Times, time_remedy
+from .sheet import GROUPED_DIGITS, WHOLE_SECONDS, Block, RawColumn, Sheet, Times, time_remedy
 
 _WORDS = dict.fromkeys([b"nan", b"-nan", b"+nan", b"na", b"n/a", b"#n/a", b"null", b"none", b"--"], math.nan)
 _WORDS |= {sign + word: float(sign + word) for sign in (b"", b"+", b"-") for word in (b"inf", b"infinity")}
 #: Longer text is held as shared objects, since a fixed width would be paid in every row.
 _WIDEST_FIXED = 32
+#: A table of at most this many columns is split once for all passes; a wider one, as each pass needs.
+_NARROW = 20
 #: The power of ten from which a time is a GPS time, whose digits nobody leaves out on purpose.
 _GPS_POWER = 8
 
@@ -46,7 +51,7 @@ class TextColumn(RawColumn):
     #: "float", "integer", "text" or "id", where the file declares it.
     kind: str | None = None
 
-    def times(self) -> Times:
+    def times(self, last_use: bool = False) -> Times:
         ticks, bad = np.empty(len(self.cells), np.int64), 0
         for point in self.text.points:
             row, finest, highest, digits = _scan.to_ticks(self.text.data, self.cells, ord(point), ticks)
@@ -78,7 +83,7 @@ class TextColumn(RawColumn):
                 )
         distinct, codes = self.labels()
         is_narrow = max(map(len, distinct), default=0) <= _WIDEST_FIXED
-        return np.array(distinct, str if is_narrow else object)[codes]
+        return np.array(distinct, str if is_narrow else object).take(codes)
 
     def labels(self) -> tuple[list[str], Ints]:
         codes = np.empty(len(self.cells), np.int64)
@@ -100,6 +105,40 @@ class TextColumn(RawColumn):
         """Whether these are ids too wide for a float, which would make different ones equal."""
         wide = np.flatnonzero(np.abs(floats) >= 2**53)
         return bool(len(wide)) and all(self._shown(row).lstrip("-").isdigit() for row in wide[:100])
+
+
+class TextSheet(Sheet):
+    """A table in text, which is read whole."""
+
+    text: Text
+    #: The `TextColumn.kind` of each column, where the file declares them.
+    kinds: Sequence[str] = ()
+
+    @abc.abstractmethod
+    def split(self, positions: Sequence[int]) -> tuple[int, list[Ints]]:
+        """The number of rows, and the cells of these columns."""
+
+    @functools.cached_property
+    def _all_cells(self) -> tuple[int, list[Ints]]:
+        return self.split(range(len(self.names)))
+
+    def blocks(self, positions: Sequence[int], rows_at_once: int | None) -> Iterator[Block]:
+        if len(self.names) <= _NARROW:
+            columns = [self._all_cells[1][position] for position in positions]
+        else:
+            columns = self.split(positions)[1]
+        names = [name or f"column {position}" for position, name in enumerate(self.names)]
+        yield {
+            position: TextColumn(
+                self.text, cells, names[position], self.kinds[position] if self.kinds else None
+            )
+            for position, cells in zip(positions, columns, strict=True)
+        }
+
+    def count_rows(self) -> int:
+        if self.is_blank:
+            return 0
+        return (self._all_cells if len(self.names) <= _NARROW else self.split([]))[0]
 
 
 def _rounding(finest: int, highest: int, digits: int) -> _ticks.Rounding | None:

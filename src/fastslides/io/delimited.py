@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from .._types import Column, Ints
 from ..errors import InputError, warn
 from . import _scan, spellings
-from .cells import Text, TextColumn
+from .cells import Text, TextSheet
 from .content import Content
 from .dialect import BLANKS, is_number, sniff
-from .sheet import CWB_REFUSAL, Block, Derived, Sheet
+from .sheet import CWB_REFUSAL, Derived
 
 _OMICRON = ["time", "frequency", "snr", "q", "amplitude", "phase", "tstart", "tend", "fstart", "fend"]
 _KLEINEWELLE = [
@@ -36,7 +36,7 @@ _CWB_HEADER = re.compile(
 _TO_FLOAT = str.maketrans(",d", ".e")
 
 
-class DelimitedSheet(Sheet):
+class DelimitedSheet(TextSheet):
     has_loose_names = True
 
     def __init__(self, content: Content) -> None:
@@ -44,7 +44,7 @@ class DelimitedSheet(Sheet):
         if _CWB_HEADER.search(content.text, 0, 8192):
             raise InputError(f"{self.origin} {CWB_REFUSAL}")
         self._dialect = sniff(content.text, self.origin)
-        self._text = Text(content.text, self.origin, points=self._dialect.points)
+        self.text = Text(content.text, self.origin, points=self._dialect.points)
         self._has_warned = False
         self.names = self._dialect.names
         self.is_blank = not self.names
@@ -78,17 +78,8 @@ class DelimitedSheet(Sheet):
             self.format, self.names = "KleineWelle", [*_KLEINEWELLE, "channel"][:width]
             self.derived = {"snr": Derived(("normalized_energy", "pixels"), _kleinewelle_snr)}
 
-    def blocks(self, positions: Sequence[int], rows_at_once: int | None) -> Iterator[Block]:
-        yield {
-            position: TextColumn(self._text, cells, self.names[position] or f"column {position}")
-            for position, cells in zip(positions, self._split(positions)[1], strict=True)
-        }
-
-    def count_rows(self) -> int:
-        return 0 if self.is_blank else self._split([])[0]
-
-    def _split(self, positions: Sequence[int]) -> tuple[int, list[Ints]]:
-        dialect, text, width = self._dialect, self._text, len(self.names)
+    def split(self, positions: Sequence[int]) -> tuple[int, list[Ints]]:
+        dialect, text, width = self._dialect, self.text, len(self.names)
         faults = []
         # Hand-edited tables mix tabs with spaces.
         for delimiter in "\t" + BLANKS if dialect.delimiter == "\t" else dialect.delimiter:
@@ -102,8 +93,8 @@ class DelimitedSheet(Sheet):
             if doubtful and not self._has_warned:
                 self._has_warned = True
                 warn(
-                    f"{text.place(doubtful[0])} looks like a row but starts with '#', so it was skipped as a"
-                    f" comment ({len(doubtful)} such in all): mend it, or put a space after the '#'"
+                    f"{text.place(doubtful[0])} looks like a row but starts like a comment, so it was"
+                    f" skipped ({len(doubtful)} such in all): mend it, or start it with '# '"
                 )
             return rows, columns
         offset, cells = faults[0]

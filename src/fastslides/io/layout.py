@@ -67,8 +67,8 @@ class TimeColumns:
     def positions(self) -> list[int]:
         return [self.seconds] if self.nanoseconds is None else [self.seconds, self.nanoseconds]
 
-    def read(self, block: Block) -> Times:
-        ticks, rounding = block[self.seconds].times()
+    def read(self, block: Block, last_use: bool = False) -> Times:
+        ticks, rounding = block[self.seconds].times(last_use and self.nanoseconds is None)
         if self.nanoseconds is None:
             return ticks, rounding
         raw = block[self.nanoseconds]

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from xml.parsers import expat
 
 from .._types import Ints
 from ..errors import InputError
 from . import _scan
-from .cells import Text, TextColumn
+from .cells import Text, TextSheet
 from .content import Content
-from .sheet import Block, Sheet
 
 FORMAT = "LIGO_LW XML"
 _CHUNK = 1 << 22
@@ -26,7 +25,7 @@ _KINDS = {
 }
 
 
-class XmlTable(Sheet):
+class XmlTable(TextSheet):
     format = FORMAT
 
     def __init__(self, origin: str, name: str) -> None:
@@ -34,28 +33,19 @@ class XmlTable(Sheet):
         self.name = name
         self.names: list[str] = []
         self.kinds: list[str] = []
-        self.stream = Text(b"", origin)
+        self.text = Text(b"", origin)
         self.delimiter = ","
 
-    def blocks(self, positions: Sequence[int], rows_at_once: int | None) -> Iterator[Block]:
-        yield {
-            position: TextColumn(self.stream, cells, self.names[position], self.kinds[position])
-            for position, cells in zip(positions, self._split(positions)[1], strict=True)
-        }
-
-    def count_rows(self) -> int:
-        return self._split([])[0]
-
-    def _split(self, positions: Sequence[int]) -> tuple[int, list[Ints]]:
+    def split(self, positions: Sequence[int]) -> tuple[int, list[Ints]]:
         try:
-            return _scan.split_stream(self.stream.data, ord(self.delimiter), len(self.names), positions)
+            return _scan.split_stream(self.text.data, ord(self.delimiter), len(self.names), positions)
         except _scan.SplitError as fault:
             offset, cells = fault.args
             problem = (
                 "a broken quote" if cells < 0 else f"a last row with {cells} of its {len(self.names)} values"
             )
             raise InputError(
-                f"{self.stream.place(offset)}: the table {self.name} has {problem}: write the file again"
+                f"{self.text.place(offset)}: the table {self.name} has {problem}: write the file again"
             ) from None
 
 
@@ -121,7 +111,7 @@ class _Builder:
     def _start_stream(self, table: XmlTable, attributes: dict[str, str]) -> None:
         table.delimiter = attributes.get("Delimiter", ",")
         if (
-            table.stream.data
+            table.text.data
             or attributes.get("Type", "Local") != "Local"
             or table.delimiter not in tuple(",;|: \t")
         ):
@@ -135,14 +125,14 @@ class _Builder:
     def _end(self, tag: str) -> None:
         if self._table is not None and tag == "Stream":
             self.parser.CharacterDataHandler = None
-            self._table.stream = Text(
+            self._table.text = Text(
                 b"".join(self._chunks), self._origin, self._stream_line, escape=_BACKSLASH
             )
             self._chunks = []
         elif self._table is not None and tag == "Table":
             if self._table.names:
                 self.tables.append(self._table)
-            elif self._table.stream.data.strip():
+            elif self._table.text.data.strip():
                 raise InputError(
                     f"{self.place()}: the table {self._table.name} has no columns: write it again"
                 )

@@ -63,15 +63,19 @@ class Document:
         ]
 
     def _active(self, key: object) -> Segments:
-        owners = [owner for (owner,) in self.rows("segment", "segment_def_id")]
-        defined = {each for (each,) in self.rows("segment_definer", "segment_def_id")}
-        if stray := [owner for owner in owners if owner not in defined]:
-            raise InputError(
-                f"{self.origin} has segments of the flag id {stray[0]}, which it does not define:"
-                " write it again"
-            )
-        mine = np.array([owner == key for owner in owners], bool)
-        return Segments.from_ticks(self.edges("segment", "start_time", "end_time")[mine])
+        return Segments.from_ticks(self._edges_by_flag[key])
+
+    @functools.cached_property
+    def _edges_by_flag(self) -> dict[object, list[list[int]]]:
+        by_flag: dict[object, list[list[int]]] = {
+            key: [] for (key,) in self.rows("segment_definer", "segment_def_id")
+        }
+        edges = self.edges("segment", "start_time", "end_time").tolist()
+        for (key,), edge in zip(self.rows("segment", "segment_def_id"), edges, strict=True):
+            if key not in by_flag:
+                raise InputError(f"{self.origin} has segments of the undefined flag id {key}: write it again")
+            by_flag[key].append(edge)
+        return by_flag
 
     def rows(self, table: str, *names: str) -> list[tuple[Any, ...]]:
         """These columns of every table of this name, with None where one is absent or empty."""

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import abc
+import math
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import MappingProxyType
 from typing import Any
 
@@ -25,6 +26,9 @@ GROUPED_DIGITS = re.compile(r"[-+]?\d{1,3}([,.' ]\d{3})+([.,]\d*)?")
 CWB_REFUSAL = "holds cWB network events, which are already coincident: give single-detector triggers"
 DATE_REMEDY = "convert UTC dates to GPS seconds first, as astropy.time.Time(dates).gps does"
 WHOLE_SECONDS = _ticks.Rounding(1.0, "whole seconds", "read the column that holds the full time", False)
+_SLAB_ROWS = 1 << 15
+#: A wider matrix surely has its triggers in columns.
+_WIDEST_MATRIX = 1000
 
 Times = tuple[Ints, _ticks.Rounding | None]
 
@@ -33,8 +37,8 @@ class RawColumn(abc.ABC):
     """Some rows of a column, as the file holds them."""
 
     @abc.abstractmethod
-    def times(self) -> Times:
-        """Seconds as new ticks, and how coarsely they were stored."""
+    def times(self, last_use: bool = False) -> Times:
+        """Seconds as ticks, and how coarsely they were stored. On `last_use` they may take its memory."""
 
     @abc.abstractmethod
     def values(self, numeric: bool = False) -> Column:
@@ -68,8 +72,14 @@ class ArrayColumn(RawColumn):
     name: str
     first_row: int = 0
 
-    def times(self) -> Times:
+    def times(self, last_use: bool = False) -> Times:
         seconds = self.array
+        if last_use and seconds.dtype == np.float64 and seconds.flags.owndata and seconds.flags.writeable:
+            ticks = seconds.view(np.int64)
+            for first in range(0, len(seconds), _SLAB_ROWS):
+                slab = slice(first, first + _SLAB_ROWS)
+                ticks[slab] = replace(self, array=seconds[slab], first_row=self.first_row + first).times()[0]
+            return ticks, None
         if seconds.dtype.kind == "M" and len(seconds):
             raise self.refusal(0, DATE_REMEDY)
         try:
@@ -217,20 +227,27 @@ def sheet_of_columns(origin: str, format: str, columns: Mapping[str, Any]) -> Ar
 def sheet_of_array(origin: str, format: str, array: Any) -> ArraySheet:
     """A sheet over records, a matrix with a row for each trigger, or a vector of times."""
     fields = array.dtype.names
-    if array.ndim != 1 and (fields or array.ndim != 2):
+    if array.ndim != 1 and (fields or array.ndim != 2 or array.shape[1] > _WIDEST_MATRIX):
         raise InputError(f"{origin} has the shape {array.shape}: give a table with one row for each trigger")
     if fields:
         names = [name for name in fields if not array.dtype[name].shape]
     else:
         names = ["time"] if array.ndim == 1 else [""] * array.shape[1]
+    # Rows are taken apart in slabs that stay in the cache, and that do not unpack an HDF5 chunk many times.
+    chunk = (getattr(array, "chunks", None) or [1])[0]
+    slab = chunk * math.ceil(_SLAB_ROWS / chunk)
 
     def load(positions: Sequence[int], start: int, stop: int) -> list[Column]:
-        if fields:
-            wanted = [names[position] for position in positions]
-            rows = (array.fields(wanted) if hasattr(array, "fields") else array)[start:stop]
-            return [np.array(rows[name]) for name in wanted]
-        rows = array[start:stop]
-        return [np.array(rows if array.ndim == 1 else rows[:, position]) for position in positions]
+        if array.ndim == 1 and not fields:
+            return [np.array(array[start:stop]) for _ in positions]
+        keys: list[Any] = [names[position] if fields else np.s_[:, position] for position in positions]
+        no_rows = array[:0]
+        columns = [np.empty(stop - start, no_rows[key].dtype.newbyteorder("=")) for key in keys]
+        for first in range(start, stop, slab):
+            rows = array[first : min(first + slab, stop)]
+            for column, key in zip(columns, keys, strict=True):
+                column[first - start :][: len(rows)] = rows[key]
+        return columns
 
     return ArraySheet(origin, format, names, int(array.shape[0]), load)
 

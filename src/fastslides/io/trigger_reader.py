@@ -26,6 +26,8 @@ from .selection import Pick, Selection, labels_of
 from .sheet import Sheet, listed
 
 ROWS_AT_ONCE = 1 << 20
+#: What a file without rows or columns is given, so that the usual cuts and ranks still work.
+_USUAL_COLUMNS = ("frequency", "snr", "template_id")
 
 
 def read_triggers(
@@ -191,7 +193,7 @@ class Reading:
             others = self._wanted.others
             if empty is None and self._wanted == Wanted() and not self._livetimes:
                 warn(f"{self.origin_of(0)} has no header and no rows: check that it was written in full")
-            blank = {name: np.empty(0) for name in (spellings.RENAMED if others is None else others)}
+            blank = {name: np.empty(0) for name in (_USUAL_COLUMNS if others is None else others)}
             yield Piece(
                 0, Triggers._adopt(np.empty(0, np.int64), blank, None, None) if empty is None else empty
             )
@@ -228,14 +230,11 @@ class Reading:
             for name, column in needed.items()
             if name in spellings.RENAMED or (test and name in test.numeric)
         }
-        positions = {
-            *time.positions,
-            *(position for column in needed.values() for position in column.positions),
-        }
+        positions = {position for column in needed.values() for position in column.positions}
         if pick.position is not None:
             positions.add(pick.position)
-        for block in sheet.blocks(sorted(positions), rows_at_once):
-            ticks, rounding = time.read(block)
+        for block in sheet.blocks(sorted({*time.positions, *positions}), rows_at_once):
+            ticks, rounding = time.read(block, last_use=time.seconds not in positions)
             arrays = {
                 column: column.read(block, column in numeric) for column in dict.fromkeys(needed.values())
             }
