@@ -13,7 +13,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fastslides as fs
-from fastslides.io import content
 
 CLEAN = "time,frequency,snr,label\n1126259640.413,35.5,6.25,Blip\n1126259641.000000001,1200,12,Café\n"
 TICKS = [1126259640413000000, 1126259641000000001]
@@ -215,10 +214,9 @@ def test_gravity_spy_from_zenodo_adds_the_nanoseconds(saved):
     assert fs.read_triggers(saved(text), "H1", columns={"time": "peak_time"}).ticks.tolist() == TICKS[:1]
 
 
-def test_a_compression_bomb_is_refused(saved, monkeypatch):
-    monkeypatch.setattr(content, "ALWAYS_ALLOWED", 1 << 20)
-    with pytest.raises(fs.InputError, match="beyond the limit of 1 MiB"):
-        fs.read_triggers(saved(gzip.compress(b"1\n" * (1 << 20))))
+def test_a_compression_bomb_is_refused_at_its_start(saved):
+    with pytest.raises(fs.InputError, match="beyond the limit of 64 MiB"):
+        fs.read_triggers(saved(gzip.compress(b"1\n" * (1 << 20)) * 1000))
 
 
 def test_a_pipe(tmp_path):

@@ -10,7 +10,7 @@ import io
 import os
 import stat
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from .. import _memory
 from ..errors import InputError
@@ -43,7 +43,7 @@ class Content:
             if stat.S_ISREG(os.fstat(file.fileno()).st_mode):
                 self.head = file.read(_HEAD_SIZE)
             else:  # a pipe can be read only once
-                self.head = self._data = self._read_within(file, LARGEST_SIZE)
+                self.head = self._data = self._read_within(file, lambda: LARGEST_SIZE)
         for magic, module in _COMPRESSORS.items():
             if unpack and self.head.startswith(magic):
                 self.head = self._data = self._decompressed(module)
@@ -108,19 +108,20 @@ class Content:
     def _decompressed(self, module: str) -> bytes:
         import lzma
 
-        packed = self._whole()
+        packed = io.BytesIO(self._whole())
         try:
-            with importlib.import_module(module).open(io.BytesIO(packed)) as file:
-                return self._read_within(file, size_limit(len(packed)))
+            with importlib.import_module(module).open(packed) as file:
+                # The limit follows what has been unpacked so far, so a bomb is caught at its start.
+                return self._read_within(file, lambda: size_limit(packed.tell()))
         except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
             raise InputError(f"{self.path} is cut short or damaged ({error}): copy it again") from None
 
-    def _read_within(self, file: io.BufferedIOBase, limit: int) -> bytes:
+    def _read_within(self, file: io.BufferedIOBase, limit: Callable[[], int]) -> bytes:
         whole = io.BytesIO()
         while chunk := file.read(16 << 20):
             whole.write(chunk)
-            if whole.tell() > limit:
-                raise too_large(self.path, limit)
+            if whole.tell() > limit():
+                raise too_large(self.path, limit())
             _memory.require(whole.tell(), f"reading more of {self.path}", _SMALLER)
         return whole.getvalue()
 

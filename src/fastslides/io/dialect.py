@@ -17,6 +17,7 @@ from .sheet import DATE, GROUPED_DIGITS
 BLANKS = " "
 _DELIMITERS = ("\t", ";", "|", ",", BLANKS)
 _SAMPLE_LINES = 60
+_KEPT_COMMENTS = 200
 _LONGEST_LINE = 1 << 16
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eEdD][-+]?\d+)?", re.ASCII)
 _WORD = re.compile(r'"((?:[^"]|"")*)"|(#.*)|([^ \t]+)')
@@ -96,16 +97,20 @@ def is_number(cell: str) -> bool:
 
 
 def _first_lines(data: bytes, origin: str) -> Iterator[Line]:
-    """Every line that is not empty, until enough of them are not comments."""
+    """The first lines that are not empty, with the end of each run of comments among them."""
     count = 0
+    comments: collections.deque[Line] = collections.deque(maxlen=_KEPT_COMMENTS)
     for match in _LINE.finditer(data):
         if match.end() - match.start() > _LONGEST_LINE:
             raise InputError(f"{origin} has a line of over {_LONGEST_LINE} bytes: give one row on each line")
         text = match[0].decode().rstrip("\n")
-        if not _EMPTY.fullmatch(text):
-            yield Line(match.start(), match.end(), text)
-            count += not _is_comment(text, ";")
-            if count == _SAMPLE_LINES:
+        if _is_comment(text, ";"):
+            comments.append(Line(*match.span(), text))
+        elif not _EMPTY.fullmatch(text):
+            yield from comments
+            comments.clear()
+            yield Line(*match.span(), text)
+            if (count := count + 1) == _SAMPLE_LINES:
                 return
 
 
@@ -197,7 +202,7 @@ def _spaced_names(text: str, width: int) -> list[str] | None:
 def _names_in_comments(comments: Sequence[str], delimiter: str, width: int) -> list[str] | None:
     if not width:
         return None
-    texts = [text for comment in comments[-200:] if (text := comment.lstrip("#%/; \t"))]
+    texts = [text for comment in comments if (text := comment.lstrip("#%/; \t"))]
     one_a_line = [text.rstrip(",; \t") for text in texts[-width:]]  # omicron-print's way
     if len(one_a_line) == width and spellings.count_known(one_a_line):
         return one_a_line
