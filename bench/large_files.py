@@ -23,10 +23,7 @@ def write(path, detector, templates, seed):
     with h5py.File(path, "w") as file:
         file[f"{detector}/search/start_time"], file[f"{detector}/search/end_time"] = [0], [DURATION]
         types = {"end_time": np.float64, "snr": np.float32, "template_id": np.int64}
-        columns = [
-            file.create_dataset(f"{detector}/{name}", (templates * EACH,), kind)
-            for name, kind in types.items()
-        ]
+        columns = [file.create_dataset(f"{detector}/{name}", (templates * EACH,), kind) for name, kind in types.items()]
         order = np.random.default_rng(0).permutation(templates)  # PyCBC orders templates by hash
         for start in range(0, templates, TEMPLATES_AT_ONCE):
             ids = order[start : start + TEMPLATES_AT_ONCE]

@@ -120,16 +120,12 @@ def test_bank(race, threshold, reach):
 
     ours, pairs = race(
         "Bank: `background`" + (" with a threshold" if threshold else ""),
-        lambda: network(times, duration, WINDOW, columns, **options).background(
-            fs.Slides.regular(0.1), threshold
-        ),
+        lambda: network(times, duration, WINDOW, columns, **options).background(fs.Slides.regular(0.1), threshold),
         by_template,
         "the same, then the cut" if threshold else f"{PYCBC} for each template",
         reach,
     )
-    assert ours.count + len(
-        network(times, duration, WINDOW, columns, **options).zero_lag(threshold)
-    ) == agree(pairs)
+    assert ours.count + len(network(times, duration, WINDOW, columns, **options).zero_lag(threshold)) == agree(pairs)
 
 
 def test_triple_and(race):

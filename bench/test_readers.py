@@ -41,9 +41,7 @@ def write_ligolw(path, rows):
     kinds = {name: "real_4" if column.dtype.kind == "f" else "int_4s" for name, column in table.items()}
     columns = "".join(f'<Column Name="{name}" Type="{kind}"/>' for name, kind in kinds.items())
     stream = table.to_csv(index=False, header=False, lineterminator=",\n")
-    path.write_text(
-        f'<LIGO_LW><Table Name="sngl_inspiral">{columns}<Stream>{stream}</Stream></Table></LIGO_LW>'
-    )
+    path.write_text(f'<LIGO_LW><Table Name="sngl_inspiral">{columns}<Stream>{stream}</Stream></Table></LIGO_LW>')
     return path
 
 

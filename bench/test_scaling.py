@@ -25,9 +25,7 @@ def shuffled(size):
 
 def with_threshold(size, duration):
     columns = [{"snr": snr(size, seed)} for seed in range(2)]
-    return total(
-        uniform(duration, size, size), duration, ALL, 6.5, columns=columns, rank=fs.Quadrature("snr")
-    )
+    return total(uniform(duration, size, size), duration, ALL, 6.5, columns=columns, rank=fs.Quadrature("snr"))
 
 
 def with_frequency_cut(size):
@@ -68,9 +66,7 @@ def test_growth(race, name, make, most):
 @pytest.mark.parametrize("circular", [True, False])
 def test_growth_on_all_of_o3b(race, data, circular):
     lists = {
-        name: [
-            fs.read_segments(data / "o3b" / file) for file in (f"o3b_{name}_times.dat", f"{name}_cat2.txt")
-        ]
+        name: [fs.read_segments(data / "o3b" / file) for file in (f"o3b_{name}_times.dat", f"{name}_cat2.txt")]
         for name in ("H1", "L1")
     }
 

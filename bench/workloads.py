@@ -15,9 +15,7 @@ def uniform(duration, *sizes):
 
 def network(times, duration, window=WINDOW, columns=(None, None, None), **options):
     """Part of what is timed: from float64 arrays to a Network."""
-    detectors = {
-        name: fs.Triggers(*own) for name, *own in zip(("H1", "L1", "V1"), times, columns, strict=False)
-    }
+    detectors = {name: fs.Triggers(*own) for name, *own in zip(("H1", "L1", "V1"), times, columns, strict=False)}
     return fs.Network(detectors, window, segments=[(0, duration)], **options)
 
 

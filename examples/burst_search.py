@@ -12,9 +12,7 @@ detectors = {}
 for name, segments in science.items():
     noise = fs.simulate.triggers(0.1, segments, seed=rng, frequency=(32, 1024), snr=5)
     columns = {"snr": np.append(noise["snr"], 7.5), "frequency": np.append(noise["frequency"], 150)}
-    triggers = fs.Triggers(
-        np.append(noise.times, arrivals[name]), columns, segments, vetoes=[(30_000, 30_060)]
-    )
+    triggers = fs.Triggers(np.append(noise.times, arrivals[name]), columns, segments, vetoes=[(30_000, 30_060)])
     detectors[name] = triggers.clustered(0.1)
 
 network = fs.Network(

@@ -13,9 +13,7 @@ for name in ("H1", "L1"):
     columns = {"snr": noise["snr"], "template_id": rng.integers(0, 1000, len(noise))}
     detectors[name] = fs.Triggers(noise.times, columns, noise.segments)
 
-network = fs.Network(
-    detectors, fs.LightTravel(0.002), cuts=[fs.Equal("template_id")], rank=fs.Quadrature("snr")
-)
+network = fs.Network(detectors, fs.LightTravel(0.002), cuts=[fs.Equal("template_id")], rank=fs.Quadrature("snr"))
 slides = fs.Slides.regular(step=0.1, multipliers=(1, 0), circular=False)
 
 for threshold in (6, 7, 7.5):

@@ -61,9 +61,7 @@ COVERAGE = [
     Scenario("A frequency cut", (0.1, 0.1), cuts=(fs.Within("frequency", 32),)),
     Scenario("A threshold that 4% of pairs reach", (0.1, 0.1), threshold=6.48),
     Scenario("Three detectors in OR", (0.04, 0.08, 0.16), 0.031, multipliers=(0, 1, 3)),
-    Scenario(
-        "Three in AND, multipliers 1, 0, 0", (0.3, 0.3, 0.3), 0.05, multipliers=(1, 0, 0), min_detectors=3
-    ),
+    Scenario("Three in AND, multipliers 1, 0, 0", (0.3, 0.3, 0.3), 0.05, multipliers=(1, 0, 0), min_detectors=3),
     Scenario("Too few: 0.0005 and 1 Hz", (0.0005, 1.0)),
 ]
 

@@ -81,8 +81,7 @@ def slides_of(case, ring):
             for number, offsets in enumerate(case.offsets, 1)
             if ring is None
             or all(
-                offsets[a] == offsets[b]
-                or abs(short_way(offsets[a] - offsets[b], ring)) > 2 * case.windows[a, b]
+                offsets[a] == offsets[b] or abs(short_way(offsets[a] - offsets[b], ring)) > 2 * case.windows[a, b]
                 for a, b in itertools.combinations(ring.members, 2)
             )
         ]
@@ -92,9 +91,7 @@ def slides_of(case, ring):
     else:
         spread = max(multipliers[d] for d in ring.members) - min(multipliers[d] for d in ring.members)
         ks = [k for k in range(1, ring.length) if k * case.step * spread <= ring.length - case.step]
-    return [
-        (number, [k * m * case.step for m in multipliers]) for number, k in enumerate(ks[: case.count], 1)
-    ]
+    return [(number, [k * m * case.step for m in multipliers]) for number, k in enumerate(ks[: case.count], 1)]
 
 
 def short_way(difference, ring):
@@ -144,9 +141,7 @@ def events_in(case, number, offsets, ring):
             time = shift(shifted[clique[0]], Fraction(sum(leads.values()), len(clique)), ring)
             gaps = {(a, b): short_way(leads[a] - leads[b], ring) for a in leads for b in leads}
             rank = case.rank({d: case.values(d, row) for d, row in clique}, gaps) if case.rank else 0.0
-            events.append(
-                Event(number, tuple(dict(clique).get(d, -1) for d in case.detectors), ring, time, rank)
-            )
+            events.append(Event(number, tuple(dict(clique).get(d, -1) for d in case.detectors), ring, time, rank))
     return events
 
 

@@ -13,9 +13,7 @@ def bank_triggers(seed):
     own = fs.simulate.triggers(1.5, SEGMENTS, seed=rng, snr=4)
     templates = rng.integers(0, 6, len(own))
     order = np.argsort(templates, kind="stable")
-    return fs.Triggers(
-        own.times[order], {"snr": own["snr"][order], "template_id": templates[order]}, SEGMENTS
-    )
+    return fs.Triggers(own.times[order], {"snr": own["snr"][order], "template_id": templates[order]}, SEGMENTS)
 
 
 def bank(select=None, **options):

@@ -68,9 +68,7 @@ class Search(NamedTuple):
         }
         windows = {(NAMES[a], NAMES[b]): window for (a, b), window in case.windows.items()}
         cuts = [CUTS[name][0] for name in self.cuts]
-        return fs.Network(
-            detectors, windows, cuts, case.min_detectors, RANKS[self.rank][0], threads=self.threads
-        )
+        return fs.Network(detectors, windows, cuts, case.min_detectors, RANKS[self.rank][0], threads=self.threads)
 
     def slides(self):
         case = self.case
@@ -112,10 +110,7 @@ def searches(draw, detectors=(2, 2, 3, 3, 4, 5), cuts=tuple(CUTS)):
     size = draw(st.sampled_from(detectors))
     span = int(rng.integers(20, 80))
     most = {2: 40, 3: 16, 4: 10, 5: 7}[size]
-    times = [
-        rng.integers(-1, span + 1, rng.integers(rng.choice([0, most // 2]), most)).tolist()
-        for _ in range(size)
-    ]
+    times = [rng.integers(-1, span + 1, rng.integers(rng.choice([0, most // 2]), most)).tolist() for _ in range(size)]
     gaps, vetoed = draw(st.booleans()), draw(st.booleans())
     widest = int(rng.integers(0, 4))
     case = Case(
@@ -144,9 +139,7 @@ def searches(draw, detectors=(2, 2, 3, 3, 4, 5), cuts=tuple(CUTS)):
     shortest = 2 * widest + 1
     if rng.random() < 0.25:
         choices = np.arange(-9, 10) if case.circular else np.arange(-3, 4) * shortest
-        case.offsets = [
-            random_shifts(rng, case, choices * rng.choice([1, 1, 3, 7])) for _ in range(rng.integers(1, 6))
-        ]
+        case.offsets = [random_shifts(rng, case, choices * rng.choice([1, 1, 3, 7])) for _ in range(rng.integers(1, 6))]
         case.offsets += case.offsets[:1] * (rng.random() < 0.3)
     else:
         case.step = shortest + int(rng.choice([0, 0, 1, 3]))

@@ -14,11 +14,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::fastslides.FastslidesWarning")
 
 
 def listed(events):
-    return list(
-        zip(
-            events.slide.tolist(), zip(*(i.tolist() for i in events.index.values()), strict=True), strict=True
-        )
-    )
+    return list(zip(events.slide.tolist(), zip(*(i.tolist() for i in events.index.values()), strict=True), strict=True))
 
 
 def check(search, pick):
@@ -94,9 +90,7 @@ def test_expected_zero_lag(search):
         rate = count / livetime if livetime else len(events) / (sum(livetimes.values()) or math.nan)
         expected += rate * reference.livetime(case, [0] * len(case.times), ring)
     background = search.network().background(search.slides())
-    assert background.expected_zero_lag == pytest.approx(
-        expected if any(livetimes.values()) else math.nan, nan_ok=True
-    )
+    assert background.expected_zero_lag == pytest.approx(expected if any(livetimes.values()) else math.nan, nan_ok=True)
 
 
 @given(searches())

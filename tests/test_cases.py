@@ -60,9 +60,7 @@ def test_linear_slides_lose_the_edges():
 
 
 def test_close_triggers():
-    network = fs.Network(
-        {"H": [100], "L": [100], "V": [99.999, 100.001]}, 0.1, min_detectors=3, segments=[(0, 200)]
-    )
+    network = fs.Network({"H": [100], "L": [100], "V": [99.999, 100.001]}, 0.1, min_detectors=3, segments=[(0, 200)])
     assert sorted(network.zero_lag().index["V"]) == [0, 1]
 
 
@@ -74,9 +72,7 @@ def test_a_false_triple():
 
 
 def test_a_veto_under_or():
-    network = fs.Network(
-        {"H": [5], "L": [5], "V": fs.Triggers([5], vetoes=[(0, 10)])}, 0.1, segments=[(0, 10)]
-    )
+    network = fs.Network({"H": [5], "L": [5], "V": fs.Triggers([5], vetoes=[(0, 10)])}, 0.1, segments=[(0, 10)])
     assert {name: rows.tolist() for name, rows in network.zero_lag().index.items()} == {
         "H": [0],
         "L": [0],

@@ -124,9 +124,7 @@ def test_filters_and_trigger_clustering(run):
             "--json",
         ]
     )
-    detectors = {
-        name: own.select(own["snr"] >= 4.1).clustered(0.5) for name, own in from_files().detectors.items()
-    }
+    detectors = {name: own.select(own["snr"] >= 4.1).clustered(0.5) for name, own in from_files().detectors.items()}
     assert printed["count"] == fs.Network(detectors, 0.05).background(ALL).count
 
 
@@ -152,9 +150,7 @@ def test_zero_lag_needs_an_open_box(run, folder, command):
         assert (f"{loudest:.4f}" in (folder / "page.html").read_text()) == bool(flag)
         assert bool({"zero_lag", "candidates"} & set(run(f"{command} {BANK} --json {flag}"))) == bool(flag)
         with h5py.File("out.h5") as file:
-            assert any(map(len, file.get("candidates", {}).values())) == (
-                bool(flag) and command == "significance"
-            )
+            assert any(map(len, file.get("candidates", {}).values())) == (bool(flag) and command == "significance")
 
 
 def rows_of(path):
@@ -247,9 +243,7 @@ def test_inspect(run):
         assert part in text
 
 
-@pytest.mark.parametrize(
-    "command", ["background", "significance", "plan", "inspect", "merge", "paper", "demo"]
-)
+@pytest.mark.parametrize("command", ["background", "significance", "plan", "inspect", "merge", "paper", "demo"])
 def test_help_has_examples(run, command):
     assert f"\n  fastslides {command}" in run(f"{command} --help")
 

@@ -45,9 +45,7 @@ def test_workers_read_their_own_part(client, paths):
     with mock.patch.object(FileSource, "read", refuse), mock.patch.object(FileSource, "_read_part", refuse):
         assert_same(in_files.background(ALL, 6, client), whole.background(ALL, 6))
         for options in ({"keep": 300}, {"cluster": 2}):
-            assert_same(
-                in_files.significance(ALL, executor=client, **options), whole.significance(ALL, **options)
-            )
+            assert_same(in_files.significance(ALL, executor=client, **options), whole.significance(ALL, **options))
     assert_same(whole.background(ALL, executor=client), whole.background(ALL))
 
 

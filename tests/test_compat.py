@@ -24,9 +24,7 @@ def test_against_the_inequality(t1, t2, window, step, origin):
         if -window < a - b - slide * step <= window
     }
     assert (
-        as_set(
-            time_coincidence(np.array(t1) / 16 + origin, np.array(t2) / 16 + origin, window / 16, step / 16)
-        )
+        as_set(time_coincidence(np.array(t1) / 16 + origin, np.array(t2) / 16 + origin, window / 16, step / 16))
         == expected
     )
 
@@ -40,9 +38,7 @@ def test_against_pycbc(step):
     coinc = pytest.importorskip("pycbc.events.coinc")
     rng = np.random.default_rng(0)
     t1, t2 = rng.uniform(1000, 3000, 900), rng.uniform(1000, 3000, 700)
-    assert as_set(time_coincidence(t1, t2, 0.012, step)) == as_set(
-        coinc.time_coincidence(t1, t2, 0.012, step)
-    )
+    assert as_set(time_coincidence(t1, t2, 0.012, step)) == as_set(coinc.time_coincidence(t1, t2, 0.012, step))
 
 
 @pytest.mark.parametrize("arguments", [([np.nan], [1], 1), ([1], [1], -1), (np.float32([1e9]), [1], 0.01)])

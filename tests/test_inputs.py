@@ -94,10 +94,7 @@ def test_segment_arithmetic(left, right):
 
 
 def test_picosecond_ticks():
-    a, b = (
-        fs.Triggers.from_ticks(own, segments=[(0, 1e-6)], tick=1e-12)
-        for own in ([500_000], [400_050, 399_949])
-    )
+    a, b = (fs.Triggers.from_ticks(own, segments=[(0, 1e-6)], tick=1e-12) for own in ([500_000], [400_050, 399_949]))
     events = fs.Network({"A": a, "B": b}, 50e-12).coincidences(fs.Slides.regular(1e-8))
     assert (events.slide.tolist(), events.index["B"].tolist()) == ([10], [0])
     assert events.dt("B", "A").tolist() == [50e-12]
@@ -106,9 +103,7 @@ def test_picosecond_ticks():
 def test_equal_compares_values_across_types():
     a = fs.Triggers([1, 2], {"id": np.array([2**63 + 1, 7], np.uint64)})
     b = fs.Triggers([1, 2], {"id": np.array([2.0**63, 7.0])})
-    assert fs.Network({"A": a, "B": b}, 0.1, [fs.Equal("id")], segments=[(0, 5)]).zero_lag().index[
-        "A"
-    ].tolist() == [1]
+    assert fs.Network({"A": a, "B": b}, 0.1, [fs.Equal("id")], segments=[(0, 5)]).zero_lag().index["A"].tolist() == [1]
 
 
 def network(**options):
@@ -136,9 +131,7 @@ def network(**options):
         (lambda: fs.Triggers([1])["snr"], "no column 'snr'"),
         (lambda: network(detectors={"A": [1]}), "two or more"),
         (
-            lambda: network(
-                detectors={"A": np.float32([1.26e9]), "B": [1.26e9]}, segments=[(1.26e9, 1.27e9)]
-            ),
+            lambda: network(detectors={"A": np.float32([1.26e9]), "B": [1.26e9]}, segments=[(1.26e9, 1.27e9)]),
             "float32.*128 s",
         ),
         (
@@ -217,10 +210,7 @@ def test_rings_that_differ_in_rate_warn():
     rates = {"A": 5, "B": 5}
     detectors = {
         name: np.concatenate(
-            [
-                fs.simulate.triggers(r, [span], seed=seed).times
-                for r, span in ((rate, (0, 100)), (0.1, (200, 3000)))
-            ]
+            [fs.simulate.triggers(r, [span], seed=seed).times for r, span in ((rate, (0, 100)), (0.1, (200, 3000)))]
         )
         for seed, (name, rate) in enumerate(rates.items())
     }
@@ -246,12 +236,8 @@ def test_results_print_and_make_tables():
 
 
 def test_import_loads_numpy_and_nothing_heavier():
-    code = (
-        "import sys, numpy; before = set(sys.modules); import fastslides; print(*(set(sys.modules) - before))"
-    )
-    loaded = subprocess.run(
-        [sys.executable, "-c", code], capture_output=True, text=True, check=True
-    ).stdout.split()
+    code = "import sys, numpy; before = set(sys.modules); import fastslides; print(*(set(sys.modules) - before))"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     packages = {name.split(".")[0] for name in loaded} - set(sys.stdlib_module_names)
     assert {name for name in packages if "cython" not in name and "cyutility" not in name} <= {
         "fastslides",

@@ -88,18 +88,14 @@ def test_two_detectors(kind, length, count, circular, window, threads):
 def test_counting_agrees_with_visiting_on_long_lists(length, count):
     rng = np.random.default_rng(5)
     detectors = {
-        name: fs.Triggers.from_ticks(
-            rng.integers(0, length, size), {"x": rng.random(size)}, [(0, length)], tick=1
-        )
+        name: fs.Triggers.from_ticks(rng.integers(0, length, size), {"x": rng.random(size)}, [(0, length)], tick=1)
         for name, size in (("A", 90_000), ("B", 70_000))
     }
     slides = fs.Slides.regular(10_000, count)
     counted = fs.Network(detectors, 5, rank=fs.Sum("x"))
     visited = fs.Network(detectors, 5, [fs.Within("x", 2)], rank=fs.Sum("x"))
     for threshold in (None, 1.2):
-        assert (
-            counted.background(slides, threshold).to_dict() == visited.background(slides, threshold).to_dict()
-        )
+        assert counted.background(slides, threshold).to_dict() == visited.background(slides, threshold).to_dict()
 
 
 @pytest.mark.parametrize("size", [0, 1, 17, 1000, 100_000])
@@ -123,9 +119,7 @@ def test_livetime_with_many_vetoes(multipliers, min_detectors, circular):
     live = np.repeat(rng.random((len(multipliers), 61)) < 0.6, 100, axis=1)[:, :length]
     live ^= rng.random(live.shape) < 0.002
     detectors = {
-        str(d): fs.Triggers.from_ticks(
-            [], None, [(0, length)], [(t, t + 1) for t in np.flatnonzero(~own)], tick=1
-        )
+        str(d): fs.Triggers.from_ticks([], None, [(0, length)], [(t, t + 1) for t in np.flatnonzero(~own)], tick=1)
         for d, own in enumerate(live)
     }
     network = fs.Network(detectors, 1, min_detectors=min_detectors)
@@ -133,9 +127,7 @@ def test_livetime_with_many_vetoes(multipliers, min_detectors, circular):
     each = network.per_slide(slides)
     padded = live if circular else np.pad(live, ((0, 0), (length, length)))
     expected = [
-        (
-            sum(np.roll(own, int(each.offsets[str(d)][i])) for d, own in enumerate(padded)) >= min_detectors
-        ).sum()
+        (sum(np.roll(own, int(each.offsets[str(d)][i])) for d, own in enumerate(padded)) >= min_detectors).sum()
         for i in range(len(each))
     ]
     assert each.livetimes.tolist() == expected

@@ -50,18 +50,14 @@ def test_shards_merge_to_the_whole(search, count, cluster, keep):
         assert_same(fs.merge([fs.merge(parts[:-1], partial=True), parts[-1]]), run())
 
 
-@pytest.mark.parametrize(
-    "pool", [concurrent.futures.ThreadPoolExecutor, concurrent.futures.ProcessPoolExecutor]
-)
+@pytest.mark.parametrize("pool", [concurrent.futures.ThreadPoolExecutor, concurrent.futures.ProcessPoolExecutor])
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 def test_executors(pool):
     network = bank()
     with pool(2) as executor:
         assert_same(network.background(ALL, 6, executor), network.background(ALL, 6))
         for options in ({"keep": 500}, {"cluster": 2, "exclude": [50.0]}):
-            assert_same(
-                network.significance(ALL, executor=executor, **options), network.significance(ALL, **options)
-            )
+            assert_same(network.significance(ALL, executor=executor, **options), network.significance(ALL, **options))
         linear = fs.Slides.regular(1, circular=False)
         assert_same(network.background(linear, executor=executor), network.background(linear))
 
@@ -121,9 +117,7 @@ def low_templates(triggers):
             "differ in cuts",
         ),
         (
-            lambda: [
-                bank(span=s).background(fs.Slides.regular(1, 9, circular=False)) for s in ((0, 9), (9, 99))
-            ],
+            lambda: [bank(span=s).background(fs.Slides.regular(1, 9, circular=False)) for s in ((0, 9), (9, 99))],
             "linear",
         ),
         (
@@ -187,9 +181,10 @@ def test_version_1_files_open_whole():
         for name, value in values.items():
             got = found[part][name]
             got = got.tolist() if isinstance(got, np.ndarray) else got
-            assert got == (
-                value if part == "settings" or name == "detector" else pytest.approx(value, rel=1e-9)
-            ), (part, name)
+            assert got == (value if part == "settings" or name == "detector" else pytest.approx(value, rel=1e-9)), (
+                part,
+                name,
+            )
 
 
 def test_bad_files_are_named(tmp_path):

@@ -51,9 +51,7 @@ def test_against_the_reference(search, cluster, keep):
 
     table = significance.candidates()
     rows = zip(*(table[f"index_{NAMES[d]}"].tolist() for d in case.detectors), strict=True)
-    assert sorted(zip(rows, table["rank"].tolist(), strict=True)) == sorted(
-        (e.rows, e.rank) for e in candidates
-    )
+    assert sorted(zip(rows, table["rank"].tolist(), strict=True)) == sorted((e.rows, e.rank) for e in candidates)
     assert (np.diff(table["rank"]) <= 0).all()
     exact = ~table["interpolated"]
     assert table["louder"][exact].tolist() == [sum(rank >= x for rank in ranks) for x in table["rank"][exact]]
@@ -73,10 +71,7 @@ def test_contributors_against_the_reference(search):
             network.significance(slides).contributors(threshold, None),
         )
     for table in tables:
-        assert (
-            dict(zip(zip(table["detector"], table["index"], strict=True), table["count"], strict=True))
-            == expected
-        )
+        assert dict(zip(zip(table["detector"], table["index"], strict=True), table["count"], strict=True)) == expected
         assert (np.diff(table["count"]) <= 0).all()
         assert table["share"] * len(loud) == pytest.approx(table["count"])
 
@@ -165,8 +160,7 @@ def test_clustering_one_detector():
         i
         for i in range(200)
         if not any(
-            abs(times[j] - times[i]) <= 3 and (-snr[j], times[j], j) < (-snr[i], times[i], i)
-            for j in range(200)
+            abs(times[j] - times[i]) <= 3 and (-snr[j], times[j], j) < (-snr[i], times[i], i) for j in range(200)
         )
     ]
     assert kept["row"].tolist() == expected

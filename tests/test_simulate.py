@@ -20,9 +20,7 @@ def test_docstring_examples():
 
 def test_the_seed_fixes_the_times_whatever_the_columns():
     plain = simulate.triggers(1, [(0, 100)], seed=3)
-    assert np.array_equal(
-        simulate.triggers(1, [(0, 100)], seed=3, snr=5, frequency=(1, 2)).ticks, plain.ticks
-    )
+    assert np.array_equal(simulate.triggers(1, [(0, 100)], seed=3, snr=5, frequency=(1, 2)).ticks, plain.ticks)
     rng = np.random.default_rng(3)
     assert np.array_equal(simulate.triggers(1, [(0, 100)], seed=rng).ticks, plain.ticks)
     assert not np.array_equal(simulate.triggers(1, [(0, 100)], seed=rng).ticks, plain.ticks)

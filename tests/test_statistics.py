@@ -26,9 +26,7 @@ def test_the_interval_is_made_of_gamma_points():
     count, variance = background.count, background.count_variance
     most = network.contributors(fs.Slides.regular())["count"][0]
     low = gamma.ppf(0.16, count**2 / variance, scale=variance / count)
-    high = gamma.ppf(
-        0.84, (count + most) ** 2 / (variance + most**2), scale=(variance + most**2) / (count + most)
-    )
+    high = gamma.ppf(0.84, (count + most) ** 2 / (variance + most**2), scale=(variance + most**2) / (count + most))
     assert np.array(background.interval(0.68)) * background.livetime == pytest.approx([low, high])
 
 
@@ -76,9 +74,7 @@ def test_planner_on_the_worked_run():
         fs.Planner.from_rates([4.472e-4] * 2, 0.025, 1e7, fs.Slides.regular(1e5)).slides_for_error(0.1)
 
 
-@pytest.mark.parametrize(
-    "scenario", [calibration.COVERAGE[i] for i in (0, 5, 7, 8)], ids=lambda each: each.name
-)
+@pytest.mark.parametrize("scenario", [calibration.COVERAGE[i] for i in (0, 5, 7, 8)], ids=lambda each: each.name)
 @pytest.mark.filterwarnings("ignore:the rings differ")
 def test_planner_foresees_what_is_measured(scenario):
     scenario = dataclasses.replace(scenario, segments=((0, 30_000), (31_000, 40_000), (41_000, 41_200)))
@@ -98,9 +94,7 @@ def test_planner_foresees_what_is_measured(scenario):
 
 def test_monte_carlo_is_seeded_and_gives_the_mean_rate():
     scenario = calibration.COVERAGE[0]
-    first, second = (
-        fs.simulate.monte_carlo(scenario.network, scenario.slides, 100, seed=3) for _ in range(2)
-    )
+    first, second = (fs.simulate.monte_carlo(scenario.network, scenario.slides, 100, seed=3) for _ in range(2))
     assert first == second
     assert len({each.count for each in first}) > 50
     rates = [each.rate for each in first]

@@ -68,9 +68,7 @@ def test_the_papers_exact_forms_in_rational_arithmetic(scale):
     assert per_slide([p, q], 2, True) == close((float(n * p * q), float(variance)))
 
     m = p * q + p * r + q * r - 2 * p * q * r
-    shared = sum(a * b * (a + b + a * b) for a, b in [(p, q), (p, r), (q, r)]) + p * q * r * (
-        6 - 4 * (p + q + r)
-    )
+    shared = sum(a * b * (a + b + a * b) for a, b in [(p, q), (p, r), (q, r)]) + p * q * r * (6 - 4 * (p + q + r))
     second = n / slides * (m + (slides - 1) * shared + ((slides - 1) * (n - 3) + n - 1) * m**2)
     assert per_slide([p, q, r], 2, True) == close((float(n * m), float(second - (n * m) ** 2)))
 
@@ -81,8 +79,7 @@ def test_the_papers_exact_forms_in_rational_arithmetic(scale):
 def test_each_exact_term_tends_to_its_small_p_form(needed, multipliers):
     rates = np.array([1, 2, 3, 5]) * 1e-14
     small, exact = (
-        theory.variance_terms(rates, 0.01, 1e7, 10, needed, exact, multipliers=multipliers)
-        for exact in (False, True)
+        theory.variance_terms(rates, 0.01, 1e7, 10, needed, exact, multipliers=multipliers) for exact in (False, True)
     )
     assert tuple(exact) == close(tuple(small))
 
@@ -190,9 +187,7 @@ FIVE = {"rates": dict.fromkeys(["H1", "L1", "V1", "K1", "G1"], 1), "window": fs.
 )
 def test_bad_input(arguments, message):
     with pytest.raises(fs.InputError, match=message):
-        theory.relative_error(
-            **{"rates": [1, 2, 3], "window": 0.01, "duration": 10, "slides": 5, **arguments}
-        )
+        theory.relative_error(**{"rates": [1, 2, 3], "window": 0.01, "duration": 10, "slides": 5, **arguments})
 
 
 @pytest.mark.parametrize("error", [0, math.nan, [0.1, 0.2]])

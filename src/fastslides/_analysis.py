@@ -37,16 +37,12 @@ class CurveOptions(NamedTuple):
 
 
 def background_of(search: Search, threshold: float | None, origin: Origin) -> Background:
-    return _background(
-        search.schedule, totals(search, None if threshold is None else [threshold]), threshold, origin
-    )
+    return _background(search.schedule, totals(search, None if threshold is None else [threshold]), threshold, origin)
 
 
 def _background(schedule: Schedule, sums: Totals, threshold: float | None, origin: Origin) -> Background:
     starts, lengths, _ = schedule.rings
-    rings = RingTotals(
-        starts.tolist(), lengths.tolist(), sums.ring_counts[:, 0].tolist(), *schedule.livetimes()
-    )
+    rings = RingTotals(starts.tolist(), lengths.tolist(), sums.ring_counts[:, 0].tolist(), *schedule.livetimes())
     tick = schedule.geometry.tick
     return Background._of(rings, sums.variances[0], sums.largest[0], schedule.count, threshold, tick, origin)
 
@@ -78,9 +74,7 @@ def significance_of(
     grid = [Point(*values) for values in zip(ranks, sums.counts, sums.variances, sums.largest, strict=False)]
 
     sizes = map(len, search.detectors.values())
-    notes = take_notes(
-        search, [_distinct(rows, size) for rows, size in zip(loudest.rows, sizes, strict=True)]
-    )
+    notes = take_notes(search, [_distinct(rows, size) for rows, size in zip(loudest.rows, sizes, strict=True)])
     with _parallel.observing(None):
         table = _candidates(zero_lag, options.cluster, owned)
     background = _background(search.schedule, sums, None, origin)
@@ -95,9 +89,7 @@ def _distinct(rows: Ints, size: int) -> Ints:
     return np.flatnonzero(seen[:-1])
 
 
-def _clustered_totals(
-    search: Search, reach: int, ranks: Sequence[float], keeper: Keeper | None = None
-) -> Totals:
+def _clustered_totals(search: Search, reach: int, ranks: Sequence[float], keeper: Keeper | None = None) -> Totals:
     tally = SlideBySlideTally(search.schedule, [len(each) for each in search.detectors.values()], ranks)
     for events, survives in clustered_slides(search, reach):
         index = np.array([rows[survives] for rows in events.index.values()])

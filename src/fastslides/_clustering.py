@@ -38,14 +38,10 @@ def survivors(events: Coincidences, reach: int) -> Bools:
             np.where(own >= 0, events[name]._ticks()[rows], np.iinfo(np.int64).max)
             for name, own in zip(events.index, index, strict=True)
         ]
-        order[tied] = rows[
-            np.lexsort([*index[::-1], *ticks[::-1], fractions[rows], np.cumsum(~same_tick)[tied]])
-        ]
+        order[tied] = rows[np.lexsort([*index[::-1], *ticks[::-1], fractions[rows], np.cumsum(~same_tick)[tied]])]
 
     survives = np.empty(len(order), bool)
-    survives[order] = core.loudest_nearby(
-        np.cumsum(new_series), times, fractions[order], events.rank[order], reach
-    )
+    survives[order] = core.loudest_nearby(np.cumsum(new_series), times, fractions[order], events.rank[order], reach)
     return survives
 
 

@@ -38,9 +38,7 @@ def numbers_of(triggers: Triggers, detector: str, name: str) -> Floats:
     if not np.isfinite(values).all():
         refuse_rows(~np.isfinite(values), column, detector, name, "mend or remove that trigger")
     if column.dtype.kind in "iu" and column.itemsize == 8:
-        refuse_rows(
-            np.abs(values) >= 2**53, column, detector, name, "float64 cannot hold it; subtract an offset"
-        )
+        refuse_rows(np.abs(values) >= 2**53, column, detector, name, "float64 cannot hold it; subtract an offset")
     return values
 
 

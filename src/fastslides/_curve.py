@@ -92,10 +92,7 @@ class Curve:
 
     def read(self, ranks: Floats) -> Readings:
         listed = self.listed_from(ranks)
-        columns = [
-            np.asarray(column, np.float64)
-            for column in (listed, self.variances[listed], self.largest[listed])
-        ]
+        columns = [np.asarray(column, np.float64) for column in (listed, self.variances[listed], self.largest[listed])]
         below = np.flatnonzero(ranks < self.loudest.exact_from)
         interpolated = np.zeros(len(ranks), bool)
         if len(below):

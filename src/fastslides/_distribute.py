@@ -73,11 +73,7 @@ def _wanted_pieces(
     """The numbers of the pieces to run, and how many there are in all."""
     rings = len(request.schedule.first)
     if shard is not None:
-        whole = (
-            isinstance(shard, tuple)
-            and len(shard) == 2
-            and all(isinstance(n, numbers.Integral) for n in shard)
-        )
+        whole = isinstance(shard, tuple) and len(shard) == 2 and all(isinstance(n, numbers.Integral) for n in shard)
         if not whole or not 1 <= shard[0] <= shard[1]:
             raise InputError(f"shard is {shard!r}: give (I, N) with I from 1 to N")
         if shard[1] > 1 and rings == 1 and not request.splits_by_group:
@@ -94,15 +90,9 @@ def _wanted_pieces(
 
 
 def _why_unsplittable(request: Request) -> str:
-    by_time = (
-        "there is one ring only"
-        if request.schedule.circular
-        else "linear slides pair triggers across all time"
-    )
+    by_time = "there is one ring only" if request.schedule.circular else "linear slides pair triggers across all time"
     clustered = request.curve is not None and request.curve.cluster is not None
-    by_group = (
-        "clustering compares events across groups" if clustered else "there is no Equal cut to group by"
-    )
+    by_group = "clustering compares events across groups" if clustered else "there is no Equal cut to group by"
     return f"this run cannot be split exactly: {by_time}, and {by_group}; use circular slides with `block`"
 
 

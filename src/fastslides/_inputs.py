@@ -34,9 +34,7 @@ def checked_detectors(detectors: Mapping[str, Source | ArrayLike]) -> dict[str, 
             raise InputError(f"{name}: {error}") from None
     ticks = {name: triggers.tick for name, triggers in result.items()}
     if len(set(ticks.values())) > 1:
-        raise InputError(
-            f"the detectors differ in their tick, {ticks}: make all with one, by Triggers.from_ticks"
-        )
+        raise InputError(f"the detectors differ in their tick, {ticks}: make all with one, by Triggers.from_ticks")
     return result
 
 
@@ -82,9 +80,7 @@ def observing_segments(
     without = [name for name, triggers in detectors.items() if triggers.segments is None]
     if fallback is None:
         if without and extents is None:
-            raise InputError(
-                f"{without[0]} has no segments, and triggers left in their files need them: give segments"
-            )
+            raise InputError(f"{without[0]} has no segments, and triggers left in their files need them: give segments")
         known = [extent for extent in extents or () if extent]
         edges = [(min(first for first, _ in known), max(last for _, last in known) + 1)] if known else []
         fallback = Segments.from_ticks(edges, tick=tick) if without else Segments(tick=tick)
@@ -93,9 +89,7 @@ def observing_segments(
                 f"no segments were given for {', '.join(without)}, so the {fallback.duration:.15g} s from the first"
                 " trigger to the last count as live: give segments, as any gap would lower the rate"
             )
-    segments = [
-        fallback if triggers.segments is None else triggers.segments for triggers in detectors.values()
-    ]
+    segments = [fallback if triggers.segments is None else triggers.segments for triggers in detectors.values()]
     if span is not None:
         segments = [each & span for each in segments]
     edges = [(int(each.ticks[0, 0]), int(each.ticks[-1, 1])) for each in segments if len(each)]

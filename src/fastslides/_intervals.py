@@ -14,9 +14,7 @@ from .errors import InputError
 TRUSTED_EFFECTIVE_COUNT = 5
 
 
-def count_interval(
-    count: ArrayLike, variance: ArrayLike, largest: ArrayLike, level: float
-) -> tuple[Floats, Floats]:
+def count_interval(count: ArrayLike, variance: ArrayLike, largest: ArrayLike, level: float) -> tuple[Floats, Floats]:
     """The ends come from gamma laws. The upper allows for one more trigger like the busiest seen."""
     from scipy.special import gammaincinv
 

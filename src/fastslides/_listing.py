@@ -74,11 +74,7 @@ def _require_rows(search: Search, rows: int, what: str, copies: int = 1) -> None
 
 def _refuse_early(search: Search, threshold: float | None, jobs: list[core.Job]) -> None:
     """Where the count is cheap and the list looks too long, refuse it at once, with its exact size."""
-    if (
-        len(search.tracks) != 2
-        or not search.counts_without_visits(threshold is not None)
-        or search.schedule.signed
-    ):
+    if len(search.tracks) != 2 or not search.counts_without_visits(threshold is not None) or search.schedule.signed:
         return
     expected = 0.0
     for job in jobs:

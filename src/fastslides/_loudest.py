@@ -32,9 +32,7 @@ class Loudest(NamedTuple):
 class Keeper:
     """Keeps the `keep` loudest events and their ties. What it ends with does not depend on their order."""
 
-    def __init__(
-        self, keep: int, detectors: int, boundary: float = -math.inf, floor: float = -math.inf
-    ) -> None:
+    def __init__(self, keep: int, detectors: int, boundary: float = -math.inf, floor: float = -math.inf) -> None:
         self.quietest = math.inf
         self._keep, self._boundary, self._floor = keep, boundary, floor
         self._ranks: list[Floats] = [np.zeros(0)]

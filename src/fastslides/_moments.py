@@ -74,8 +74,7 @@ def by_shared_triggers(
         )
 
     mean = sum(
-        product(subset) * _volume(windows, subset, (), (), bins)
-        for subset in itertools.combinations(detectors, needed)
+        product(subset) * _volume(windows, subset, (), (), bins) for subset in itertools.combinations(detectors, needed)
     )
     together = {subset for group in groups for subset in _subsets(group, needed - 1)}
     within_slide = sum(map(sharing, set(_subsets(detectors, needed - 1)) - together)) if all_orders else 0.0
@@ -106,8 +105,7 @@ def _volume(windows: Floats, shared: Subset, one: Subset, other: Subset, bins: b
         return (2 * window) ** dimensions
     if min(bounds.values()) < window:
         return (
-            _polytope_volume({pair: bound / window for pair, bound in bounds.items()}, dimensions)
-            * window**dimensions
+            _polytope_volume({pair: bound / window for pair, bound in bounds.items()}, dimensions) * window**dimensions
         )
     # With the shared triggers spread over a range x, n more fit in (n + 1 - n x) windows**n.
     u, a, b = len(shared), len(one), len(other)
@@ -122,9 +120,7 @@ def _polytope_volume(bounds: dict[tuple[int, int], float], dimensions: int) -> f
     if min(bounds.values()) == 0:
         return 0.0
     if dimensions > _MOST_DIMENSIONS:
-        raise InputError(
-            "windows that differ by pair are too costly to predict for so many detectors: give one"
-        )
+        raise InputError("windows that differ by pair are too costly to predict for so many detectors: give one")
     axes = np.eye(dimensions + 1)[:, 1:]
     faces = [[*(sign * (axes[i] - axes[j])), -bound] for (i, j), bound in bounds.items() for sign in (1, -1)]
     corners = HalfspaceIntersection(np.array(faces), np.zeros(dimensions)).intersections

@@ -71,15 +71,9 @@ def equal_columns(cuts: Sequence[Cut]) -> list[str]:
     return sorted({cut.column for cut in cuts if isinstance(cut, Equal)})
 
 
-def describe_settings(
-    geometry: Geometry, cuts: Sequence[Cut], rank: Rank | None, slides: Slides
-) -> dict[str, Any]:
+def describe_settings(geometry: Geometry, cuts: Sequence[Cut], rank: Rank | None, slides: Slides) -> dict[str, Any]:
     def seconds(value: float | None) -> float | None:
-        return (
-            None
-            if value is None
-            else geometry.seconds(_ticks.scalar_to_ticks(value, geometry.tick, "slides"))
-        )
+        return None if value is None else geometry.seconds(_ticks.scalar_to_ticks(value, geometry.tick, "slides"))
 
     names, given = geometry.names, slides.multipliers
     multipliers = [given[name] for name in names] if isinstance(given, dict) else given or range(len(names))
@@ -98,8 +92,7 @@ def describe_settings(
         "count": slides.count,
         "multipliers": None if slides.offsets else list(multipliers),
         "block": seconds(slides.block),
-        "offsets": slides.offsets
-        and [[seconds(each.get(name, 0)) for name in names] for each in slides.offsets],
+        "offsets": slides.offsets and [[seconds(each.get(name, 0)) for name in names] for each in slides.offsets],
     }
 
 

@@ -40,9 +40,7 @@ class Check:
     def network(self, rng: np.random.Generator) -> Network:
         band = _BAND if self.frequency_window else None
         detectors = {
-            f"D{d}": simulate.triggers(
-                rate, [(0, DURATION)], seed=rng, sample_rate=self.sample_rate, frequency=band
-            )
+            f"D{d}": simulate.triggers(rate, [(0, DURATION)], seed=rng, sample_rate=self.sample_rate, frequency=band)
             for d, rate in enumerate(self.rates)
         }
         cuts = [Within("frequency", self.frequency_window)] if self.frequency_window else []

@@ -19,9 +19,7 @@ Poll = Callable[[], None]
 #: Work shorter than this many nanoseconds is not worth starting a thread for.
 WORTH_A_THREAD = 1e6
 
-_observer: contextvars.ContextVar[Callable[[float], None] | None] = contextvars.ContextVar(
-    "observer", default=None
-)
+_observer: contextvars.ContextVar[Callable[[float], None] | None] = contextvars.ContextVar("observer", default=None)
 
 
 def resolve_threads(threads: int | None) -> int:

@@ -103,9 +103,7 @@ def select(request: Request, piece: Piece, name: str, source: _inputs.Source) ->
     grouping = equal_columns(request.cuts) if piece.group_parts > 1 else []
     by_time = piece.owned != ALL_TIME
     # A candidate's survival depends on events within the cluster window, and they on triggers near theirs.
-    margin = (
-        2 * int(request.geometry.windows.max()) + 1 + (request.curve.cluster or 0) if request.curve else 0
-    )
+    margin = 2 * int(request.geometry.windows.max()) + 1 + (request.curve.cluster or 0) if request.curve else 0
 
     def wanted(triggers: Triggers) -> Bools:
         mask = np.ones(len(triggers), bool)
@@ -129,9 +127,7 @@ def select(request: Request, piece: Piece, name: str, source: _inputs.Source) ->
 class Outcome(NamedTuple):
     result: Any  # a Background or a Significance
     warnings: list[str]
-    outside: dict[
-        str, tuple[int, int]
-    ]  # for triggers read here: how many lie outside the segments, of how many
+    outside: dict[str, tuple[int, int]]  # for triggers read here: how many lie outside the segments, of how many
 
 
 def run_piece(
@@ -156,13 +152,9 @@ def run_piece(
             for name, segments in zip(sources, geometry.segments, strict=True)
             if not isinstance(sources[name], Triggers | Selection)
         }
-        zero_lag = zero_lag_search(
-            detectors, request.cuts, request.rank, resolve_threads(threads), lambda _: geometry
-        )
+        zero_lag = zero_lag_search(detectors, request.cuts, request.rank, resolve_threads(threads), lambda _: geometry)
         search = zero_lag.under(request.schedule.of_rings(piece.rings))
-        record = dataclasses.replace(
-            request.record(search, settings, identity), shards=[shard] * (shard.of > 1)
-        )
+        record = dataclasses.replace(request.record(search, settings, identity), shards=[shard] * (shard.of > 1))
         result = request.answer(search, zero_lag, Origin(record), piece.owned)
     if isinstance(result, Significance):
         result = with_rows(result, [selection.rows for selection in selections.values()])

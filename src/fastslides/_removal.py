@@ -25,7 +25,5 @@ def around(events: Coincidences | ArrayLike, padding: float, geometry: Geometry)
             raise InputError("exclude holds background events: give zero-lag ones, from Network.zero_lag")
         ticks = events._mean_time()[0]
     else:
-        ticks = _ticks.array_to_ticks(
-            _ticks.seconds_array(events, "exclude").ravel(), geometry.tick, "exclude"
-        )
+        ticks = _ticks.array_to_ticks(_ticks.seconds_array(events, "exclude").ravel(), geometry.tick, "exclude")
     return Segments.from_ticks(np.column_stack([ticks - reach, ticks + reach]), tick=geometry.tick)

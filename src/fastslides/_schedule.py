@@ -74,9 +74,7 @@ class Schedule:
 
     def narrowed(self, first: Ints | int, last: Ints | int) -> Schedule:
         """Only the slides with k in [first, last], which may differ by ring."""
-        return dataclasses.replace(
-            self, first=np.maximum(self.first, first), last=np.minimum(self.last, last)
-        )
+        return dataclasses.replace(self, first=np.maximum(self.first, first), last=np.minimum(self.last, last))
 
     def of_rings(self, rings: slice) -> Schedule:
         own = Rings(self.rings.starts[rings], self.rings.lengths[rings], self.rings.members[rings])
@@ -154,9 +152,7 @@ def _multipliers(slides: Slides, geometry: Geometry) -> list[int]:
 def _check_shifted(shifts: Sequence[int], geometry: Geometry, subject: str) -> None:
     shared, together = collections.Counter(shifts).most_common(1)[0]
     if together >= geometry.min_detectors:
-        names = " and ".join(
-            name for name, shift in zip(geometry.names, shifts, strict=True) if shift == shared
-        )
+        names = " and ".join(name for name, shift in zip(geometry.names, shifts, strict=True) if shift == shared)
         raise InputError(
             f"{subject} {names} unshifted against each other, which would count zero lag as background:"
             f" shift them apart{'' if together == len(shifts) else ', or raise min_detectors'}"
@@ -200,12 +196,8 @@ def _linear(count: int | None, step: int, strides: Ints, rings: Rings, geometry:
     return Schedule(geometry, False, rings, np.array([first]), np.array([last]), count, strides)
 
 
-def _explicit(
-    slides: Sequence[Mapping[str, float]], circular: bool, rings: Rings, geometry: Geometry
-) -> Schedule:
-    offsets = np.array(
-        [_offset_ticks(slide, index, geometry) for index, slide in enumerate(slides)], np.int64
-    )
+def _explicit(slides: Sequence[Mapping[str, float]], circular: bool, rings: Rings, geometry: Geometry) -> Schedule:
+    offsets = np.array([_offset_ticks(slide, index, geometry) for index, slide in enumerate(slides)], np.int64)
     if not circular:
         _refuse_near_zero_lag(offsets, geometry)
     first = np.ones(len(rings.starts), np.int64)
@@ -221,9 +213,7 @@ def _explicit(
 def _offset_ticks(slide: Mapping[str, float], index: int, geometry: Geometry) -> list[int]:
     for name in slide:
         if name not in geometry.names:
-            raise InputError(
-                f"offsets[{index}] names {name!r}: the detectors are {', '.join(geometry.names)}"
-            )
+            raise InputError(f"offsets[{index}] names {name!r}: the detectors are {', '.join(geometry.names)}")
     ticks = [
         _ticks.scalar_to_ticks(slide.get(name, 0), geometry.tick, f"offsets[{index}][{name!r}]")
         for name in geometry.names

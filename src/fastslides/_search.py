@@ -120,20 +120,14 @@ class Search:
         loudest_second = second.terms.max()
         jobs = []
         for ceiling, below in itertools.pairwise([*ceilings, -math.inf]):
-            stratum = (
-                (first.terms <= ceiling) & (first.terms > below) & (first.terms + loudest_second >= floor)
-            )
+            stratum = (first.terms <= ceiling) & (first.terms > below) & (first.terms + loudest_second >= floor)
             if stratum.any():
-                jobs.append(
-                    self.job(True, [first.keep(stratum), second.keep(ceiling + second.terms >= floor)])
-                )
+                jobs.append(self.job(True, [first.keep(stratum), second.keep(ceiling + second.terms >= floor)]))
         return jobs
 
     def scan_tasks(self, job: core.Job, leading_only: bool) -> tuple[list[_tasks.ScanTask], int]:
         rings, sizes = job.cell_sizes()
-        return _tasks.scan_tasks(
-            self.schedule, rings, sizes, np.arange(len(rings)), leading_only, self.threads
-        )
+        return _tasks.scan_tasks(self.schedule, rings, sizes, np.arange(len(rings)), leading_only, self.threads)
 
     @functools.cached_property
     def _useful_tracks(self) -> Sequence[Track]:
@@ -177,6 +171,4 @@ def zero_lag_search(
         for d, (track, extent) in enumerate(arranged)
     ]
     schedule = zero_lag_schedule(geometry)
-    return Search(
-        detectors, tracks, sorted_cuts.kernel, sorted_cuts.functions, rank, terms, threads, schedule
-    )
+    return Search(detectors, tracks, sorted_cuts.kernel, sorted_cuts.functions, rank, terms, threads, schedule)

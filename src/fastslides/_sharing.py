@@ -59,13 +59,9 @@ class SlideBySlideTally:
         self._singles = [np.zeros((self._levels, size), np.uint32) for size in sizes]
         self._settled = [0] * self._levels
         self._subsets = [
-            subset
-            for size in range(2, len(sizes) + 1)
-            for subset in itertools.combinations(range(len(sizes)), size)
+            subset for size in range(2, len(sizes) + 1) for subset in itertools.combinations(range(len(sizes)), size)
         ]
-        recurring = {
-            pair for pair in itertools.combinations(range(len(sizes)), 2) if _can_recur(schedule, *pair)
-        }
+        recurring = {pair for pair in itertools.combinations(range(len(sizes)), 2) if _can_recur(schedule, *pair)}
         # Rows of (triggers..., level, how often), for the sets of triggers that a later slide may hold again.
         self._open = {
             subset: np.zeros((0, len(subset) + 2), np.int64)

@@ -69,9 +69,7 @@ def stream(
         _parallel.run(list(enumerate(tasks)), make, lambda scan, task: scan(*task), threads)
 
 
-def _wanted(
-    search: Search, rows: Ints, anchor: int, threshold: float | None, by_trigger: bool
-) -> tuple[Ints, Floats]:
+def _wanted(search: Search, rows: Ints, anchor: int, threshold: float | None, by_trigger: bool) -> tuple[Ints, Floats]:
     if search.cut_functions:
         rows = rows[_pass_cut_functions(search, rows[:, 2:])]
     if search.needs_every_clique:

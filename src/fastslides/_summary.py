@@ -61,15 +61,12 @@ def settings_lines(settings: dict[str, Any]) -> Lines:
         ("detectors", ", ".join(names) + ("" if len(names) == 2 else f" (at least {needed})")),
         (
             "window",
-            f"{max(windows.values()):.9g} s"
-            if same
-            else "; ".join(f"{p} {w:.9g} s" for p, w in windows.items()),
+            f"{max(windows.values()):.9g} s" if same else "; ".join(f"{p} {w:.9g} s" for p, w in windows.items()),
         ),
         ("cuts", ", ".join(settings["cuts"])),
         (
             "rank",
-            (settings["rank"] or "")
-            + ("" if settings["threshold"] is None else f" >= {settings['threshold']:g}"),
+            (settings["rank"] or "") + ("" if settings["threshold"] is None else f" >= {settings['threshold']:g}"),
         ),
         ("clustering", "" if settings.get("cluster") is None else f"{settings['cluster']:g} s"),
         ("slides", slides + (f", blocks of at most {settings['block']:g} s" if settings["block"] else "")),
@@ -112,9 +109,7 @@ def significance_lines(significance: Significance) -> Lines:
         ("lowest FAR", f"{1 / significance.livetime:.4g} Hz (1 in {significance.livetime / YEAR:.4g} years)"),
         (
             "exact",
-            "at every rank"
-            if everywhere
-            else f"from rank {significance.exact_from:.6g}, and on a grid below",
+            "at every rank" if everywhere else f"from rank {significance.exact_from:.6g}, and on a grid below",
         ),
     ]
 
@@ -127,9 +122,7 @@ def curve_digest(significance: Significance, level: float) -> Table:
 
 
 def candidate_digest(candidates: Table, most: int) -> Table:
-    digest = {
-        name: candidates[name][:most] for name in (*_CANDIDATE_COLUMNS, "removals") if name in candidates
-    }
+    digest = {name: candidates[name][:most] for name in (*_CANDIDATE_COLUMNS, "removals") if name in candidates}
     flags = [candidates[name][:most] for name in ("none_louder", "interpolated")]
     return digest | {"note": np.select(flags, ["none louder", "interpolated"], "")}
 

@@ -54,14 +54,10 @@ def _cell(name: str, value: object) -> str:
         return str(value)
     if value != value:
         return "-"
-    return (
-        f"{value:.4f}" if name.startswith("time") else f"{value:.1%}" if name == "share" else f"{value:.4g}"
-    )
+    return f"{value:.4f}" if name.startswith("time") else f"{value:.1%}" if name == "share" else f"{value:.4g}"
 
 
 def aligned(table: Table) -> str:
     rows = cells(table)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join(
-        "  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)) for row in rows
-    )
+    return "\n".join("  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)) for row in rows)

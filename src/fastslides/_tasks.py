@@ -73,14 +73,10 @@ def scan_tasks(
         anchors = sizes[detector]
         if leading_only:
             anchors = anchors * ((sizes[detector:] > 0).sum(axis=0) >= needed)
-        visits = (
-            expected_neighbours(schedule, rings, sizes, detector) + _LOOKUP_COST * (detectors - 1) * lookups
-        )
+        visits = expected_neighbours(schedule, rings, sizes, detector) + _LOOKUP_COST * (detectors - 1) * lookups
         folding = FOLD_COST * (sizes.sum(axis=0) - sizes[detector])
         wanted = np.flatnonzero(anchors)
-        work.append(
-            (cells[wanted], (anchors * visits + folding)[wanted], (folding * reach)[wanted], anchors[wanted])
-        )
+        work.append((cells[wanted], (anchors * visits + folding)[wanted], (folding * reach)[wanted], anchors[wanted]))
 
     total = sum(float(costs.sum()) for _, costs, _, _ in work)
     threads = usable_threads(total, threads)

@@ -71,8 +71,7 @@ def rescale(ticks: Ints, tick: float, new_tick: float, what: str) -> Ints:
     values = [value * factor for value in ticks.ravel().tolist()]
     if any(value.denominator != 1 or abs(value) >= TICK_LIMIT for value in values):
         raise InputError(
-            f"{what} in ticks of {tick:g} s cannot be held exactly in ticks of {new_tick:g} s:"
-            " use one tick throughout"
+            f"{what} in ticks of {tick:g} s cannot be held exactly in ticks of {new_tick:g} s: use one tick throughout"
         )
     return np.array([int(value) for value in values], np.int64).reshape(ticks.shape)
 

@@ -91,9 +91,7 @@ class Batch:
         return np.where(both, _ticks.array_to_seconds(ticks, self._schedule.geometry.tick), np.nan)
 
     def _shifted(self, detector: str) -> Ints:
-        return self[detector]._ticks() + self._schedule.shifts(
-            self._numbers, list(self.index).index(detector)
-        )
+        return self[detector]._ticks() + self._schedule.shifts(self._numbers, list(self.index).index(detector))
 
     def _first_present(self, values: Mapping[str, Ints]) -> Ints:
         return np.asarray(np.select([rows >= 0 for rows in self.index.values()], list(values.values())))

@@ -45,15 +45,10 @@ class PerSlide:
         schedule, slide = self._schedule, self.slide
         names, tick = schedule.geometry.names, schedule.geometry.tick
         if schedule.strides is None:
-            return {
-                name: _ticks.array_to_seconds(schedule.shifts(slide, d), tick) for d, name in enumerate(names)
-            }
+            return {name: _ticks.array_to_seconds(schedule.shifts(slide, d), tick) for d, name in enumerate(names)}
         # In floats: linear slides beyond the end of the data may shift by more than ticks can hold.
         strides = _ticks.array_to_seconds(schedule.strides, tick)
-        return {
-            name: schedule.multiples(slide) * stride + 0.0
-            for name, stride in zip(names, strides, strict=True)
-        }
+        return {name: schedule.multiples(slide) * stride + 0.0 for name, stride in zip(names, strides, strict=True)}
 
     def to_table(self) -> Table:
         """The columns ``slide``, ``count``, ``livetime``, and ``offset_<detector>``."""
@@ -83,9 +78,7 @@ class Coincidences(Batch):
 
     def __init__(self, search: Search, columns: Sequence[Ints], is_zero_lag: bool = False) -> None:
         numbers, *index = columns
-        super().__init__(
-            search.detectors, search.schedule, numbers, dict(zip(search.detectors, index, strict=True))
-        )
+        super().__init__(search.detectors, search.schedule, numbers, dict(zip(search.detectors, index, strict=True)))
         self.slide = np.zeros_like(numbers) if is_zero_lag else numbers
         self._search = search
 

@@ -46,9 +46,7 @@ def _missing(shards: Sequence[Shard]) -> str:
     missing = sorted(set(range(1, of + 1)) - {shard.number for shard in shards if shard.run == run})
     listed = ", ".join(f"{number}/{of}" for number in missing[:20]) + (", ..." if len(missing) > 20 else "")
     other = any(shard.run != run for shard in shards)
-    remedy = (
-        "the others given come from other inputs or another number of shards" if other else "run and add them"
-    )
+    remedy = "the others given come from other inputs or another number of shards" if other else "run and add them"
     return f"{len(missing)} of {of} shards {'is' if len(missing) == 1 else 'are'} missing, {listed}: {remedy}"
 
 
@@ -83,9 +81,7 @@ def _merge_shards(records: Sequence[Record]) -> list[Shard]:
     shards = sorted(shard for record in records for shard in record.shards)
     for shard, following in itertools.pairwise(shards):
         if shard == following:
-            raise InputError(
-                f"shard {shard.number}/{shard.of} is there twice, so the results overlap: give it once"
-            )
+            raise InputError(f"shard {shard.number}/{shard.of} is there twice, so the results overlap: give it once")
     runs = [list(run) for _, run in itertools.groupby(shards, lambda shard: shard.run)]
     return [shard for run in runs if len(run) < run[0].of for shard in run]
 
@@ -124,9 +120,7 @@ def _merge_coverage(records: Sequence[Record], settings: dict[str, Any]) -> list
             if block.groups is None or other.groups is None:
                 raise InputError(f"the results overlap: two of them hold {where}, which would count twice")
             if common := len(np.intersect1d(block.groups, other.groups, assume_unique=True)):
-                raise InputError(
-                    f"the results overlap: two of them hold the same {common} Equal groups in {where}"
-                )
+                raise InputError(f"the results overlap: two of them hold the same {common} Equal groups in {where}")
             if settings.get("cluster") is not None:
                 raise InputError(
                     f"the results share {where}, and clustering compares events across groups, so they cannot be"
@@ -166,9 +160,7 @@ def _merge_significances(parts: Sequence[Significance], background: Background) 
     least_terms = [min(terms) for terms in zip(*(part._least_terms for part in parts), strict=True)]
     squared = settings["rank"].startswith("Quadrature(")
     ranks = grid_ranks(least_terms, settings["min_detectors"], squared, loudest.boundary, settings["grid"])
-    grid = [
-        Point(rank, background.count, background.count_variance, background._largest) for rank in ranks[:1]
-    ]
+    grid = [Point(rank, background.count, background.count_variance, background._largest) for rank in ranks[:1]]
     for rank in ranks[1:]:
         points = [point for part in parts if (point := part._curve.exact(rank))]
         if len(points) == len(parts):
@@ -179,8 +171,7 @@ def _merge_significances(parts: Sequence[Significance], background: Background) 
     table = {name: column[:0] if withheld else column for name, column in loudest_first(tables).items()}
     zero_lag = ZeroLag(table, [livetimes[start] for start in background._rings.starts], withheld)
     merged_notes = {
-        name: _merge_notes([own[d] for own in notes], loudest.rows[d])
-        for d, name in enumerate(settings["detectors"])
+        name: _merge_notes([own[d] for own in notes], loudest.rows[d]) for d, name in enumerate(settings["detectors"])
     }
     return Significance(background, Curve.of(loudest, grid), zero_lag, merged_notes, least_terms)
 

@@ -114,9 +114,7 @@ class Network:
             self._unshifted = self._load(geometry_of)
             self._geometry = self._unshifted.schedule.geometry
         if not self.zero_lag_livetime:
-            warn(
-                f"no {min_detectors} of {', '.join(names)} are ever live together: check segments and vetoes"
-            )
+            warn(f"no {min_detectors} of {', '.join(names)} are ever live together: check segments and vetoes")
 
     @property
     def detectors(self) -> Mapping[str, Triggers | TriggerSource]:
@@ -262,9 +260,7 @@ class Network:
             if not loudest or not (loudest["none_louder"] if far is None else loudest["far"] <= far):
                 break
             if len(removed) == max_removals:
-                warn(
-                    f"after {max_removals} removals the loudest candidate is still significant: raise max_removals"
-                )
+                warn(f"after {max_removals} removals the loudest candidate is still significant: raise max_removals")
                 break
             removed.append(float(loudest["time"]))
         return Hierarchy(tuple(levels), tuple(removed))
@@ -279,9 +275,7 @@ class Network:
 
     def drift(self, slides: Slides, threshold: float | None = None, bins: int = 8) -> Drift:
         """The rate against the size of the shift, and a test of whether short shifts differ from long ones."""
-        return measure_drift(
-            self._search(slides), self._threshold(threshold), _inputs.checked_count(bins, "bins", 2)
-        )
+        return measure_drift(self._search(slides), self._threshold(threshold), _inputs.checked_count(bins, "bins", 2))
 
     def _run(
         self,
@@ -318,17 +312,11 @@ class Network:
         return request.answer(search, zero_lag, origin)
 
     def _load(self, geometry_of: Callable[[Sequence[Extent]], Geometry]) -> Search:
-        detectors = {
-            name: own if isinstance(own, Triggers) else own.read() for name, own in self._sources.items()
-        }
-        search = zero_lag_search(
-            detectors, self._cuts, self._rank, resolve_threads(self._threads), geometry_of
-        )
+        detectors = {name: own if isinstance(own, Triggers) else own.read() for name, own in self._sources.items()}
+        search = zero_lag_search(detectors, self._cuts, self._rank, resolve_threads(self._threads), geometry_of)
         geometry = search.schedule.geometry
         _inputs.check_rounding(detectors, geometry)
-        for (name, triggers), track, own in zip(
-            detectors.items(), search.tracks, geometry.segments, strict=True
-        ):
+        for (name, triggers), track, own in zip(detectors.items(), search.tracks, geometry.segments, strict=True):
             if 2 * len(track.times) < len(triggers):
                 _inputs.warn_if_mostly_outside(name, *_inputs.count_outside(triggers.ticks, own, self._span))
         return search
@@ -350,9 +338,7 @@ class Network:
         if self._rank is None:
             raise InputError(f"significance ranks events, but {NO_RANK}")
         reach = None if cluster is None else _ticks.duration_to_ticks(cluster, self._geometry.tick, "cluster")
-        return CurveOptions(
-            reach, _inputs.checked_count(keep, "keep"), _inputs.checked_count(grid, "grid", 2)
-        )
+        return CurveOptions(reach, _inputs.checked_count(keep, "keep"), _inputs.checked_count(grid, "grid", 2))
 
     def __repr__(self) -> str:
         names = ", ".join(self._sources)

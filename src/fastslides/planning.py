@@ -53,9 +53,7 @@ class Planner:
     (333, 0.0164, 100)
     """
 
-    def __init__(
-        self, network: Network, slides: Slides | None = None, *, pass_chance: float | None = None
-    ) -> None:
+    def __init__(self, network: Network, slides: Slides | None = None, *, pass_chance: float | None = None) -> None:
         self._start(network._geometry, slides)
         starts, lengths, _ = self._all.rings
         slid = Segments.from_ticks(np.column_stack([starts, starts + lengths]), tick=self._geometry.tick)
@@ -82,14 +80,8 @@ class Planner:
     ) -> Planner:
         """For detectors with these trigger rates in hertz, all live for one stretch of `duration` seconds."""
         theory.rate_variance(rates, window, duration, 1, min_detectors)
-        named = (
-            dict(rates)
-            if isinstance(rates, Mapping)
-            else {f"detector {i}": r for i, r in enumerate(rates, 1)}
-        )
-        network = Network(
-            {name: [] for name in named}, window, min_detectors=min_detectors, segments=[(0, duration)]
-        )
+        named = dict(rates) if isinstance(rates, Mapping) else {f"detector {i}": r for i, r in enumerate(rates, 1)}
+        network = Network({name: [] for name in named}, window, min_detectors=min_detectors, segments=[(0, duration)])
         self = cls.__new__(cls)
         self._start(network._geometry, slides)
         self._rates = list(named.values())
@@ -113,9 +105,7 @@ class Planner:
         self._means, self._poisson, self._reuse = moments[which.ravel()].T
         self._pass_chance = pass_chance
         if not (self._means * self._durations * (self._all.last > 0)).any():
-            raise InputError(
-                "too few detectors have live triggers for any coincidence, so there is nothing to plan"
-            )
+            raise InputError("too few detectors have live triggers for any coincidence, so there is nothing to plan")
 
     def _match(self, rate: float, count: int | None) -> None:
         """Take the pass chance that gives a measured rate."""
@@ -158,9 +148,7 @@ class Planner:
             schedule = make_schedule(slides, self._geometry)
         ticks = schedule.livetimes()[0]
         livetimes = np.array(ticks, np.float64) * self._geometry.tick
-        reused = np.divide(
-            livetimes**2, self._durations, out=np.zeros_like(livetimes), where=self._durations > 0
-        )
+        reused = np.divide(livetimes**2, self._durations, out=np.zeros_like(livetimes), where=self._durations > 0)
         expected, livetime = float(self._means @ livetimes), self._geometry.seconds(sum(ticks))
         if not expected:
             return Forecast(schedule.count, 0.0, math.inf, livetime, 1 / livetime if livetime else math.inf)

@@ -52,16 +52,12 @@ def far_against_rank(
     if not len(curve["rank"]):
         return _say(ax, "no background events")
     ranks = curve["rank"]
-    ax.fill_between(
-        ranks, curve["far_low"] * YEAR, curve["far_high"] * YEAR, alpha=0.25, label=f"{level:.0%} interval"
-    )
+    ax.fill_between(ranks, curve["far_low"] * YEAR, curve["far_high"] * YEAR, alpha=0.25, label=f"{level:.0%} interval")
     ax.plot(ranks, curve["far"] * YEAR, label="background")
     if open_box:
         candidates = significance.candidates(level)
         shown = slice(_MOST_POINTS)
-        ax.plot(
-            candidates["rank"][shown], candidates["far"][shown] * YEAR, "^", color="C3", label="candidates"
-        )
+        ax.plot(candidates["rank"][shown], candidates["far"][shown] * YEAR, "^", color="C3", label="candidates")
     ax.set_yscale("log")
     if 0 < 20 * ranks[0] < ranks[-1]:
         ax.set_xscale("log")
@@ -111,17 +107,13 @@ def counts_by_slide(each: PerSlide, ax: Axes | None = None) -> Axes:
     starts = np.arange(0, len(each), width)
     sizes = np.diff(starts, append=len(each))
     expected = np.add.reduceat(each.livetimes, starts) * each.counts.sum() / each.livetimes.sum()
-    ax.plot(
-        starts + (sizes + 1) / 2, np.add.reduceat(each.counts, starts) / sizes, ".", ms=3, label="counted"
-    )
+    ax.plot(starts + (sizes + 1) / 2, np.add.reduceat(each.counts, starts) / sizes, ".", ms=3, label="counted")
     ax.plot(starts + (sizes + 1) / 2, expected / sizes, "k", label="rate x livetime")
     ax.legend()
     return ax
 
 
-def error_against_slides(
-    planner: Planner, ax: Axes | None = None, *, measured: Sequence[Background] = ()
-) -> Axes:
+def error_against_slides(planner: Planner, ax: Axes | None = None, *, measured: Sequence[Background] = ()) -> Axes:
     """The predicted relative error against the number of slides, with its floor and any `measured` errors."""
     ax = _axes(ax)
     counts = np.unique(np.geomspace(1, planner.most_slides, 40).round().astype(np.int64))
@@ -141,7 +133,5 @@ def rate_against_shift(drift: Drift, ax: Axes | None = None) -> Axes:
     """The rate in bins of the size of the shift."""
     ax = _axes(ax)
     ax.errorbar(drift.shift, drift.rate, drift.rate_error, fmt="o")
-    ax.set(
-        xlabel="shift (s)", ylabel="rate (Hz)", title=f"short against long shifts: {drift.sigma:+.1f} sigma"
-    )
+    ax.set(xlabel="shift (s)", ylabel="rate (Hz)", title=f"short against long shifts: {drift.sigma:+.1f} sigma")
     return ax

@@ -58,9 +58,7 @@ def write_report(
     import_extra("matplotlib", "plot", "the report")
     with collecting_warnings() as own:
         sections = list(_sections(result, network if slides else None, slides, open_box, level))
-    notices = "".join(
-        f'<p class="warning">{html.escape(text)}</p>' for text in dict.fromkeys([*warnings, *own])
-    )
+    notices = "".join(f'<p class="warning">{html.escape(text)}</p>' for text in dict.fromkeys([*warnings, *own]))
     title = html.escape(f"Time-slide background of {', '.join(result.settings['detectors'])}")
     page = (
         f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><title>{title}</title>'
@@ -107,9 +105,7 @@ def _sections(
     affordable = background.slide_count <= _MOST_SLIDES_PLOTTED and background.count <= _MOST_EVENTS_VISITED
     if loaded and slides and affordable:
         each = loaded.per_slide(slides, background.threshold)
-        title = "Counts by slide" + (
-            ", before clustering" if result.settings.get("cluster") is not None else ""
-        )
+        title = "Counts by slide" + (", before clustering" if result.settings.get("cluster") is not None else "")
         plots.append((title, functools.partial(plot.counts_by_slide, each)))
     if planner is not None and background.count and result.settings.get("cluster") is None:
         matched = planner._matched(background.rate, background.slide_count)
@@ -137,9 +133,7 @@ def _sections(
         yield _table(_summary.candidate_digest(candidates, _CANDIDATES_SHOWN))
     elif network is not None:
         events = network.zero_lag(background.threshold).to_table()
-        yield _note(
-            f"{len(events['time'])} coincidences, against {background.expected_zero_lag:.4g} expected."
-        )
+        yield _note(f"{len(events['time'])} coincidences, against {background.expected_zero_lag:.4g} expected.")
         order = np.argsort(-events["rank"] if "rank" in events else events["time"])[:_CANDIDATES_SHOWN]
         yield _table({name: column[order] for name, column in events.items() if name != "slide"})
     else:
@@ -151,9 +145,7 @@ def _note(text: str) -> str:
 
 
 def _facts(lines: _summary.Lines) -> str:
-    rows = "".join(
-        f"<tr><th>{html.escape(label)}</th><td>{html.escape(text)}</td></tr>" for label, text in lines
-    )
+    rows = "".join(f"<tr><th>{html.escape(label)}</th><td>{html.escape(text)}</td></tr>" for label, text in lines)
     return f'<table class="facts">{rows}</table>'
 
 

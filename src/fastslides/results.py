@@ -131,9 +131,7 @@ class Background(Estimate):
         origin: Origin,
     ) -> Background:
         livetime = _ticks.to_seconds(sum(rings.livetimes), tick)
-        return cls(
-            sum(rings.counts), livetime, variance, largest, slide_count, threshold, tick, rings, origin
-        )
+        return cls(sum(rings.counts), livetime, variance, largest, slide_count, threshold, tick, rings, origin)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -185,6 +183,5 @@ class Background(Estimate):
 
 
 NO_LIVETIME = (
-    "the slides have no livetime, so there is no rate: check that the detectors' segments overlap"
-    " by at least two steps"
+    "the slides have no livetime, so there is no rate: check that the detectors' segments overlap by at least two steps"
 )

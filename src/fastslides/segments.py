@@ -131,9 +131,7 @@ def as_segments(pairs: SegmentsLike, tick: float, what: str) -> Segments:
     seconds = _as_pairs(_ticks.seconds_array(listed, what), what)
     rounding = _ticks.float_rounding(seconds)
     if rounding and rounding.spacing > 1:
-        raise InputError(
-            f"{what} are {rounding.cause}, good only to {rounding.spacing:g} s: {rounding.remedy}"
-        )
+        raise InputError(f"{what} are {rounding.cause}, good only to {rounding.spacing:g} s: {rounding.remedy}")
     edges = _ticks.array_to_ticks(seconds.ravel(), tick, f"the edges of {what}").reshape(-1, 2)
     return Segments._of(_coalesce(edges, tick, what), tick)
 
@@ -166,9 +164,7 @@ def _coalesce(edges: Ints, tick: float, what: str) -> Ints:
     if backwards.any():
         row = int(backwards.argmax())
         start, end = (_ticks.to_seconds(edge, tick) for edge in edges[row])
-        raise InputError(
-            f"{what}[{row}] ends at {end:.15g}, before its start {start:.15g}: give (start, end)"
-        )
+        raise InputError(f"{what}[{row}] ends at {end:.15g}, before its start {start:.15g}: give (start, end)")
     edges = edges[edges[:, 1] > edges[:, 0]]
     if not len(edges):
         return edges

@@ -124,9 +124,7 @@ class Significance:
         """The false-alarm rate and its interval at a few hundred ranks, ascending. Every row is exact."""
         listed = self._curve.loudest.ranks
         picks = (
-            np.geomspace(1, max(len(listed), 1), _CURVE_POINTS).astype(np.int64)[
-                : _CURVE_POINTS if len(listed) else 0
-            ]
+            np.geomspace(1, max(len(listed), 1), _CURVE_POINTS).astype(np.int64)[: _CURVE_POINTS if len(listed) else 0]
             - 1
         )
         ranks = np.unique(np.concatenate([listed[picks], [point.rank for point in self._curve.grid]]))
@@ -231,9 +229,7 @@ class Hierarchy:
         for removals, significance in reversed(list(enumerate(self.levels))):
             table = significance.candidates(level)
             table["removals"] = np.full(len(table["rank"]), removals)
-            events = list(
-                zip(*(table[f"index_{name}"].tolist() for name in significance._notes), strict=True)
-            )
+            events = list(zip(*(table[f"index_{name}"].tolist() for name in significance._notes), strict=True))
             fresh = np.array([event not in seen for event in events], bool)
             parts.append({name: column[fresh] for name, column in table.items()})
             seen.update(events)

@@ -146,9 +146,7 @@ def _highest_rate(rate: Any, peak_rate: Any) -> float:
     if callable(rate):
         return _not_negative(peak_rate, "peak_rate", "the most hertz that the function `rate` returns")
     if peak_rate is not None:
-        raise InputError(
-            f"peak_rate is {peak_rate!r}, but rate is not a function of time: leave peak_rate out"
-        )
+        raise InputError(f"peak_rate is {peak_rate!r}, but rate is not a function of time: leave peak_rate out")
     return _not_negative(rate, "rate", "a function of time, or hertz")
 
 
@@ -211,9 +209,7 @@ def monte_carlo(
     return _run_trials(make_network, measure, trials, seed)
 
 
-def variance_against_slides(
-    make_network: MakeNetwork, slides: Slides, trials: int, *, seed: Seed = None
-) -> Table:
+def variance_against_slides(make_network: MakeNetwork, slides: Slides, trials: int, *, seed: Seed = None) -> Table:
     """The scatter over trials of the rate from the first 1, 2, 3, ... slides.
 
     The columns are ``slides``, ``mean_rate``, ``variance``, and ``variance_error``, its own standard error.

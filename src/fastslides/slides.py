@@ -86,9 +86,7 @@ class Slides:
         """
         listed = list(offsets) if isinstance(offsets, Iterable) else []
         if not listed or not all(isinstance(slide, Mapping) for slide in listed):
-            raise InputError(
-                "offsets must be a list with a mapping for each slide, as in [{'H1': 0, 'L1': 5}]"
-            )
+            raise InputError("offsets must be a list with a mapping for each slide, as in [{'H1': 0, 'L1': 5}]")
         for index, slide in enumerate(listed):
             for name, offset in slide.items():
                 _ticks.exact_seconds(offset, f"offsets[{index}][{name!r}]")

@@ -42,9 +42,7 @@ def save(result: Background | Significance, path: str | os.PathLike[str]) -> Non
         arrays[f"rings/{name}"] = np.array(values, "S40" if name == "livetimes" else np.int64)
     arrays["rings/digests"] = np.array(record.ring_digests, "S16")
     for number, block in enumerate(record.coverage):
-        arrays |= {
-            f"coverage/{number}/{name}": own for name, own in block._asdict().items() if own is not None
-        }
+        arrays |= {f"coverage/{number}/{name}": own for name, own in block._asdict().items() if own is not None}
     documents = {"settings": record.settings, "inputs": record.inputs, "summary": summary}
     if isinstance(result, Significance):
         curve, table = result._curve, result._zero_lag.table
@@ -68,9 +66,7 @@ def save(result: Background | Significance, path: str | os.PathLike[str]) -> Non
     write_hdf5(path, arrays, attributes | totals)
 
 
-def write_hdf5(
-    path: str | os.PathLike[str], arrays: Mapping[str, Column], attributes: Mapping[str, Any]
-) -> None:
+def write_hdf5(path: str | os.PathLike[str], arrays: Mapping[str, Column], attributes: Mapping[str, Any]) -> None:
     h5py = import_extra("h5py", "hdf5", "writing HDF5")
     # Built in memory: HDF5 recovers badly from a full disk, and a plain write does not.
     image = io.BytesIO()
@@ -127,9 +123,7 @@ def _load_background(file: Any) -> Background:
 
 def _load_significance(file: Any, background: Background) -> Significance:
     curve = _document(file, "curve")
-    loudest = Loudest(
-        file["loudest/ranks"][()], file["loudest/index"][()], curve["boundary"], curve["exact_from"]
-    )
+    loudest = Loudest(file["loudest/ranks"][()], file["loudest/index"][()], curve["boundary"], curve["exact_from"])
     table = {name: file[f"candidates/{number}"][()] for number, name in enumerate(curve["candidate_columns"])}
     notes = {
         name: TriggerNotes(*(file[f"triggers/{number}/{field}"][()] for field in TriggerNotes._fields))

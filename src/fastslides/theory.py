@@ -325,9 +325,7 @@ def _groups(multipliers: Multipliers, names: Sequence[Any], needed: int) -> list
         listed = [multipliers[name] for name in names]
     values = _numbers(listed, "multipliers")
     if values.shape != (len(names),) or not (np.isfinite(values) & (values == values.round())).all():
-        raise InputError(
-            f"multipliers is {multipliers!r}: give a whole number for each of the {len(names)} detectors"
-        )
+        raise InputError(f"multipliers is {multipliers!r}: give a whole number for each of the {len(names)} detectors")
     groups = [tuple(np.flatnonzero(values == value).tolist()) for value in np.unique(values)]
     if (together := max(map(len, groups))) >= needed:
         raise InputError(

@@ -165,9 +165,7 @@ class Triggers:
         order = np.argsort(self._ticks, kind="stable")
         ranks = numbers_of(self, "the triggers", by)[order]
         zeros = np.zeros(len(self), np.int64)
-        return self.select(
-            np.sort(order[core.loudest_nearby(zeros, self._ticks[order], zeros, ranks, reach)])
-        )
+        return self.select(np.sort(order[core.loudest_nearby(zeros, self._ticks[order], zeros, ranks, reach)]))
 
     def to_table(self) -> Table:
         """The column ``time`` in seconds, then the other columns."""
@@ -192,11 +190,7 @@ class Triggers:
         return self._columns[name]
 
     def __repr__(self) -> str:
-        live = (
-            "no segments"
-            if self._segments is None
-            else f"{(self._segments - self.vetoes).duration:.15g} s live"
-        )
+        live = "no segments" if self._segments is None else f"{(self._segments - self.vetoes).duration:.15g} s live"
         return f"<Triggers: {len(self)} rows of {', '.join(['time', *self._columns])}; {live}>"
 
 

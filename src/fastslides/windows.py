@@ -58,9 +58,7 @@ Window: TypeAlias = "float | Mapping[tuple[str, str], float] | LightTravel"
 
 def window_matrix(window: Window, names: Sequence[str], tick: float) -> Ints:
     """The symmetric matrix of windows in ticks, with zeros on the diagonal."""
-    return np.array(
-        _by_pair(window, names, lambda seconds, what: _window_ticks(seconds, tick, what)), np.int64
-    )
+    return np.array(_by_pair(window, names, lambda seconds, what: _window_ticks(seconds, tick, what)), np.int64)
 
 
 def window_seconds(window: Window, names: Sequence[Any]) -> Floats:
@@ -95,9 +93,7 @@ def _window_seconds(seconds: Any, what: str) -> float:
 def _window_ticks(seconds: Any, tick: float, what: str) -> int:
     ticks = _ticks.duration_to_ticks(seconds, tick, what)
     if ticks >= _ticks.SPAN_LIMIT // 8:
-        raise InputError(
-            f"{what} is {seconds}: ticks of {tick:g} s allow {_ticks.SPAN_LIMIT // 8 * tick:.3g} s"
-        )
+        raise InputError(f"{what} is {seconds}: ticks of {tick:g} s allow {_ticks.SPAN_LIMIT // 8 * tick:.3g} s")
     if ticks == 0 and _window_seconds(seconds, what):
         raise InputError(
             f"{what} is {seconds}, which rounds to 0 ticks of {tick:g} s: give a finer tick with Triggers.from_ticks"

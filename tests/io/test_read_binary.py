@@ -53,20 +53,14 @@ WITH_LIVETIME = {
             "segments": np.rec.fromarrays([STARTS, ENDS], names="start,end"),
         },
     ),
-    "Omicron ROOT": lambda path: write_root(
-        path, {"triggers": OMICRON, "segments": {"start": STARTS, "end": ENDS}}
-    ),
-    "NumPy .npz": lambda path: write_numpy(
-        path, np.savez_compressed, **COLUMNS, run=3, segments=np.c_[STARTS, ENDS]
-    ),
+    "Omicron ROOT": lambda path: write_root(path, {"triggers": OMICRON, "segments": {"start": STARTS, "end": ENDS}}),
+    "NumPy .npz": lambda path: write_numpy(path, np.savez_compressed, **COLUMNS, run=3, segments=np.c_[STARTS, ENDS]),
 }
 WRITERS = {
     **WITH_LIVETIME,
     "HDF5 of records": lambda path: write_hdf5(path, {"run/events": RECORDS, "psd": np.ones(9)}),
     "HDF5 of columns": lambda path: write_hdf5(path, {"GPS time": TIMES, "rho": SNR, "psd": np.ones(9)}),
-    "SNAX HDF5": lambda path: write_hdf5(
-        path, {"H1:X/100.0_20.0": RECORDS[3:], "H1:X/80.0_20.0": RECORDS[:3]}
-    ),
+    "SNAX HDF5": lambda path: write_hdf5(path, {"H1:X/100.0_20.0": RECORDS[3:], "H1:X/80.0_20.0": RECORDS[:3]}),
     "ROOT": lambda path: write_root(path, {"events": COLUMNS}),
     "Parquet": lambda path: pd.DataFrame(COLUMNS).assign(ifo=pd.Categorical(["H1"] * 5)).to_parquet(path),
     "NumPy .npy": lambda path: write_numpy(path, np.save, RECORDS),
@@ -84,11 +78,7 @@ def test_whole_and_in_pieces(written):
     triggers = fs.read_triggers(path, "H1")
     assert (triggers.times.tolist(), triggers["snr"].tolist()) == (TIMES.tolist(), SNR.tolist())
     assert "template_boundaries" not in triggers
-    assert (
-        triggers.segments
-        == livetime_in(path)
-        == (fs.Segments([(1e9, 1e9 + 10)]) if kind in WITH_LIVETIME else None)
-    )
+    assert triggers.segments == livetime_in(path) == (fs.Segments([(1e9, 1e9 + 10)]) if kind in WITH_LIVETIME else None)
     assert describe(path).format == kind.partition(" of ")[0]
     pieces = list(iter_triggers(path, "H1", rows_at_once=2, columns=[], where="snr > 5"))
     assert max(map(len, pieces)) == 2
@@ -131,9 +121,7 @@ def test_reweighted_snr_offline_and_live(tmp_path):
 
 
 def test_pycbc_live_strides(tmp_path):
-    both = (
-        pycbc(approximant=np.array([b"SPAtmplt"] * 5), loudest=[1]) | pycbc("L1") | {"foreground/stat": [1.0]}
-    )
+    both = pycbc(approximant=np.array([b"SPAtmplt"] * 5), loudest=[1]) | pycbc("L1") | {"foreground/stat": [1.0]}
     write_hdf5(tmp_path / "H1L1-Live-1000000000.25-8.hdf", both)
     write_hdf5(tmp_path / "H1L1-Live-1000000008.25-8.hdf", {"H1/psd": [1.0], "L1/snr": [], "L1/end_time": []})
     write_hdf5(tmp_path / "H1L1-Live-1000000016.25-8.hdf", {})

@@ -12,9 +12,7 @@ SUMMARY = "process_id:ilwd:char ifos:lstring out_start_time:int_4s out_end_time:
 
 def table(name, columns, stream):
     pairs = (column.split(":", 1) for column in columns.split())
-    declared = "".join(
-        f'<Column Name="{name}group:{name}:{column}" Type="{kind}"/>' for column, kind in pairs
-    )
+    declared = "".join(f'<Column Name="{name}group:{name}:{column}" Type="{kind}"/>' for column, kind in pairs)
     rows = f'<Stream Delimiter=",">\n{stream}\n</Stream>'
     return f'<Table Name="{name}group:{name}:table">{declared}{rows}</Table>'
 
@@ -42,9 +40,7 @@ def test_streams_wrap_escape_and_hold_nulls(document, end):
 def test_livetime_is_that_of_the_program_that_made_the_triggers(document):
     path = document(
         table("process", "process_id:int_8s program:lstring", '0,"power",1,"power",2,"binj",3,"power"'),
-        table(
-            "search_summary", SUMMARY, '"p:0","H1",0,10,"p:1","H1",20,25,"p:2","H1,L1",0,900,"p:3","L1",0,7'
-        ),
+        table("search_summary", SUMMARY, '"p:0","H1",0,10,"p:1","H1",20,25,"p:2","H1,L1",0,900,"p:3","L1",0,7'),
         table("sngl_burst", BURST, '"p:0","H1",5,0,6,"x"'),
     )
     assert list(fs.read_triggers(path, "H1").segments) == [(0, 10), (20, 25)]
@@ -95,9 +91,7 @@ def test_bad_documents_name_the_cause(document, body, message):
 def test_entities_are_never_expanded(document, tmp_path):
     (tmp_path / "row.txt").write_text('"p:0","H1",5,0,6,"x"')
     for definition in ["'5'", f'SYSTEM "{tmp_path / "row.txt"}"']:
-        path = document(
-            table("sngl_burst", BURST, "&row;"), prolog=f"<!DOCTYPE LIGO_LW [<!ENTITY row {definition}>]>"
-        )
+        path = document(table("sngl_burst", BURST, "&row;"), prolog=f"<!DOCTYPE LIGO_LW [<!ENTITY row {definition}>]>")
         with pytest.raises(fs.InputError, match="XML entity 'row'"):
             fs.read_triggers(path)
 

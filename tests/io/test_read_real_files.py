@@ -94,9 +94,7 @@ def test_flags_that_need_a_choice(data):
 def test_the_coincidences_of_ligolw_burca(data):
     detectors = {name: fs.read_triggers(data / S5, name, columns=[]) for name in ("H1", "H2", "L1")}
     windows = {("H1", "H2"): 0.008, ("H1", "L1"): 0.018012846, ("H2", "L1"): 0.018012846}
-    slide = fs.Slides.from_offsets(
-        [{"H1": 0, "H2": 10.6347231054331, "L1": 85.07778484346476}], circular=False
-    )
+    slide = fs.Slides.from_offsets([{"H1": 0, "H2": 10.6347231054331, "L1": 85.07778484346476}], circular=False)
     events = fs.Network(detectors, windows).coincidences(slide)
     kinds = ("".join(name for name in detectors if events.index[name][i] >= 0) for i in range(len(events)))
     assert collections.Counter(kinds) == {"H1L1": 114, "H2L1": 127, "H1H2L1": 52, "H1H2": 75}

@@ -75,9 +75,7 @@ def test_repeated_triggers_warn_but_shared_times_do_not():
     assert len(fs.read_triggers([first, {"time": [2.5, 3.5], "snr": [9, 9]}])) == 6
     for columns in (None, []):
         with pytest.warns(fs.FastslidesWarning, match="2 triggers repeat.*table 2 does with table 0"):
-            fs.read_triggers(
-                [first, {"time": [9.5], "snr": [6]}, {"time": [2.5, 3.5], "snr": [7, 8]}], columns=columns
-            )
+            fs.read_triggers([first, {"time": [9.5], "snr": [6]}, {"time": [2.5, 3.5], "snr": [7, 8]}], columns=columns)
 
 
 def test_columns_that_only_some_files_have_are_reported():
@@ -177,9 +175,7 @@ def test_a_filter_does_not_drop_nan_in_silence():
         assert len(fs.read_triggers({"time": [1.5, 2.5, 3.5], "snr": [np.nan, 7, 1]}, where="snr > 6")) == 1
 
 
-@pytest.mark.parametrize(
-    "make", [pd.DataFrame, astropy.table.Table, pa.table, lambda t: pd.DataFrame(t).to_records()]
-)
+@pytest.mark.parametrize("make", [pd.DataFrame, astropy.table.Table, pa.table, lambda t: pd.DataFrame(t).to_records()])
 def test_tables_in_memory(make):
     triggers = fs.read_triggers(make(TABLE))
     assert triggers.ticks[:2].tolist() == [10**18 + 1, 10**18 + 2]
@@ -228,9 +224,7 @@ def test_describe(folder):
 @pytest.mark.filterwarnings("ignore::fastslides.FastslidesWarning")  # of so few events
 def test_open_triggers_gives_the_same_background(folder):
     def count(read):
-        detectors = {
-            name: read(folder / "*.csv", name, segments=[(0, 20)], where="snr > 6") for name in ("H1", "L1")
-        }
+        detectors = {name: read(folder / "*.csv", name, segments=[(0, 20)], where="snr > 6") for name in ("H1", "L1")}
         network = fs.Network(pickle.loads(pickle.dumps(detectors)), window=0.1)
         return network.background(fs.Slides.regular(step=1)).count
 

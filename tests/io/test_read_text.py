@@ -30,10 +30,7 @@ def saved(tmp_path):
 
 SAVED_AS = {
     "clean": CLEAN,
-    **{
-        name: CLEAN.encode(name)
-        for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
-    },
+    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")},
     **{module.__name__: module.compress(CLEAN.encode()) for module in (gzip, bz2, lzma)},
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
@@ -65,9 +62,7 @@ SAVED_AS = {
 def test_every_way_of_saving_gives_the_clean_result(saved, how):
     triggers = fs.read_triggers(saved(SAVED_AS[how]))
     assert triggers.ticks.tolist() == TICKS
-    assert {
-        name: column.tolist() for name, column in triggers.columns.items() if name != "peak_frequency"
-    } == {
+    assert {name: column.tolist() for name, column in triggers.columns.items() if name != "peak_frequency"} == {
         "frequency": [35.5, 1200],
         "snr": [6.25, 12],
         "label": ["Blip", "Café"],

@@ -25,19 +25,11 @@ from . import inputs, running, values
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     inputs.add_arguments(parser)
     group = parser.add_argument_group("rank")
-    group.add_argument(
-        "--threshold", type=values.number, metavar="RANK", help="count only ranks from this up"
-    )
-    group.add_argument(
-        "--rank", type=values.rank, metavar="KIND:COLUMN", help="quadrature:snr (default) or sum:COLUMN"
-    )
+    group.add_argument("--threshold", type=values.number, metavar="RANK", help="count only ranks from this up")
+    group.add_argument("--rank", type=values.rank, metavar="KIND:COLUMN", help="quadrature:snr (default) or sum:COLUMN")
     group = running.add_output_arguments(parser)
-    group.add_argument(
-        "--per-slide", metavar="FILE", help="write each slide's count and livetime, as CSV or HDF5"
-    )
-    group.add_argument(
-        "--coincidences", metavar="FILE", help="write every background coincidence, as CSV or HDF5"
-    )
+    group.add_argument("--per-slide", metavar="FILE", help="write each slide's count and livetime, as CSV or HDF5")
+    group.add_argument("--coincidences", metavar="FILE", help="write every background coincidence, as CSV or HDF5")
     group.add_argument("--drift", action="store_true", help="test whether short shifts differ from long ones")
     running.add_cluster_arguments(parser)
 
@@ -53,9 +45,7 @@ def run(arguments: argparse.Namespace) -> str:
         write_table(network.per_slide(slides, threshold).to_table(), arguments.per_slide)
     if arguments.coincidences:
         size = background.count * 48 * (len(network.detectors) + 1)
-        _memory.require(
-            size, f"the table of {background.count} coincidences", "give fewer --slides or a --threshold"
-        )
+        _memory.require(size, f"the table of {background.count} coincidences", "give fewer --slides or a --threshold")
         write_table(network.coincidences(slides, threshold).to_table(), arguments.coincidences)
     lines: _summary.Lines = []
     facts: dict[str, Any] = {}

@@ -50,9 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser, files: str = "+") -> None:
             metavar="[NAME=]FILE[#FLAG]",
             help=f"{meaning}, of one detector or of all; repeatable",
         )
-    group.add_argument(
-        "--span", nargs=2, type=values.seconds, metavar=("START", "END"), help="use only this time"
-    )
+    group.add_argument("--span", nargs=2, type=values.seconds, metavar=("START", "END"), help="use only this time")
     add_reading_arguments(group)
     group.add_argument(
         "--cluster-triggers",
@@ -86,18 +84,12 @@ def add_arguments(parser: argparse.ArgumentParser, files: str = "+") -> None:
     limit = values.named(values.number)
     group.add_argument("--within", type=limit, **repeated, metavar="COLUMN=D", help="cut: |a - b| <= D")
     group.add_argument("--ratio", type=limit, **repeated, metavar="COLUMN=R", help="cut: max / min <= R")
-    group.add_argument(
-        "--overlap", type=values.overlap, **repeated, metavar="LOW,HIGH", help="cut: the bands meet"
-    )
-    group.add_argument(
-        "--equal", **repeated, metavar="COLUMN", help="cut: the same value, as for template_id"
-    )
+    group.add_argument("--overlap", type=values.overlap, **repeated, metavar="LOW,HIGH", help="cut: the bands meet")
+    group.add_argument("--equal", **repeated, metavar="COLUMN", help="cut: the same value, as for template_id")
 
     group = parser.add_argument_group("slides")
     group.add_argument("--step", type=values.seconds, metavar="SECONDS", help="between slides (default: 1)")
-    group.add_argument(
-        "--slides", type=values.count_or_all, metavar="N", help="how many, or all (the default)"
-    )
+    group.add_argument("--slides", type=values.count_or_all, metavar="N", help="how many, or all (the default)")
     group.add_argument(
         "--multipliers",
         type=values.list_of(values.integer),
@@ -114,18 +106,14 @@ def add_arguments(parser: argparse.ArgumentParser, files: str = "+") -> None:
     kind = group.add_mutually_exclusive_group()
     kind.add_argument("--linear", action="store_true", help="shift without wrapping, as PyCBC does")
     kind.add_argument("--circular", action="store_true", help="wrap around each ring (the default)")
-    group.add_argument(
-        "--block", type=values.seconds, metavar="SECONDS", help="cut rings into parts at most this long"
-    )
+    group.add_argument("--block", type=values.seconds, metavar="SECONDS", help="cut rings into parts at most this long")
     group.add_argument("--threads", type=values.integer, metavar="N", help="default: all cores")
 
 
 def make_slides(arguments: argparse.Namespace) -> Slides:
     if not arguments.offsets:
         step = 1 if arguments.step is None else arguments.step
-        return Slides.regular(
-            step, arguments.slides, arguments.multipliers, not arguments.linear, arguments.block
-        )
+        return Slides.regular(step, arguments.slides, arguments.multipliers, not arguments.linear, arguments.block)
     if (arguments.step, arguments.slides, arguments.multipliers) != (None, None, None):
         raise InputError("--offsets lists the slides itself: leave out --step, --slides and --multipliers")
     return Slides.from_offsets(map(dict, arguments.offsets), arguments.circular, arguments.block)
@@ -160,13 +148,9 @@ def make_network(
 ) -> Network:
     files = _trigger_files(arguments)
     if len(files) < 2:
-        raise InputError(
-            f"only {', '.join(files)} is given: time slides need two detectors, as in H1=FILE L1=FILE"
-        )
+        raise InputError(f"only {', '.join(files)} is given: time slides need two detectors, as in H1=FILE L1=FILE")
     if in_pieces and arguments.cluster_triggers is not None:
-        raise InputError(
-            "--cluster-triggers needs all of a detector's triggers at once: cluster the files first"
-        )
+        raise InputError("--cluster-triggers needs all of a detector's triggers at once: cluster the files first")
     cuts, window = make_cuts(arguments), make_window(arguments, list(files))
     loudness = "snr" if rank is None else rank.column
     needed = [value for cut in cuts for value in dataclasses.astuple(cut) if isinstance(value, str)]  # type: ignore[arg-type]
@@ -183,18 +167,14 @@ def make_network(
             name,
             segments=_segment_source(segments[name], name),
             vetoes=_segment_source(vetoes[name], name),
-            columns={"time": "time"}
-            | dict(zip(needed, needed, strict=True))
-            | chosen_columns(arguments, name),
+            columns={"time": "time"} | dict(zip(needed, needed, strict=True)) | chosen_columns(arguments, name),
             **reading_options(arguments),
         )
         if arguments.cluster_triggers is not None:
             triggers = triggers.clustered(arguments.cluster_triggers, loudness)
         detectors[name] = triggers
     min_detectors = len(files) if arguments.min_detectors is None else arguments.min_detectors
-    return Network(
-        detectors, window, cuts, min_detectors, rank, threads=arguments.threads, span=arguments.span
-    )
+    return Network(detectors, window, cuts, min_detectors, rank, threads=arguments.threads, span=arguments.span)
 
 
 def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -239,9 +219,7 @@ def _by_detector(texts: Sequence[str], names: Sequence[str], option: str) -> dic
 
 
 def _segment_source(paths: Sequence[str], detector: str) -> Any:
-    flagged = [
-        path.rpartition("#") if "#" in path and not os.path.exists(path) else (path, "", "") for path in paths
-    ]
+    flagged = [path.rpartition("#") if "#" in path and not os.path.exists(path) else (path, "", "") for path in paths]
     if not any(flag for _, _, flag in flagged):
         return paths or None
     lists = [read_segments(path, flag or None, detector=detector) for path, _, flag in flagged]

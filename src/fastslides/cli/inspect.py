@@ -29,8 +29,4 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> str:
     found = [describe(path, columns=arguments.columns[1], table=arguments.table) for path in arguments.files]
-    return (
-        "\n".join(as_json(each.to_dict()) for each in found)
-        if arguments.json
-        else "\n\n".join(map(str, found))
-    )
+    return "\n".join(as_json(each.to_dict()) for each in found) if arguments.json else "\n\n".join(map(str, found))

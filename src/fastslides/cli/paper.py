@@ -17,12 +17,8 @@ from . import values
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--out", type=Path, required=True, metavar="DIR", help="where to put pictures and tables"
-    )
-    parser.add_argument(
-        "--trials", type=values.integer, default=500, metavar="N", help="default: 500, as in the paper"
-    )
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="where to put pictures and tables")
+    parser.add_argument("--trials", type=values.integer, default=500, metavar="N", help="default: 500, as in the paper")
     parser.add_argument("--seed", type=values.integer, default=0, metavar="N", help="default: 0")
 
 
@@ -44,9 +40,7 @@ def run(arguments: argparse.Namespace) -> str:
     checks = {
         "check": np.array([outcome.check.title for outcome in outcomes]),
         "slides": np.array([outcome.slides[-1] for outcome in outcomes]),
-        "largest deviation (standard errors)": np.array(
-            [round(outcome.deviation, 1) for outcome in outcomes]
-        ),
+        "largest deviation (standard errors)": np.array([round(outcome.deviation, 1) for outcome in outcomes]),
         "agrees": np.array([outcome.deviation <= _paper.TOLERANCE for outcome in outcomes]),
     }
     worked = [
@@ -55,9 +49,5 @@ def run(arguments: argparse.Namespace) -> str:
         for run in _paper.worked_runs()
     ]
     arguments.failed = not checks["agrees"].all()
-    verdict = (
-        "FAILED: formula and simulation disagree." if arguments.failed else "Formula and simulation agree."
-    )
-    return "\n".join(
-        [_tables.aligned(checks), "", "Worked run:", *worked, "", f"{verdict} See {arguments.out}."]
-    )
+    verdict = "FAILED: formula and simulation disagree." if arguments.failed else "Formula and simulation agree."
+    return "\n".join([_tables.aligned(checks), "", "Worked run:", *worked, "", f"{verdict} See {arguments.out}."])

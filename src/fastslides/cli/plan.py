@@ -28,19 +28,11 @@ def _rates(text: str) -> dict[str, float] | list[float]:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     inputs.add_arguments(parser, files="*")
     group = parser.add_argument_group("plan")
-    group.add_argument(
-        "--rates", type=_rates, metavar="[NAME=]HZ,...", help="trigger rates, instead of files"
-    )
+    group.add_argument("--rates", type=_rates, metavar="[NAME=]HZ,...", help="trigger rates, instead of files")
     group.add_argument("--duration", type=values.number, metavar="SECONDS", help="of the data, with --rates")
-    group.add_argument(
-        "--pass-chance", type=values.number, metavar="P", help="that a random pair passes the cuts"
-    )
-    group.add_argument(
-        "--target-livetime", type=values.number, metavar="SECONDS", help="find the slides for this"
-    )
-    group.add_argument(
-        "--target-error", type=values.number, metavar="SHARE", help="or for this relative error"
-    )
+    group.add_argument("--pass-chance", type=values.number, metavar="P", help="that a random pair passes the cuts")
+    group.add_argument("--target-livetime", type=values.number, metavar="SECONDS", help="find the slides for this")
+    group.add_argument("--target-error", type=values.number, metavar="SHARE", help="or for this relative error")
     group.add_argument("--json", action="store_true", help="print one JSON object")
 
 
@@ -68,9 +60,7 @@ def run(arguments: argparse.Namespace) -> str:
         targets["slides_for_livetime"] = planner.slides_for_livetime(arguments.target_livetime)
     if arguments.target_error is not None:
         targets["slides_for_error"] = planner.slides_for_error(arguments.target_error)
-    forecast = planner.forecast(
-        max(targets.values(), default=None) if arguments.slides is None else arguments.slides
-    )
+    forecast = planner.forecast(max(targets.values(), default=None) if arguments.slides is None else arguments.slides)
     if arguments.json:
         limits = {
             "floor": planner.floor,

@@ -30,22 +30,16 @@ def add_output_arguments(parser: argparse.ArgumentParser) -> Any:
     group.add_argument("--open-box", action="store_true", help="show and write zero lag too")
     group.add_argument("--json", action="store_true", help="print one JSON object instead of the summary")
     group.add_argument("--level", type=values.probability, default=0.9, help="of intervals (default: 0.9)")
-    group.add_argument(
-        "--output", metavar="FILE", help="a table if it ends in .csv; else the whole result, as HDF5"
-    )
+    group.add_argument("--output", metavar="FILE", help="a table if it ends in .csv; else the whole result, as HDF5")
     group.add_argument("--report", metavar="FILE.html", help="write a self-contained web page")
     return group
 
 
 def add_cluster_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("large runs")
-    group.add_argument(
-        "--in-pieces", action="store_true", help="read and count a piece at a time, in bounded memory"
-    )
+    group.add_argument("--in-pieces", action="store_true", help="read and count a piece at a time, in bounded memory")
     group.add_argument("--scheduler", metavar="ADDRESS", help="share the pieces out on this Dask cluster")
-    group.add_argument(
-        "--shard", type=values.shard, metavar="I/N", help="do part I of N, for --output and merge"
-    )
+    group.add_argument("--shard", type=values.shard, metavar="I/N", help="do part I of N, for --output and merge")
 
 
 def check_outputs(arguments: argparse.Namespace, *more: str | None) -> None:
@@ -61,9 +55,7 @@ def check_outputs(arguments: argparse.Namespace, *more: str | None) -> None:
         if not arguments.output or _is_csv(arguments.output):
             raise InputError("--shard needs --output FILE.h5, for 'fastslides merge' to join")
         if arguments.report or any(more):
-            raise InputError(
-                "a shard is only part of a result: leave reports and lists to 'fastslides merge'"
-            )
+            raise InputError("a shard is only part of a result: leave reports and lists to 'fastslides merge'")
 
 
 def in_pieces(arguments: argparse.Namespace) -> bool:
@@ -125,14 +117,10 @@ def finish(
     if arguments.json:
         return as_json(facts | more_facts)
     blocks = [f"{title}\n{_tables.aligned(table)}" for title, table in tables.items() if len(table["rank"])]
-    return "\n\n".join(
-        [_summary.as_text(_summary.settings_lines(result.settings) + lines + more_lines), *blocks]
-    )
+    return "\n\n".join([_summary.as_text(_summary.settings_lines(result.settings) + lines + more_lines), *blocks])
 
 
-def _write_output(
-    arguments: argparse.Namespace, result: Background | Significance, candidates: Table | None
-) -> None:
+def _write_output(arguments: argparse.Namespace, result: Background | Significance, candidates: Table | None) -> None:
     if not arguments.output:
         return
     if isinstance(result, Background):
@@ -141,9 +129,7 @@ def _write_output(
         else:
             result.save(arguments.output)
     elif _is_csv(arguments.output):
-        _tables.write_table(
-            result.curve(arguments.level) if candidates is None else candidates, arguments.output
-        )
+        _tables.write_table(result.curve(arguments.level) if candidates is None else candidates, arguments.output)
     else:
         result.save(arguments.output, candidates=arguments.open_box)
 

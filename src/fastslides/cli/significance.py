@@ -35,9 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--keep", type=values.integer, default=1_000_000, metavar="N", help="loudest events to be exact for"
     )
-    group.add_argument(
-        "--grid", type=values.integer, default=24, metavar="N", help="most exact points below those"
-    )
+    group.add_argument("--grid", type=values.integer, default=24, metavar="N", help="most exact points below those")
     removal = group.add_mutually_exclusive_group()
     removal.add_argument(
         "--exclude",
@@ -51,12 +49,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="remove up to N significant candidates in turn",
     )
-    group.add_argument(
-        "--removal-far", type=values.number, metavar="HZ", help="significant means at most this rate"
-    )
-    group.add_argument(
-        "--padding", type=values.seconds, default=0.1, metavar="SECONDS", help="around what is removed"
-    )
+    group.add_argument("--removal-far", type=values.number, metavar="HZ", help="significant means at most this rate")
+    group.add_argument("--padding", type=values.seconds, default=0.1, metavar="SECONDS", help="around what is removed")
     running.add_output_arguments(parser)
     running.add_cluster_arguments(parser)
 
@@ -86,6 +80,4 @@ def run(arguments: argparse.Namespace) -> str:
         [("removed", f"{removed} (the curve is that of the inclusive background)")],
         {"removed": hierarchy.removed},
     )
-    return running.finish(
-        arguments, hierarchy.levels[0], network, slides, extra, hierarchy.candidates(arguments.level)
-    )
+    return running.finish(arguments, hierarchy.levels[0], network, slides, extra, hierarchy.candidates(arguments.level))

@@ -21,9 +21,7 @@ from ..triggers import Triggers
 __all__ = ["time_coincidence"]
 
 
-def time_coincidence(
-    t1: ArrayLike, t2: ArrayLike, window: float, slide_step: float = 0
-) -> tuple[Ints, Ints, Ints]:
+def time_coincidence(t1: ArrayLike, t2: ArrayLike, window: float, slide_step: float = 0) -> tuple[Ints, Ints, Ints]:
     """All pairs with ``-window < t1[i] - t2[j] - slide * slide_step <= window``, zero lag included.
 
     Returns ``(idx1, idx2, slide)`` as int64 arrays, in no set order. The times may be unsorted.
@@ -49,9 +47,7 @@ def time_coincidence(
     first, second = (_ticks.array_to_ticks(own - own.dtype.type(origin), tick, "times") for own in times)
     reach, step = (_ticks.scalar_to_ticks(value, tick, "window") for value in (window, slide_step))
     if not reach or (slide_step and not step):
-        raise InputError(
-            f"window and slide_step are too small for times that span so long: give {tick:g} or more"
-        )
+        raise InputError(f"window and slide_step are too small for times that span so long: give {tick:g} or more")
     # In half ticks, and with t1 one earlier, the half-open window is a closed and symmetric one.
     first, second, reach, step = 2 * first - 1, 2 * second, 2 * reach - 1, 2 * step
     if not step:
@@ -82,9 +78,7 @@ def _pairs(first: Ints, second: Ints, window: int, step: int | None) -> list[Int
     end = int(max(first.max(), second.max())) + 1
     live = [Segments.from_ticks([(-1, end)], tick=1)] * 2
     geometry = Geometry(("t1", "t2"), 1, np.array([[0, window], [window, 0]]), 2, live, live)
-    detectors = {
-        name: Triggers._adopt(own, {}, None, None, 1) for name, own in (("t1", first), ("t2", second))
-    }
+    detectors = {name: Triggers._adopt(own, {}, None, None, 1) for name, own in (("t1", first), ("t2", second))}
     search = zero_lag_search(detectors, (), None, resolve_threads(None), lambda _: geometry)
     if step is not None:
         furthest = np.array([(end + window) // step + 1])

@@ -63,10 +63,7 @@ class TextColumn(RawColumn):
     def values(self, numeric: bool = False) -> Column:
         if numeric or self.kind != "text":
             integers = np.empty(len(self.cells), np.int64)
-            if (
-                self.kind != "float"
-                and _scan.to_integers(self.text.data, self.cells, integers, self.kind == "id") < 0
-            ):
+            if self.kind != "float" and _scan.to_integers(self.text.data, self.cells, integers, self.kind == "id") < 0:
                 return integers
             floats, bad = integers.view(np.float64), 0
             for point in self.text.points:
@@ -78,9 +75,7 @@ class TextColumn(RawColumn):
                 bad = max(bad, row)
             if numeric or self.kind in ("float", "integer"):
                 shown = self._shown(bad)
-                raise self.refusal(
-                    bad, time_remedy(shown) if GROUPED_DIGITS.fullmatch(shown) else "give a number"
-                )
+                raise self.refusal(bad, time_remedy(shown) if GROUPED_DIGITS.fullmatch(shown) else "give a number")
         distinct, codes = self.labels()
         is_narrow = max(map(len, distinct), default=0) <= _WIDEST_FIXED
         return np.array(distinct, str if is_narrow else object).take(codes)
@@ -89,9 +84,7 @@ class TextColumn(RawColumn):
         codes = np.empty(len(self.cells), np.int64)
         distinct = _scan.to_codes(self.text.data, self.cells, codes)
         unescape = self.text.escape.sub
-        return [
-            unescape(r"\1", word.decode()) if escaped else word.decode() for word, escaped in distinct
-        ], codes
+        return [unescape(r"\1", word.decode()) if escaped else word.decode() for word, escaped in distinct], codes
 
     def refusal(self, row: int, remedy: str) -> InputError:
         place = self.text.place(_scan.offset_of(self.cells[row]))
@@ -129,9 +122,7 @@ class TextSheet(Sheet):
             columns = self.split(positions)[1]
         names = [name or f"column {position}" for position, name in enumerate(self.names)]
         yield {
-            position: TextColumn(
-                self.text, cells, names[position], self.kinds[position] if self.kinds else None
-            )
+            position: TextColumn(self.text, cells, names[position], self.kinds[position] if self.kinds else None)
             for position, cells in zip(positions, columns, strict=True)
         }
 

@@ -132,8 +132,7 @@ def size_limit(packed_size: int) -> int:
 
 def too_large(path: str, limit: int) -> InputError:
     return InputError(
-        f"{path} expands beyond the limit of {limit >> 20} MiB: if you trust it, decompress it to a"
-        " file first"
+        f"{path} expands beyond the limit of {limit >> 20} MiB: if you trust it, decompress it to a file first"
     )
 
 

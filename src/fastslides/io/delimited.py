@@ -30,9 +30,7 @@ _FORMAT_BY_NAMES = {
     "Gravity Spy CSV": [{"gpstime", "peakfreq", "label"}, {"gravityspy_id"}],
     "hveto text": [{"time", "peak_frequency", "snr", "channel"}],
 }
-_CWB_HEADER = re.compile(
-    rb"^# +(-/\+ |\d+ +- +(time for \w\d detector|effective correlated amplitude))", re.MULTILINE
-)
+_CWB_HEADER = re.compile(rb"^# +(-/\+ |\d+ +- +(time for \w\d detector|effective correlated amplitude))", re.MULTILINE)
 _TO_FLOAT = str.maketrans(",d", ".e")
 
 

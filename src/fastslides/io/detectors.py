@@ -40,6 +40,4 @@ def shortest_names(labels: Iterable[str]) -> list[str]:
         channels = by_site.setdefault(site := site_of(label), set())
         if label.upper() != site.upper():
             channels.add(label)
-    return sorted(
-        name for site, channels in by_site.items() for name in (channels if len(channels) > 1 else [site])
-    )
+    return sorted(name for site, channels in by_site.items() for name in (channels if len(channels) > 1 else [site]))

@@ -55,9 +55,7 @@ def sniff(data: bytes, origin: str) -> Dialect:
     # Rows outnumber titles, and come after them.
     usual = collections.Counter(shape for shape in reversed(shapes) if shape[1]).most_common(1)
     width, numbers = usual[0][0] if usual else (0, 1)
-    first = next(
-        (i for i, shape in enumerate(shapes) if shape[0] >= width and shape[1] >= numbers), len(rows)
-    )
+    first = next((i for i, shape in enumerate(shapes) if shape[0] >= width and shape[1] >= numbers), len(rows))
     header = _header_among(rows[:first], width)
     if header is None:
         if rows and not usual:

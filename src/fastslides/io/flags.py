@@ -45,9 +45,7 @@ def choose_flags(origin: str, flags: Sequence[Flag], name: str | None, detector:
         asked = f"named {name!r}" if name else f"for {detector}"
         raise InputError(f"{origin} has no flag {asked}: set `flag` to one of {_names(flags)}")
     # A segment query files its answer under RESULT, and leaves the flags that it asked about empty.
-    results = [
-        flag for flag in flags if flag.name == "RESULT" and flag.detectors in {f.detectors for f in fitting}
-    ]
+    results = [flag for flag in flags if flag.name == "RESULT" and flag.detectors in {f.detectors for f in fitting}]
     if results and not any(flag.active() for flag in fitting if flag not in results):
         if name is None:
             fitting = results
@@ -57,9 +55,7 @@ def choose_flags(origin: str, flags: Sequence[Flag], name: str | None, detector:
                 f" set `flag` to {_names(results)}"
             )
     if len(set(map(str, fitting))) > 1:
-        raise InputError(
-            f"{origin} has several flags that could be meant: set `flag` to one of {_names(fitting)}"
-        )
+        raise InputError(f"{origin} has several flags that could be meant: set `flag` to one of {_names(fitting)}")
     return fitting
 
 

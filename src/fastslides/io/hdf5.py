@@ -22,9 +22,7 @@ def opened(content: Content, table: str | None) -> Iterator[list[Sheet]]:
     try:
         file = h5py.File(content.for_library(), "r")
     except BlockingIOError:
-        raise InputError(
-            f"{content.path} is being written by another program: wait until that is done"
-        ) from None
+        raise InputError(f"{content.path} is being written by another program: wait until that is done") from None
     with file:
         yield _sheets(file, content.path, table)
 
@@ -36,11 +34,7 @@ def _sheets(file: Any, origin: str, table: str | None) -> list[Sheet]:
         paths = [table]
     else:
         paths = _tables(file)
-        if (
-            table is not None
-            or not paths
-            or not all(is_site_code(posixpath.basename(path)) for path in paths)
-        ):
+        if table is not None or not paths or not all(is_site_code(posixpath.basename(path)) for path in paths):
             paths = [choose_table(origin, paths, table)]
     return [_sheet(file, file[path], origin) for path in paths]
 
@@ -70,9 +64,7 @@ def _sheet(file: Any, node: Any, origin: str) -> ArraySheet:
     if hasattr(node, "shape"):
         sheet, group = sheet_of_array(origin, _FORMAT, node), node.parent
     else:
-        datasets = {
-            name: each for name, each in node.items() if hasattr(each, "shape") and not each.dtype.names
-        }
+        datasets = {name: each for name, each in node.items() if hasattr(each, "shape") and not each.dtype.names}
         sheet, group = sheet_of_columns(origin, _FORMAT, datasets), node
     if hasattr(segments := group.get("segments"), "shape") and segments != node:
         sheet.segments = segments_of_array(segments[()], origin)

@@ -34,9 +34,7 @@ class Wanted:
         if columns is None:
             return cls()
         if not isinstance(columns, Iterable) or isinstance(columns, str | bytes):
-            raise InputError(
-                f"columns is {columns!r}: give names, as in ['snr'] or {{'time': 0, 'snr': 'rho'}}"
-            )
+            raise InputError(f"columns is {columns!r}: give names, as in ['snr'] or {{'time': 0, 'snr': 'rho'}}")
         is_mapping = isinstance(columns, Mapping)
         pairs: list[tuple[Any, Any]] = (
             list(columns.items()) if isinstance(columns, Mapping) else [(name, name) for name in columns]
@@ -44,9 +42,7 @@ class Wanted:
         for name, place in pairs:
             is_pair = name == "time" and isinstance(place, tuple | list) and len(place) == 2
             if not isinstance(name, str) or not all(map(_is_place, place if is_pair else [place])):
-                raise InputError(
-                    f"columns has {name!r}: {place!r}: map a name to a name or a position from 0"
-                )
+                raise InputError(f"columns has {name!r}: {place!r}: map a name to a name or a position from 0")
         others = dict(pairs)
         time = others.pop("time", "time")
         places = () if time == "time" else tuple(time) if isinstance(time, tuple | list) else (time,)
@@ -81,9 +77,7 @@ class TimeColumns:
             # The first column is the full time already, and the second repeats its fraction.
             bad = (np.abs(fractions - parts) > _SECOND // 1000) & (parts != 0)
             if bad.any():
-                raise raw.refusal(
-                    int(bad.argmax()), "the seconds have another fraction: keep only one of the two"
-                )
+                raise raw.refusal(int(bad.argmax()), "the seconds have another fraction: keep only one of the two")
             return ticks, rounding
         ticks += parts.astype(np.int64)
         if np.abs(ticks).max(initial=0) >= _ticks.TICK_LIMIT:
@@ -116,8 +110,7 @@ class Layout:
         for name in names:
             if self._plain.count(name) > 1:
                 raise InputError(
-                    f"{self.sheet.origin} has several columns named {name!r}: give the position of"
-                    " one in `columns`"
+                    f"{self.sheet.origin} has several columns named {name!r}: give the position of one in `columns`"
                 )
             if name in self._plain:
                 return self._plain.index(name)
@@ -163,9 +156,7 @@ class Layout:
         exact = [name for name in spellings.TIME if f"{name}_ns" in self._plain]
         position = self.first_of(["time", *exact, *spellings.TIME])
         # Beside a start, an end time is the edge of a stretch and not the time of a trigger.
-        if position is None or (
-            self._plain[position] == "end_time" and self.first_of(spellings.START) is not None
-        ):
+        if position is None or (self._plain[position] == "end_time" and self.first_of(spellings.START) is not None):
             raise InputError(
                 f"{self.sheet.origin} has no column known to hold a trigger's time: name the one with"
                 " GPS seconds,"

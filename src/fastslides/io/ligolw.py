@@ -41,9 +41,7 @@ class XmlTable(TextSheet):
             return _scan.split_stream(self.text.data, ord(self.delimiter), len(self.names), positions)
         except _scan.SplitError as fault:
             offset, cells = fault.args
-            problem = (
-                "a broken quote" if cells < 0 else f"a last row with {cells} of its {len(self.names)} values"
-            )
+            problem = "a broken quote" if cells < 0 else f"a last row with {cells} of its {len(self.names)} values"
             raise InputError(
                 f"{self.text.place(offset)}: the table {self.name} has {problem}: write the file again"
             ) from None
@@ -110,11 +108,7 @@ class _Builder:
 
     def _start_stream(self, table: XmlTable, attributes: dict[str, str]) -> None:
         table.delimiter = attributes.get("Delimiter", ",")
-        if (
-            table.text.data
-            or attributes.get("Type", "Local") != "Local"
-            or table.delimiter not in tuple(",;|: \t")
-        ):
+        if table.text.data or attributes.get("Type", "Local") != "Local" or table.delimiter not in tuple(",;|: \t"):
             raise InputError(
                 f"{self.place()}: the table {table.name} needs one Stream, of Type Local and with a plain"
                 " delimiter: write the file again with igwn-ligolw"
@@ -125,15 +119,11 @@ class _Builder:
     def _end(self, tag: str) -> None:
         if self._table is not None and tag == "Stream":
             self.parser.CharacterDataHandler = None
-            self._table.text = Text(
-                b"".join(self._chunks), self._origin, self._stream_line, escape=_BACKSLASH
-            )
+            self._table.text = Text(b"".join(self._chunks), self._origin, self._stream_line, escape=_BACKSLASH)
             self._chunks = []
         elif self._table is not None and tag == "Table":
             if self._table.names:
                 self.tables.append(self._table)
             elif self._table.text.data.strip():
-                raise InputError(
-                    f"{self.place()}: the table {self._table.name} has no columns: write it again"
-                )
+                raise InputError(f"{self.place()}: the table {self._table.name} has no columns: write it again")
             self._table = None

@@ -37,13 +37,10 @@ class Document:
                 return []
             raise self._nothing_to_read()
         if name is None:
-            filled = present[1:] and [
-                each for each in present if any(t.count_rows() for t in self._tables[each])
-            ]
+            filled = present[1:] and [each for each in present if any(t.count_rows() for t in self._tables[each])]
             name = choose_table(self.origin, filled or present[:1], None)
         return [
-            TriggerTable(table, self)
-            for table in self._tables[choose_table(self.origin, list(self._tables), name)]
+            TriggerTable(table, self) for table in self._tables[choose_table(self.origin, list(self._tables), name)]
         ]
 
     def flags(self) -> list[Flag]:
@@ -67,9 +64,7 @@ class Document:
 
     @functools.cached_property
     def _edges_by_flag(self) -> dict[object, list[list[int]]]:
-        by_flag: dict[object, list[list[int]]] = {
-            key: [] for (key,) in self.rows("segment_definer", "segment_def_id")
-        }
+        by_flag: dict[object, list[list[int]]] = {key: [] for (key,) in self.rows("segment_definer", "segment_def_id")}
         edges = self.edges("segment", "start_time", "end_time").tolist()
         for (key,), edge in zip(self.rows("segment", "segment_def_id"), edges, strict=True):
             if key not in by_flag:
@@ -99,9 +94,7 @@ class Document:
                 " database for those flags, and give the result"
             )
         held = f"only the tables {listed(list(self._tables))}" if self._tables else "no tables"
-        return InputError(
-            f"{self.origin} holds {held}: give a file with sngl_burst, sngl_inspiral or segment tables"
-        )
+        return InputError(f"{self.origin} holds {held}: give a file with sngl_burst, sngl_inspiral or segment tables")
 
 
 class TriggerTable(Sheet):
@@ -130,9 +123,7 @@ class TriggerTable(Sheet):
         return sorted({name for names, _ in self._analysed for name in names})
 
     def livetime(self, detector: str | None) -> Segments | None:
-        sites = {site_of(ifo) for ifo in self._distinct("ifo") if isinstance(ifo, str)} or set(
-            self.idle_detectors()
-        )
+        sites = {site_of(ifo) for ifo in self._distinct("ifo") if isinstance(ifo, str)} or set(self.idle_detectors())
         if detector is not None and site_of(detector) in {*sites, *self.idle_detectors()}:
             sites = {site_of(detector)}
         edges = [edge for names, edge in self._analysed if not names or sites.intersection(names)]

@@ -33,9 +33,7 @@ def sheet_of(source: Any) -> Sheet:
         raise InputError(f"{_ORIGIN} has several columns of one name, in {keys}: rename them")
     lengths = {key: len(source[key]) if hasattr(source[key], "__len__") else None for key in keys}
     if None in lengths.values() or len(set(lengths.values())) > 1:
-        raise InputError(
-            f"the columns of {_ORIGIN} have the lengths {lengths}: give one value for each row in each"
-        )
+        raise InputError(f"the columns of {_ORIGIN} have the lengths {lengths}: give one value for each row in each")
     names = [key if isinstance(key, str) else "" for key in keys]
 
     def load(positions: Sequence[int], start: int, stop: int) -> list[Column]:

@@ -73,9 +73,7 @@ class _Member:
         self._archive, self._entry, self._origin = archive, entry, origin
         with archive.open(entry) as file:
             is_old = np.lib.format.read_magic(file) == (1, 0)
-            read_header = (
-                np.lib.format.read_array_header_1_0 if is_old else np.lib.format.read_array_header_2_0
-            )
+            read_header = np.lib.format.read_array_header_1_0 if is_old else np.lib.format.read_array_header_2_0
             self.shape, _, self.dtype = read_header(file)
         self.ndim = len(self.shape)
 
@@ -93,6 +91,4 @@ class _Member:
 
 def _refuse_objects(has_objects: bool, origin: str) -> None:
     if has_objects:
-        raise InputError(
-            f"{origin} holds pickled objects, which could run code: save arrays of numbers or text"
-        )
+        raise InputError(f"{origin} holds pickled objects, which could run code: save arrays of numbers or text")

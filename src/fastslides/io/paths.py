@@ -75,9 +75,7 @@ def _cached_files(cache: Content, detector: str | None) -> list[str]:
         place = f"{cache.path}, line {number}"
         entry = _CACHE_ENTRY.fullmatch(line.strip())
         if entry is None:
-            raise InputError(
-                f"{place} is {line[:80]!r}: give observatory, description, start, duration and URL"
-            )
+            raise InputError(f"{place} is {line[:80]!r}: give observatory, description, start, duration and URL")
         named = detectors_named(entry[1])
         if detector and is_site_code(detector) and named and detector.upper() not in named:
             continue

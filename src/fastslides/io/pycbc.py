@@ -35,9 +35,7 @@ def _sheet(group: Any, detector: str, origin: str) -> Sheet:
     datasets = {
         name: node
         for name in names
-        if name not in _NOT_COLUMNS
-        and not name.endswith("_template")
-        and hasattr(node := group[name], "shape")
+        if name not in _NOT_COLUMNS and not name.endswith("_template") and hasattr(node := group[name], "shape")
     }
     is_offline = "search" in names or "template_boundaries" in names
     parts = name_parts(origin)
@@ -45,9 +43,7 @@ def _sheet(group: Any, detector: str, origin: str) -> Sheet:
     sheet = sheet_of_columns(origin, "PyCBC Live HDF" if is_live else "PyCBC HDF", datasets)
     sheet.detector = detector
     if "search" in names:
-        sheet.segments = segments_between(
-            group["search/start_time"][()], group["search/end_time"][()], origin
-        )
+        sheet.segments = segments_between(group["search/start_time"][()], group["search/end_time"][()], origin)
     elif is_live and parts is not None:
         start, duration = (_ticks.scalar_to_ticks(text, _ticks.NANOSECOND, origin) for text in parts[1:])
         sheet.segments = Segments.from_ticks([(start, start + duration)] if "snr" in names else [])

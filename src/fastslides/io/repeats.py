@@ -56,9 +56,7 @@ def _overlapping(pieces: Sequence[tuple[int, str, Triggers]]) -> list[tuple[int,
     ranges = sorted((int(t.ticks.min()), int(t.ticks.max()), i) for i, (_, _, t) in enumerate(pieces))
     reaches = list(itertools.accumulate((last for _, last, _ in ranges), max))
     meets_earlier = [k > 0 and first <= reaches[k - 1] for k, (first, _, _) in enumerate(ranges)] + [False]
-    return [
-        pieces[i] for i in sorted(i for k, (_, _, i) in enumerate(ranges) if any(meets_earlier[k : k + 2]))
-    ]
+    return [pieces[i] for i in sorted(i for k, (_, _, i) in enumerate(ranges) if any(meets_earlier[k : k + 2]))]
 
 
 def _fingerprints(triggers: Triggers, telling: Sequence[str]) -> Ints:

@@ -75,9 +75,7 @@ class RowFilter:
         if len(names) == 2 and "time" in names:
             raise self._refusal("compare time with a number of seconds")
         self.names += [name for name in dict.fromkeys(names) if name not in self.names]
-        constants = [
-            None if isinstance(side, ast.Name) else self._constant(side, names[0]) for side in (left, right)
-        ]
+        constants = [None if isinstance(side, ast.Name) else self._constant(side, names[0]) for side in (left, right)]
 
         def test(columns: Mapping[str, Column]) -> Bools:
             named = (columns[name] for name in names)

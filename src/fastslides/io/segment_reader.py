@@ -88,9 +88,7 @@ def _unnamed(origin: str, holdings: Holdings, detector: str | None, what: str | 
     livetimes = [sheet.livetime(detector) for sheet, _ in selection.among(sheets)]
     if known := [livetime for livetime in livetimes if livetime is not None]:
         if what == "vetoes":
-            raise InputError(
-                f"{origin} holds triggers and their livetime, not vetoes: give a list of bad time"
-            )
+            raise InputError(f"{origin} holds triggers and their livetime, not vetoes: give a list of bad time")
         return union(known)
     selection.check_found(origin)
     if len(sheets) > 1 or (sheets and sheets[0].detector):
@@ -98,34 +96,22 @@ def _unnamed(origin: str, holdings: Holdings, detector: str | None, what: str | 
     return segments_in(sheets[0], detector) if sheets else Segments()
 
 
-def _active(
-    origin: str, flags: Sequence[Flag], name: str | None, detector: str | None, what: str | None
-) -> Segments:
+def _active(origin: str, flags: Sequence[Flag], name: str | None, detector: str | None, what: str | None) -> Segments:
     chosen = choose_flags(origin, flags, name, detector)
     if what is not None and chosen[0].marks_bad_time is (what == "segments"):
         kind, other = ("bad", "vetoes") if what == "segments" else ("good", "segments")
-        warn(
-            f"{origin} says that {chosen[0]} marks {kind} time, but it was given as {what}: did you"
-            f" mean {other}?"
-        )
+        warn(f"{origin} says that {chosen[0]} marks {kind} time, but it was given as {what}: did you mean {other}?")
     return union([flag.active() for flag in chosen])
 
 
 def _is_segment_list(value: Any) -> bool:
     if hasattr(value, "active") or hasattr(value, "coalesce") or isinstance(value, Segments):
         return True
-    return (
-        isinstance(value, list)
-        and bool(value)
-        and isinstance(value[0], Iterable)
-        and not isinstance(value[0], str)
-    )
+    return isinstance(value, list) and bool(value) and isinstance(value[0], Iterable) and not isinstance(value[0], str)
 
 
 def _flag_in_memory(key: str, value: Any) -> Flag:
     detectors, name, version = [*key.split(":", 2), "", ""][:3]
     if not name and len(key) != 2:
         detectors, name = "", key
-    return Flag(
-        detectors, name, version, lambda: as_segments(getattr(value, "active", value), _ticks.NANOSECOND, key)
-    )
+    return Flag(detectors, name, version, lambda: as_segments(getattr(value, "active", value), _ticks.NANOSECOND, key))

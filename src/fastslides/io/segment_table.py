@@ -28,14 +28,8 @@ def segments_in(sheet: Sheet, detector: str | None) -> Segments:
         return Segments()
     layout, width = Layout(sheet), len(sheet.names)
     is_named = has_segment_names(sheet)
-    if not is_named and (
-        not 2 <= width <= 4 or layout.first_of(spellings.TIME + spellings.RENAMED["snr"]) is not None
-    ):
-        columns = (
-            f"the columns {listed(sheet.names)}"
-            if any(sheet.names)
-            else f"{width} column{'s' * (width != 1)}"
-        )
+    if not is_named and (not 2 <= width <= 4 or layout.first_of(spellings.TIME + spellings.RENAMED["snr"]) is not None):
+        columns = f"the columns {listed(sheet.names)}" if any(sheet.names) else f"{width} column{'s' * (width != 1)}"
         raise InputError(f"{sheet.origin} has {columns}, so it is no segment list: give {_LAYOUTS}")
     block = next(sheet.blocks(range(width), None))
     if not is_named:
@@ -72,9 +66,7 @@ def _edge(block: Block, columns: TimeColumns) -> Ints:
 
 def _ordered(block: Block, blamed: int, starts: Ints, ends: Ints) -> Ints:
     if (backwards := ends < starts).any():
-        raise block[blamed].refusal(
-            int(backwards.argmax()), f"the segment ends before it starts: give {_LAYOUTS}"
-        )
+        raise block[blamed].refusal(int(backwards.argmax()), f"the segment ends before it starts: give {_LAYOUTS}")
     return np.column_stack([starts, ends])
 
 
@@ -114,7 +106,5 @@ def _check_durations(block: Block, edges: Ints, position: int) -> None:
 def _rows_of(origin: str, labels: list[str], codes: Ints, detector: str | None) -> Bools:
     chosen = [code for code, label in enumerate(labels) if detector is None or answers_to(label, detector)]
     if len(shortest_names(labels[code] for code in chosen)) != 1:
-        raise InputError(
-            f"{origin} has segments of {listed(shortest_names(labels))}: set `detector` to one of them"
-        )
+        raise InputError(f"{origin} has segments of {listed(shortest_names(labels))}: set `detector` to one of them")
     return np.isin(codes, chosen)

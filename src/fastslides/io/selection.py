@@ -45,9 +45,7 @@ def labels_of(sheet: Sheet, place: Place | None = None) -> tuple[set[str], int |
             labels.update(filter(None, distinct))
             if "" in distinct and unlabelled is None:
                 row = int(np.argmax(codes == distinct.index("")))
-                unlabelled = block[position].refusal(
-                    row, "other rows name their detector; name this one's too"
-                )
+                unlabelled = block[position].refusal(row, "other rows name their detector; name this one's too")
         if unlabelled and len(labels) > 1:
             raise unlabelled
         # A channel's name need not say its detector, and then it tells nothing unless there are several.
@@ -63,9 +61,7 @@ def labels_of(sheet: Sheet, place: Place | None = None) -> tuple[set[str], int |
 class Selection:
     """Follows the sheets of one source, and refuses to mix detectors."""
 
-    def __init__(
-        self, detector: str | None, place: Place | None = None, filtered: tuple[str, ...] = ()
-    ) -> None:
+    def __init__(self, detector: str | None, place: Place | None = None, filtered: tuple[str, ...] = ()) -> None:
         self._detector = detector
         self._place = place
         self._filtered = filtered
@@ -115,8 +111,4 @@ class Selection:
         if is_site_code(label) and label.upper() == site_of(detector):
             return True
         # A name of the user's own, such as "strain", takes what the file has, if that is one thing.
-        return (
-            len(labels) == 1
-            and is_site_code(site_of(label))
-            and not re.match(r"[A-Za-z]\d([:_]|$)", detector)
-        )
+        return len(labels) == 1 and is_site_code(site_of(label)) and not re.match(r"[A-Za-z]\d([:_]|$)", detector)

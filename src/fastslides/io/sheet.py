@@ -196,9 +196,7 @@ def require_room(origin: str, rows: int, columns: int) -> None:
 def array_block(sheet: Sheet, positions: Sequence[int], arrays: Sequence[Any], first_row: int) -> Block:
     names = [sheet.names[position] or f"column {position}" for position in positions]
     return {
-        position: ArrayColumn(
-            _ticks.as_array(array, f"{sheet.origin}: {name}"), sheet.origin, name, first_row
-        )
+        position: ArrayColumn(_ticks.as_array(array, f"{sheet.origin}: {name}"), sheet.origin, name, first_row)
         for position, name, array in zip(positions, names, arrays, strict=True)
     }
 
@@ -256,22 +254,16 @@ def segments_of_array(array: Column, origin: str) -> Segments:
     """Segments from records with a start and an end, or from pairs."""
     if array.dtype.names:
         by_name = {spellings.plain(name): name for name in array.dtype.names}
-        fields = [
-            by_name[name] for names in (spellings.START, spellings.END) for name in names if name in by_name
-        ]
+        fields = [by_name[name] for names in (spellings.START, spellings.END) for name in names if name in by_name]
         if len(fields) != 2:
-            raise InputError(
-                f"{origin} has segments with the fields {array.dtype.names}: name them start and end"
-            )
+            raise InputError(f"{origin} has segments with the fields {array.dtype.names}: name them start and end")
         return segments_between(array[fields[0]], array[fields[1]], origin)
     return as_segments(array, _ticks.NANOSECOND, f"{origin}: segments")
 
 
 def segments_between(starts: Any, ends: Any, origin: str) -> Segments:
     if len(starts) != len(ends):
-        raise InputError(
-            f"{origin} has {len(starts)} segment starts but {len(ends)} ends: write the file again"
-        )
+        raise InputError(f"{origin} has {len(starts)} segment starts but {len(ends)} ends: write the file again")
     return as_segments(np.column_stack([starts, ends]), _ticks.NANOSECOND, f"{origin}: segments")
 
 

@@ -87,8 +87,7 @@ def iter_triggers(
     if not isinstance(rows_at_once, numbers.Integral) or rows_at_once < 1:
         raise InputError(f"rows_at_once is {rows_at_once!r}: give a whole number from 1 up")
     return (
-        piece.triggers
-        for piece in Reading(source, detector, Wanted.of(columns), where, table).pieces(rows_at_once)
+        piece.triggers for piece in Reading(source, detector, Wanted.of(columns), where, table).pieces(rows_at_once)
     )
 
 
@@ -110,9 +109,7 @@ def detectors_in(source: Any, *, table: str | None = None) -> list[str]:
     return shortest_names(labels)
 
 
-def load_livetime(
-    segments: Any, vetoes: Any, detector: str | None
-) -> tuple[Segments | None, Segments | None]:
+def load_livetime(segments: Any, vetoes: Any, detector: str | None) -> tuple[Segments | None, Segments | None]:
     return (
         None if segments is None else load_segments(segments, detector, what="segments"),
         None if vetoes is None else load_segments(vetoes, detector, what="vetoes"),
@@ -128,9 +125,7 @@ class Piece:
 class Reading:
     """One pass over the files of a source."""
 
-    def __init__(
-        self, source: Any, detector: str | None, wanted: Wanted, where: str | None, table: str | None
-    ) -> None:
+    def __init__(self, source: Any, detector: str | None, wanted: Wanted, where: str | None, table: str | None) -> None:
         self._detector = checked_detector(detector)
         self._wanted = wanted
         self._filter = None if where is None else RowFilter(where)
@@ -194,9 +189,7 @@ class Reading:
             if empty is None and self._wanted == Wanted() and not self._livetimes:
                 warn(f"{self.origin_of(0)} has no header and no rows: check that it was written in full")
             blank = {name: np.empty(0) for name in (_USUAL_COLUMNS if others is None else others)}
-            yield Piece(
-                0, Triggers._adopt(np.empty(0, np.int64), blank, None, None) if empty is None else empty
-            )
+            yield Piece(0, Triggers._adopt(np.empty(0, np.int64), blank, None, None) if empty is None else empty)
 
     def livetime(self, given: Segments | None) -> Segments | None:
         """After a pass: the files' own livetime, within the segments given."""
@@ -206,8 +199,7 @@ class Reading:
             if given is not None:
                 return given
             raise InputError(
-                f"some files record their livetime, but not {listed(self._without_livetime, 3)}: give"
-                " segments"
+                f"some files record their livetime, but not {listed(self._without_livetime, 3)}: give segments"
             )
         own = union(self._livetimes)
         return own if given is None else own & given
@@ -219,25 +211,17 @@ class Reading:
             kept = layout.everything(time)
         else:
             kept = {name: layout.value(place) for name, place in others.items()}
-        tested = {
-            name: kept.get(name) or layout.value(name)
-            for name in (test.names if test else ())
-            if name != "time"
-        }
+        tested = {name: kept.get(name) or layout.value(name) for name in (test.names if test else ()) if name != "time"}
         needed = kept | tested
         numeric = {
-            column
-            for name, column in needed.items()
-            if name in spellings.RENAMED or (test and name in test.numeric)
+            column for name, column in needed.items() if name in spellings.RENAMED or (test and name in test.numeric)
         }
         positions = {position for column in needed.values() for position in column.positions}
         if pick.position is not None:
             positions.add(pick.position)
         for block in sheet.blocks(sorted({*time.positions, *positions}), rows_at_once):
             ticks, rounding = time.read(block, last_use=time.seconds not in positions)
-            arrays = {
-                column: column.read(block, column in numeric) for column in dict.fromkeys(needed.values())
-            }
+            arrays = {column: column.read(block, column in numeric) for column in dict.fromkeys(needed.values())}
             rows = pick.rows(block)
             if test is not None:
                 values = {name: arrays[column] for name, column in tested.items()}
@@ -267,10 +251,7 @@ def join(pieces: Sequence[Triggers]) -> Triggers:
     shared = [name for name in names if all(name in piece.columns for piece in pieces)]
     if shared != names:
         missing = listed([name for name in names if name not in shared])
-        warn(
-            f"only some of the files have {missing}, which were left out: name the columns you need"
-            " in `columns`"
-        )
+        warn(f"only some of the files have {missing}, which were left out: name the columns you need in `columns`")
     joined: dict[tuple[int, ...], Column] = {}  # a column under two names stays one array
     table = {}
     for name in shared:
