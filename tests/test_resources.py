@@ -78,7 +78,7 @@ def test_progress_rises_to_the_end():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: busy().coincidences(ALL), r"list of 38\d{6} coincidences would take 0.9 GB.*use background"),
+        (lambda: busy().coincidences(ALL), r"list of 38\d{6} coincidences would take 0.6 GB.*use background"),
         (lambda: busy(cuts=[fs.Within("x", 1)]).coincidences(ALL), "coincidences.* would take"),
         (lambda: busy(cuts=[lambda a, b: a["x"] < 2]).coincidences(ALL), "coincidences alone would take"),
         (

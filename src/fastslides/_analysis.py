@@ -92,7 +92,7 @@ def _distinct(rows: Ints, size: int) -> Ints:
 def _clustered_totals(search: Search, reach: int, ranks: Sequence[float], keeper: Keeper | None = None) -> Totals:
     tally = SlideBySlideTally(search.schedule, [len(each) for each in search.detectors.values()], ranks)
     for events, survives in clustered_slides(search, reach):
-        index = np.array([rows[survives] for rows in events.index.values()])
+        index = np.array([rows[survives] for rows in events.index.values()], np.int64)
         tally.add(events._ring[survives], list(index), events.rank[survives])
         if keeper is not None:
             keeper.add(events.rank[survives], index)
@@ -106,4 +106,5 @@ def _candidates(search: Search, reach: int | None, owned: tuple[int, int]) -> Ta
     if reach is not None:
         wanted &= survivors(events, reach)
     table = {name: column[wanted] for name, column in events.to_table().items() if name != "slide"}
+    table |= {f"index_{name}": rows[wanted].astype(np.int64) for name, rows in events.index.items()}
     return loudest_first([table])

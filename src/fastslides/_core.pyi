@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from ._parallel import Poll
 from ._tracks import Track
-from ._types import Bools, Floats, Ints
+from ._types import Bools, Floats, Ints, Rows
 
 def has_avx2() -> bool: ...
 def seconds_to_ticks(seconds: Floats, per_second: int, ticks: Ints) -> bool: ...
@@ -35,6 +35,7 @@ class Plan:
     def unused_slides(self) -> list[int]: ...
 
 class Job:
+    cell_count: int
     def __init__(
         self, plan: Plan, tracks: Sequence[Track], cuts: Sequence[tuple[str, int, float]], ranked: bool
     ) -> None: ...
@@ -75,7 +76,7 @@ class Sizer(Scanner):
 
 class Lister(Scanner):
     at: int
-    def __init__(self, job: Job, floor: float, columns: Sequence[Ints], poll: Poll) -> None: ...
+    def __init__(self, job: Job, floor: float, slides: Ints, index: Sequence[Rows], poll: Poll) -> None: ...
 
 class Streamer(Scanner):
     def __init__(

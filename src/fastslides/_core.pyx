@@ -13,6 +13,7 @@ include "_kernel/base.pxi"
 include "_kernel/ticks.pxi"
 include "_kernel/worker.pxi"
 include "_kernel/sort.pxi"
+include "_kernel/lookup.pxi"
 include "_kernel/arrange.pxi"
 include "_kernel/plan.pxi"
 include "_kernel/job.pxi"
@@ -27,7 +28,10 @@ include "_kernel/pair_count.pxi"
 
 # Everything else: a visit to each coincidence
 include "_kernel/neighbours.pxi"
+include "_kernel/neighbours_by_lag.pxi"
+include "_kernel/neighbours_by_phase.pxi"
 include "_kernel/cliques.pxi"
+include "_kernel/crowds.pxi"
 include "_kernel/scan.pxi"
 include "_kernel/sinks.pxi"
 

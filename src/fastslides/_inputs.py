@@ -14,7 +14,7 @@ from ._schedule import Geometry
 from ._tracks import Extent
 from ._types import Ints
 from .errors import InputError, warn
-from .segments import Segments, SegmentsLike, as_segments
+from .segments import Segments, SegmentsLike, as_segments, extent_of
 from .sources import TriggerSource
 from .triggers import Triggers
 
@@ -92,14 +92,20 @@ def observing_segments(
     segments = [fallback if triggers.segments is None else triggers.segments for triggers in detectors.values()]
     if span is not None:
         segments = [each & span for each in segments]
-    edges = [(int(each.ticks[0, 0]), int(each.ticks[-1, 1])) for each in segments if len(each)]
-    length = max(end for _, end in edges) - min(start for start, _ in edges) if edges else 0
+    start, end = extent_of(segments) or (0, 0)
+    length = end - start
     if length >= _ticks.SPAN_LIMIT:
         raise InputError(
             f"the segments span {length * tick:.3g} s, and ticks of {tick:g} s allow"
             f" {_ticks.SPAN_LIMIT * tick:.3g} s: give a shorter span or a coarser tick"
         )
     return segments
+
+
+def start_together(geometry: Geometry) -> bool:
+    """Whether all the detectors' first live segments overlap: a quick way to see that there is livetime."""
+    firsts = [live.ticks[0].tolist() if len(live) else [0, 0] for live in geometry.live]
+    return bool(max(start for start, _ in firsts) < min(end for _, end in firsts))
 
 
 def count_outside(ticks: Ints, segments: Segments, span: Segments | None) -> tuple[int, int]:

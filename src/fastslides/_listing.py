@@ -13,7 +13,7 @@ from ._compiled import core
 from ._search import Search
 from ._streaming import Events, stream
 from ._totals import totals
-from ._types import Ints
+from ._types import Ints, Rows
 
 _LIST_REMEDY = "use background or per_slide, which hold no list, or ask for fewer slides or a threshold"
 
@@ -39,7 +39,7 @@ def counts_by_slide(search: Search, threshold: float | None) -> Ints:
     return counts
 
 
-def list_coincidences(search: Search, threshold: float | None) -> list[Ints]:
+def list_coincidences(search: Search, threshold: float | None) -> list[Rows]:
     """The slide numbers, then each detector's input rows. The order does not depend on the threads."""
     if search.calls_back(threshold is not None):
         return _collect(search, threshold)
@@ -54,7 +54,7 @@ def list_coincidences(search: Search, threshold: float | None) -> list[Ints]:
             sizes.append(_sizes(search, job, floor, tasks, threads, sum(map(sum, sizes))))
     total = sum(map(sum, sizes))
     _require_rows(search, total, f"the list of {total} coincidences")
-    columns = [np.empty(total, np.int64) for _ in range(len(search.tracks) + 1)]
+    slides, index = np.empty(total, np.int64), [np.empty(total, np.int32) for _ in search.tracks]
     starts = itertools.accumulate(itertools.chain([0], *sizes))
 
     def fill(lister: core.Lister, placed: tuple[_tasks.ScanTask, int]) -> None:
@@ -64,12 +64,12 @@ def list_coincidences(search: Search, threshold: float | None) -> list[Ints]:
     with _parallel.as_share(0.3, 1):
         for job, tasks, threads in work:
             placed = list(zip(tasks, starts, strict=False))
-            _parallel.run(placed, functools.partial(core.Lister, job, floor, columns), fill, threads)
-    return columns
+            _parallel.run(placed, functools.partial(core.Lister, job, floor, slides, index), fill, threads)
+    return [slides, *index]
 
 
 def _require_rows(search: Search, rows: int, what: str, copies: int = 1) -> None:
-    _memory.require(rows * 8 * (len(search.tracks) + 1) * copies, what, _LIST_REMEDY)
+    _memory.require(rows * (8 + 4 * len(search.tracks)) * copies, what, _LIST_REMEDY)
 
 
 def _refuse_early(search: Search, threshold: float | None, jobs: list[core.Job]) -> None:
@@ -80,7 +80,7 @@ def _refuse_early(search: Search, threshold: float | None, jobs: list[core.Job])
     for job in jobs:
         rings, sizes = job.cell_sizes()
         expected += (sizes[0] * _tasks.expected_neighbours(search.schedule, rings, sizes, 0)).sum()
-    if not _memory.fits(expected * 24):
+    if not _memory.fits(expected * 16):
         count = totals(search, None if threshold is None else [threshold]).counts[0]
         _require_rows(search, count, f"the list of {count} coincidences")
 
@@ -111,7 +111,7 @@ def _sizes(
     return sizes
 
 
-def _collect(search: Search, threshold: float | None) -> list[Ints]:
+def _collect(search: Search, threshold: float | None) -> list[Rows]:
     pieces: list[Events] = []
     seen = checked = 0
     lock = threading.Lock()
@@ -123,11 +123,10 @@ def _collect(search: Search, threshold: float | None) -> list[Ints]:
             seen += len(events.rows)
             if seen > 1.1 * checked:
                 checked = seen
-                _require_rows(search, seen, f"the first {seen} coincidences alone", copies=2)
+                _require_rows(search, seen, f"the first {seen} coincidences alone", copies=3)
 
     stream(search, threshold, lambda poll: receive)
     pieces.sort(key=lambda events: events.order)
-    return [
-        np.concatenate([np.zeros(0, np.int64), *(events.rows[:, column] for events in pieces)])
-        for column in range(1, len(search.tracks) + 2)
-    ]
+    rows = [np.zeros((0, len(search.tracks) + 2), np.int64), *(events.rows for events in pieces)]
+    index = [np.concatenate([own[:, 2 + d] for own in rows], dtype=np.int32) for d in range(len(search.tracks))]
+    return [np.concatenate([own[:, 1] for own in rows]), *index]

@@ -9,7 +9,7 @@ import numpy as np
 
 from . import _memory
 from ._types import Bools, Ints
-from .segments import Segments, distinct_edges
+from .segments import Segments, distinct_edges, extent_of
 
 _BYTES_PER_RING = 400
 
@@ -22,6 +22,9 @@ class Rings(NamedTuple):
 
 def find_rings(segments: Sequence[Segments], min_detectors: int) -> Rings:
     """The maximal stretches in which one set of enough detectors is inside its segments."""
+    if all(each is segments[0] for each in segments):
+        starts, ends = segments[0].ticks.T.copy()
+        return Rings(starts, ends - starts, np.full((len(starts), len(segments)), True))
     edges = distinct_edges([each.ticks for each in segments])
     starts = edges[:-1]
     members = np.empty((len(starts), len(segments)), bool)
@@ -45,7 +48,5 @@ def cut_into_blocks(rings: Rings, block: int) -> Rings:
 
 def whole_span(live: Sequence[Segments]) -> Rings:
     """The one stretch, from the first live time to the last, that linear slides work in."""
-    edges = [each.ticks for each in live if len(each)]
-    start = min((int(each[0, 0]) for each in edges), default=0)
-    end = max((int(each[-1, 1]) for each in edges), default=1)
-    return Rings(np.array([start]), np.array([end - start]), np.ones((1, len(live)), bool))
+    start, end = extent_of(live) or (0, 1)
+    return Rings(np.array([start]), np.array([end - start]), np.array([[True] * len(live)]))

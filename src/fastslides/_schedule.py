@@ -103,7 +103,7 @@ class Schedule:
 
 
 def zero_lag_schedule(geometry: Geometry) -> Schedule:
-    one = np.ones(1, np.int64)
+    one = np.array([1])
     offsets = np.zeros((1, len(geometry.names)), np.int64)
     return Schedule(geometry, False, whole_span(geometry.live), one, one, 1, offsets=offsets)
 
@@ -131,7 +131,7 @@ def make_schedule(slides: Slides, geometry: Geometry) -> Schedule:
     _check_shift(2 * max(map(abs, multipliers)) * step, geometry)
     strides = np.array(multipliers) * step
     schedule = (_circular if slides.circular else _linear)(slides.count, step, strides, rings, geometry)
-    furthest = int(schedule.last.max(initial=0))
+    furthest = schedule.count if slides.circular else schedule.last.item()
     _check_shift(furthest * max(map(abs, multipliers)) * step, geometry)
     if not slides.circular:
         _check_shift(furthest * (max(multipliers) - min(multipliers)) * step, geometry)
@@ -169,6 +169,8 @@ def _check_shift(ticks: int, geometry: Geometry) -> None:
 
 def parting_speeds(strides: Ints, rings: Rings) -> Ints:
     """By ring, the most ticks by which one slide shifts any two of its detectors against each other."""
+    if len(strides) == 2:
+        return np.full(len(rings.starts), abs(strides[1] - strides[0]))
     highest = np.where(rings.members, strides, strides.min()).max(axis=1)
     return np.asarray(highest - np.where(rings.members, strides, strides.max()).min(axis=1))
 

@@ -14,8 +14,9 @@ from ._types import Floats, Ints
 
 _TASKS_PER_THREAD = 12
 _LONGEST_TASK = 2e8  # keeps a progress bar moving
-FOLD_COST = 25.0
+_FOLD_COST = 25.0
 _LOOKUP_COST = 20.0
+_CROWD_COST = 3.0  # how much more a visit costs when it may be part of a triple
 
 
 class ScanTask(NamedTuple):
@@ -74,7 +75,8 @@ def scan_tasks(
         if leading_only:
             anchors = anchors * ((sizes[detector:] > 0).sum(axis=0) >= needed)
         visits = expected_neighbours(schedule, rings, sizes, detector) + _LOOKUP_COST * (detectors - 1) * lookups
-        folding = FOLD_COST * (sizes.sum(axis=0) - sizes[detector])
+        visits *= 1 if detectors == 2 else _CROWD_COST
+        folding = _FOLD_COST * (sizes.sum(axis=0) - sizes[detector])
         wanted = np.flatnonzero(anchors)
         work.append((cells[wanted], (anchors * visits + folding)[wanted], (folding * reach)[wanted], anchors[wanted]))
 

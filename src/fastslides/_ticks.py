@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 import numbers
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
@@ -104,9 +105,10 @@ def exact_seconds(value: Any, what: str) -> Fraction:
 
 def scalar_to_ticks(value: Any, tick: float, what: str) -> int:
     """Seconds (a number, or decimal text) as the nearest whole number of ticks."""
-    seconds = exact_seconds(value, what)
-    exact = _exact_tick(tick)
-    ticks, rest = divmod(seconds.numerator * exact.denominator, unit := seconds.denominator * exact.numerator)
+    plain = type(value) in (int, float) and abs(value) < math.inf  # the usual case, and much quicker
+    numerator, denominator = (value if plain else exact_seconds(value, what)).as_integer_ratio()
+    per_second, seconds = _exact_tick(tick).as_integer_ratio()[::-1]
+    ticks, rest = divmod(numerator * per_second, unit := denominator * seconds)
     ticks += 2 * rest > unit or (2 * rest == unit and ticks % 2 == 1)
     if abs(ticks) >= TICK_LIMIT:
         raise InputError(

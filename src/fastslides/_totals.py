@@ -16,6 +16,7 @@ from ._streaming import Receiver, stream
 from ._types import Floats, Ints
 
 _MOST_COUNTERS = 1 << 26  # triggers in a cell times thresholds, in one pass
+_PAIR_COST = 15.0  # nanoseconds a trigger
 _LEVEL_COST = 8.0
 
 
@@ -54,6 +55,16 @@ def totals(
         return _add_up(tallies, search, levels)
 
     job = search.job(ranked)
+
+    def new_counter(poll: _parallel.Poll) -> core.PairCounter:
+        return core.PairCounter(job, new_tally(poll), poll)
+
+    cost = _PAIR_COST + ranked * _LEVEL_COST * len(levels)
+    small = sum(len(track.times) for track in search.tracks) * cost < _parallel.WORTH_A_THREAD
+    if small and len(search.tracks) == 2 and search.counts_without_visits(ranked):
+        new_counter(_parallel.poll).count_cells(np.arange(job.cell_count))  # dividing it would cost more
+        return Totals(*tallies[0].result())
+
     rings, sizes = job.cell_sizes()
     paired = ((sizes > 0).sum(axis=0) == 2) & search.counts_without_visits(ranked)
     triggers = sizes.sum(axis=0)[paired]
@@ -63,11 +74,8 @@ def totals(
         ring_counts = np.hstack([low.ring_counts, high.ring_counts])
         return Totals(ring_counts, low.variances + high.variances, low.largest + high.largest)
 
-    def new_counter(poll: _parallel.Poll) -> core.PairCounter:
-        return core.PairCounter(job, new_tally(poll), poll)
-
     cells = np.flatnonzero(paired)
-    costs = triggers * (_tasks.FOLD_COST + ranked * _LEVEL_COST * len(levels))
+    costs = triggers * cost
     total = float(costs.sum())
     threads = _tasks.usable_threads(total, search.threads)
     if threads > 1:

@@ -71,9 +71,9 @@ class Coincidences(Batch):
     Attributes
     ----------
     slide
-        The slide numbers, from 1; 0 for zero lag.
+        The slide numbers as int64, from 1; 0 for zero lag.
     index
-        For each detector, the input row of its trigger, or -1 where it takes no part.
+        For each detector, the input row of its trigger as int32, or -1 where it takes no part.
     """
 
     def __init__(self, search: Search, columns: Sequence[Ints], is_zero_lag: bool = False) -> None:

@@ -113,7 +113,7 @@ class Network:
         else:
             self._unshifted = self._load(geometry_of)
             self._geometry = self._unshifted.schedule.geometry
-        if not self.zero_lag_livetime:
+        if not _inputs.start_together(self._geometry) and not self.zero_lag_livetime:
             warn(f"no {min_detectors} of {', '.join(names)} are ever live together: check segments and vetoes")
 
     @property
@@ -186,7 +186,7 @@ class Network:
         return PerSlide(counts_by_slide(search, threshold), seconds, schedule)
 
     def coincidences(self, slides: Slides, threshold: float | None = None) -> Coincidences:
-        """Every coincidence with ``rank >= threshold`` in the slides. Each takes 8 bytes a column."""
+        """Every coincidence with ``rank >= threshold`` in the slides. Each takes 8 bytes, and 4 a detector."""
         search = self._search(slides)
         return Coincidences(search, list_coincidences(search, self._threshold(threshold)))
 

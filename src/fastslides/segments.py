@@ -136,6 +136,12 @@ def as_segments(pairs: SegmentsLike, tick: float, what: str) -> Segments:
     return Segments._of(_coalesce(edges, tick, what), tick)
 
 
+def extent_of(lists: Iterable[Segments]) -> tuple[int, int] | None:
+    """The first start and the last end, in ticks."""
+    ends = [(each._edges.item(0), each._edges.item(-1)) for each in lists if each._edges.size]
+    return (min(ends)[0], max(end for _, end in ends)) if ends else None
+
+
 def total_length(edges: Ints) -> int:
     return int((edges[:, 1] - edges[:, 0]).sum())
 

@@ -29,9 +29,7 @@ cdef extern from "machine.h" nogil:
     int leading_zeros "__builtin_clzll"(uint64_t)
     void prefetch "__builtin_prefetch"(const void*)
     void add_after_lane(Span[int32_t], int, int32_t)
-    Size keep_slides(
-        Span[int64_t], Span[int64_t], int64_t, int64_t, int64_t, int64_t, Span[int64_t], Span[int64_t]
-    )
+    Size keep_slides(Span[int32_t], Span[int32_t], int32_t, int32_t, int32_t, int64_t, Span[int64_t], Span[int32_t])
 
 
 cdef struct Entry:
@@ -114,17 +112,6 @@ cdef inline Size seek(Span[int64_t] times, int64_t origin, int64_t time, Size hi
         hint += stride
         stride *= 2
     return hint + count_before(times.part(hint, min(hint + stride - 1, times.size)), origin, time)
-
-
-cdef inline Size entries_before(Span[Entry] entries, int64_t key) noexcept nogil:
-    cdef Size low = 0, high = entries.size, middle
-    while low < high:
-        middle = (low + high) >> 1
-        if entries[middle].key < key:
-            low = middle + 1
-        else:
-            high = middle
-    return low
 
 
 cdef inline int64_t sortable(int64_t bits) noexcept nogil:

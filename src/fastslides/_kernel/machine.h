@@ -45,38 +45,42 @@ inline void add_after_lane(Span<int32_t> node, int lane, int32_t amount) {
         *reinterpret_cast<Lanes*>(node.data + i) += *reinterpret_cast<const Lanes*>(ramp + 15 - lane + i) & amount;
 }
 
-// For each i where slide = cycle[i] + base lies in [first, last] and is not `skipped`, appends the slide and
-// position[i]. The outputs need four spare items. Returns how many were appended.
-inline std::ptrdiff_t keep_slides(Span<int64_t> cycle, Span<int64_t> position, int64_t base, int64_t first,
-                                  int64_t last, int64_t skipped, Span<int64_t> slides, Span<int64_t> found) {
+// For each i where cycle[i] lies in [first, last] and is not `skipped`, appends the slide base + cycle[i] and
+// position[i]. The outputs need eight spare items. Returns how many were appended.
+inline std::ptrdiff_t keep_slides(Span<int32_t> cycle, Span<int32_t> position, int32_t first, int32_t last,
+                                  int32_t skipped, int64_t base, Span<int64_t> slides, Span<int32_t> found) {
     check_range(0, cycle.size, position.size);
-    check_range(0, cycle.size + 4, std::min(slides.size, found.size));
+    check_range(0, cycle.size + 8, std::min(slides.size, found.size));
     std::ptrdiff_t i = 0, kept = 0;
 #ifdef __AVX2__
     struct Packing {
-        alignas(32) int32_t order[16][8];
+        uint8_t order[256][8];
         constexpr Packing() : order() {
-            for (int dropped = 0; dropped < 16; dropped++)
+            for (int dropped = 0; dropped < 256; dropped++)
                 for (int lane = 0, next = 0; lane < 8; lane++)
-                    if (!(dropped >> lane / 2 & 1)) order[dropped][next++] = lane;
+                    if (!(dropped >> lane & 1)) order[dropped][next++] = lane;
         }
     };
     static constexpr Packing packing;
-    for (; i + 4 <= cycle.size; i += 4) {
-        const __m256i slide = _mm256_loadu_si256(reinterpret_cast<__m256i*>(cycle.data + i)) + base;
-        const __m256i where = _mm256_loadu_si256(reinterpret_cast<__m256i*>(position.data + i));
-        const int dropped = _mm256_movemask_pd((__m256d)((slide < first) | (slide > last) | (slide == skipped)));
-        const __m256i order = _mm256_load_si256(reinterpret_cast<const __m256i*>(packing.order[dropped]));
-        _mm256_storeu_si256(reinterpret_cast<__m256i*>(slides.data + kept), _mm256_permutevar8x32_epi32(slide, order));
-        _mm256_storeu_si256(reinterpret_cast<__m256i*>(found.data + kept), _mm256_permutevar8x32_epi32(where, order));
-        kept += 4 - __builtin_popcount(dropped);
+    typedef int32_t Lanes __attribute__((vector_size(32), aligned(4)));
+    for (; i + 8 <= cycle.size; i += 8) {
+        const Lanes cycles = *reinterpret_cast<Lanes*>(cycle.data + i);
+        const Lanes positions = *reinterpret_cast<Lanes*>(position.data + i);
+        const int dropped = _mm256_movemask_ps((__m256)((cycles < first) | (cycles > last) | (cycles == skipped)));
+        const __m256i order =
+            _mm256_cvtepu8_epi32(_mm_loadl_epi64(reinterpret_cast<const __m128i*>(packing.order[dropped])));
+        const __m256i packed = _mm256_permutevar8x32_epi32((__m256i)cycles, order);
+        __m256i* next_slides = reinterpret_cast<__m256i*>(slides.data + kept);
+        _mm256_storeu_si256(next_slides, _mm256_cvtepi32_epi64(_mm256_castsi256_si128(packed)) + base);
+        _mm256_storeu_si256(next_slides + 1, _mm256_cvtepi32_epi64(_mm256_extracti128_si256(packed, 1)) + base);
+        *reinterpret_cast<Lanes*>(found.data + kept) = (Lanes)_mm256_permutevar8x32_epi32((__m256i)positions, order);
+        kept += 8 - __builtin_popcount(dropped);
     }
 #endif
     for (; i < cycle.size; i++) {
-        const int64_t slide = cycle[i] + base;
-        slides[kept] = slide;
+        slides[kept] = base + cycle[i];
         found[kept] = position[i];
-        kept += (uint64_t(slide - first) <= uint64_t(last - first)) & (slide != skipped);
+        kept += (cycle[i] >= first) & (cycle[i] <= last) & (cycle[i] != skipped);
     }
     return kept;
 }

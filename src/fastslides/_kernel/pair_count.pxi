@@ -161,7 +161,7 @@ cdef class PairCounter(PairFold):
         return spend(self, FEW_PAIRS)
 
     cdef void take_widths(self, Side* side, Side* other) noexcept nogil:
-        cdef Span[Entry] core = core_of(self, side)
+        cdef Span[Entry] core = side.folded
         cdef int64_t count, total = 0, largest = 0
         cdef Wide squares = 0
         cdef Size i

@@ -5,9 +5,6 @@
 # covers the phases [window, window + width); the triggers there are its "core", and are counted against
 # all of the other detector's with phases in [0, width + 2 * window).
 
-cdef enum:
-    SENTINELS = 4
-
 
 cdef cppclass Side:
     Size detector, start
@@ -32,33 +29,6 @@ cdef class PairFold(Worker):
     cdef int64_t window, width
     cdef Scratch[uint64_t] bit_room
     cdef Scratch[int32_t] total_room
-
-
-cdef inline Size advance(Span[Entry] entries, Size at, int64_t key) noexcept nogil:
-    """The first entry from `at` on with at least `key`. Looking at four at once avoids most branches."""
-    cdef Size steps = SENTINELS
-    while steps == SENTINELS:
-        steps = (
-            <Size>(entries[at].key < key) + <Size>(entries[at + 1].key < key)
-            + <Size>(entries[at + 2].key < key) + <Size>(entries[at + 3].key < key)
-        )
-        at += steps
-    return at
-
-
-cdef inline Span[Entry] with_sentinels(Span[Entry] entries) noexcept nogil:
-    return span_of[Entry](entries.data, entries.size + SENTINELS)
-
-
-cdef inline Span[Entry] end_with_sentinels(Span[Entry] room, Size size) noexcept nogil:
-    room.part(size, size + SENTINELS).fill(Entry(INT64_MAX, 0, 0))
-    return room.part(0, size)
-
-
-cdef inline Span[Entry] between(Span[Entry] entries, int64_t low, int64_t high) noexcept nogil:
-    """The entries with keys in [low, high]."""
-    cdef Size start = entries_before(entries, low)
-    return entries.part(start, max(start, entries_before(entries, high + 1)))
 
 
 cdef inline Span[Entry] core_of(PairFold fold, Side* side) noexcept nogil:

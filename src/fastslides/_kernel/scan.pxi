@@ -1,22 +1,10 @@
 # Visits every coincidence of each anchor in turn, for any number of detectors, cuts and slides.
-#
-# Most neighbours are alone in their slide and make a plain double, or nothing. They stay in the lists of
-# neighbours. Only the slides with a crowd go through the search for cliques, and become events.
-
-cdef enum:
-    SLOTS = 1 << 16  # of the table that spots crowded slides
 
 
-cdef class Scanner(CliqueFinder):
+cdef class Scanner(CrowdFinder):
     """Subclasses say in `take` what becomes of each anchor's doubles and events."""
 
-    cdef vector[Neighbours] near
-    cdef Size others  # how many of `near` are in use
     cdef bint counts_suffice  # `take` does not look at the slides or the positions of doubles
-    cdef Span[uint8_t] slots
-    cdef Scratch[uint8_t] slot_room
-    cdef Span[Entry] crowds  # slide, position and detector
-    cdef Scratch[Entry] crowd_room, ordered_room
 
     def __init__(self, Job job, double floor, poll):
         Worker.__init__(self, poll)
@@ -62,7 +50,7 @@ cdef class Scanner(CliqueFinder):
         return 0
 
     cdef int visit(self, Size anchor) except -1 nogil:
-        cdef Size i, present = 0, fixed = 0, needed = self.plan.min_detectors - 1
+        cdef Size i, present = 0, needed = self.plan.min_detectors - 1
         cdef Neighbours* near
         for i in range(self.others):
             near = &self.near[i]
@@ -71,87 +59,15 @@ cdef class Scanner(CliqueFinder):
             else:
                 find_by_lags(self, near, anchor)
             present += near.count > 0
-            fixed += near.count > 0 and near.fixed
             if present + self.others - 1 - i < needed:
                 return 0
         self.event_count = 0
         self.event[2 + self.detector] = anchor
         if present > 1:
-            self.search_crowds(anchor, needed - fixed if fixed else max(needed, 2))
+            find_events(self, anchor)
         if self.job.ranked and not self.floored:
             self.drop_quiet_doubles(anchor)
         return self.take(anchor)
-
-    @cython.final
-    cdef int search_crowds(self, Size anchor, Size crowd) except -1 nogil:
-        """Turn the slides with at least `crowd` moving neighbours into events."""
-        self.split_off_crowds(min(crowd, 255))
-        cdef Span[Entry] crowds = self.crowds
-        cdef Span[Entry] ordered = self.ordered_room.take(crowds.size)
-        cdef Size i, j, start = 0, stop, members, fixed = 0
-        cdef Neighbours* near
-        sort_entries(self, crowds, ordered)
-        for i in range(self.others):
-            fixed += self.near[i].count if self.near[i].fixed else 0
-        for stop in range(1, ordered.size + 1):
-            if stop < ordered.size and ordered[stop].key == ordered[start].key:
-                continue
-            members = stop - start
-            if members + fixed >= self.plan.min_detectors - 1:
-                self.stack = self.stack_room.take((members + fixed) * self.plan.detectors)
-                for i in range(members):
-                    self.stack[i] = member_of(
-                        self, anchor, ordered[start + i].extra, ordered[start + i].index, ordered[start].key
-                    )
-                for i in range(self.others if fixed else 0):
-                    near = &self.near[i]
-                    for j in range(near.count if near.fixed else 0):
-                        self.stack[members] = member_of(self, anchor, near.detector, near.found[j], 0)
-                        members += 1
-                find_cliques(self, members, ordered[start].key)
-            start = stop
-        if self.plan.min_detectors > 2:
-            for i in range(self.others):
-                self.near[i].count = 0
-        return 0
-
-    @cython.final
-    cdef int split_off_crowds(self, uint8_t crowd) except -1 nogil:
-        """Move out the neighbours whose slide may hold a `crowd`. Two slides can share a slot."""
-        cdef Size i, j, total = 0, moved = 0, kept, slot
-        cdef Span[int64_t] slides, found
-        cdef Neighbours* near
-        if not self.slots.size:
-            self.slots = self.slot_room.take(SLOTS)
-            self.slots.fill(0)
-        cdef Span[uint8_t] slots = self.slots
-        for i in range(self.others):
-            if not self.near[i].fixed:
-                slides = self.near[i].slides.part(0, self.near[i].count)
-                total += slides.size
-                for j in range(slides.size):
-                    slot = slides[j] & (SLOTS - 1)
-                    slots[slot] += slots[slot] < 255
-        cdef Span[Entry] crowds = self.crowd_room.take(total)
-        for i in range(self.others):
-            near = &self.near[i]
-            if near.fixed:
-                continue
-            slides, found, kept = near.slides.part(0, near.count), near.found, 0
-            for j in range(slides.size):
-                slot = slides[j] & (SLOTS - 1)
-                if slots[slot] >= crowd:
-                    crowds[moved] = Entry(slides[j], found[j], near.detector)
-                    moved += 1
-                else:
-                    slots[slot] = 0
-                    slides[kept], found[kept] = slides[j], found[j]
-                    kept += 1
-            near.count = kept
-        for i in range(moved):
-            slots[crowds[i].key & (SLOTS - 1)] = 0
-        self.crowds = crowds.part(0, moved)
-        return 0
 
     @cython.final
     cdef void drop_quiet_doubles(self, Size anchor) noexcept nogil:

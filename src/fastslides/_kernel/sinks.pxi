@@ -105,39 +105,43 @@ cdef class Sizer(Scanner):
 
 @cython.final
 cdef class Lister(Scanner):
-    """Writes into `columns`, from row `at` on: the slide, then each detector's input row."""
+    """Writes the slides, and each detector's input rows, from place `at` on."""
 
-    cdef vector[Span[int64_t]] columns
+    cdef Span[int64_t] slides
+    cdef vector[Span[int32_t]] index
     cdef object owners
     cdef public Size at
 
-    def __init__(self, Job job, double floor, columns, poll):
+    def __init__(self, Job job, double floor, slides, index, poll):
         Scanner.__init__(self, job, floor, poll)
-        self.owners = columns
-        for column in columns:
-            self.columns.push_back(ints(column))
+        cdef int32_t[::1] rows
+        self.owners = (slides, index)
+        self.slides = ints(slides)
+        for rows in index:
+            self.index.push_back(span_of[int32_t](&rows[0] if rows.shape[0] else NULL, rows.shape[0]))
 
     cdef int take(self, Size anchor) except -1 nogil:
         cdef Size i, d, start = self.at, width = self.event.size()
         for i in range(self.others):
             self.write_doubles(anchor, &self.near[i], self.wanted_doubles(&self.near[i]))
         for i in range(self.event_count):
-            self.columns[0][self.at] = self.events[i * width + 1]
+            self.slides[self.at] = self.events[i * width + 1]
             for d in range(self.plan.detectors):
-                self.columns[1 + d][self.at] = self.job.row(d, self.events[i * width + 2 + d])
+                self.index[d][self.at] = self.job.row(d, self.events[i * width + 2 + d])
             self.at += 1
-        cdef Span[int64_t] slides = self.columns[0].part(start, self.at)
+        cdef Span[int64_t] slides = self.slides.part(start, self.at)
         if self.plan.interleaved():
             for i in range(slides.size):
                 slides[i] = interleaved_number(slides[i])
         return 0
 
     cdef void write_doubles(self, Size anchor, Neighbours* near, Size count) noexcept nogil:
-        cdef Span[int64_t] target, found = near.found.part(0, count), rows = self.job.tracks[near.detector].rows
+        cdef Span[int32_t] target, found = near.found.part(0, count)
+        cdef Span[int64_t] rows = self.job.tracks[near.detector].rows
         cdef Size d, j
-        near.slides.part(0, count).copy_to(self.columns[0].part(self.at, self.at + count))
+        near.slides.part(0, count).copy_to(self.slides.part(self.at, self.at + count))
         for d in range(self.plan.detectors):
-            target = self.columns[1 + d].part(self.at, self.at + count)
+            target = self.index[d].part(self.at, self.at + count)
             if d != near.detector:
                 target.fill(self.job.row(d, anchor) if d == self.detector else -1)
             elif rows.size:

@@ -4,7 +4,7 @@
 cdef enum:
     INSERTION_LIMIT = 16
     IN_CACHE = 1 << 15  # entries that one pass can spread without leaving the cache
-    MOST_PARTITION_BITS = 10
+    PARTITION_BITS = 9
 
 
 cdef inline void insertion_sort(Span[Entry] entries) noexcept nogil:
@@ -41,30 +41,13 @@ cdef int sort_between(
         insertion_sort(target)
         return 0
 
-    cdef int bits = bit_length(size) + 1
-    if size > IN_CACHE:
-        bits = min(max(bit_length(size) - 11, 4), MOST_PARTITION_BITS)
+    cdef int bits = bit_length(size) + 1 if size <= IN_CACHE else min(bit_length(size) - 11, PARTITION_BITS)
+    cdef Size largest = spread(worker, source, target, low, high, bits, depth)
     cdef int shift = max(bit_length(high - low) - bits, 0)
-    cdef Span[uint32_t] ends = worker.sort_counts[depth].take((<uint64_t>(high - low) >> shift) + 1)
-    cdef uint32_t total = 0, count, largest = 0
-    cdef uint64_t bucket
-    ends.fill(0)
-    for i in range(size):
-        ends[<uint64_t>(source[i].key - low) >> shift] += 1
-    for i in range(ends.size):
-        count = ends[i]
-        ends[i] = total
-        total += count
-        largest = max(largest, count)
-    for i in range(size):
-        bucket = <uint64_t>(source[i].key - low) >> shift
-        count = ends[bucket]
-        target[count] = source[i]
-        ends[bucket] = count + 1
-    spend(worker, 8 * size)
     if shift == 0:
         return 0
 
+    cdef Span[uint32_t] ends = worker.sort_counts[depth].take((<uint64_t>(high - low) >> shift) + 1)
     cdef Span[Entry] spare
     cdef Size unsorted = 0
     if largest > INSERTION_LIMIT:
@@ -79,6 +62,32 @@ cdef int sort_between(
             start = stop
     insertion_sort(target.part(unsorted, size))
     return 0
+
+
+cdef Size spread(
+    Worker worker, Span[Entry] source, Span[Entry] target, int64_t low, int64_t high, int bits, int depth
+) except -1 nogil:
+    """Sort on the leading `bits` only. Returns the largest bucket's size, and leaves the buckets' ends behind."""
+    cdef int shift = max(bit_length(high - low) - bits, 0)
+    cdef Span[uint32_t] ends = worker.sort_counts[depth].take((<uint64_t>(high - low) >> shift) + 1)
+    cdef uint32_t total = 0, count, largest = 0
+    cdef uint64_t bucket
+    cdef Size i
+    ends.fill(0)
+    for i in range(source.size):
+        ends[<uint64_t>(source[i].key - low) >> shift] += 1
+    for i in range(ends.size):
+        count = ends[i]
+        ends[i] = total
+        total += count
+        largest = max(largest, count)
+    for i in range(source.size):
+        bucket = <uint64_t>(source[i].key - low) >> shift
+        count = ends[bucket]
+        target[count] = source[i]
+        ends[bucket] = count + 1
+    spend(worker, 8 * source.size)
+    return largest
 
 
 def stable_order(const int64_t[::1] keys, poll):

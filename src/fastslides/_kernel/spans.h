@@ -50,7 +50,7 @@ class Scratch {
     Scratch& operator=(const Scratch&) = delete;
     ~Scratch() { std::free(data_); }
 
-    // Room for `size` items; what was there is lost.
+    // Room for `size` items. What was there stays only if there was room already.
     Span<T> take(std::ptrdiff_t size) { return grow(size, 0); }
 
     // Room for `size` items, of which the first `kept` stay.

@@ -24,7 +24,7 @@ __all__ = ["time_coincidence"]
 def time_coincidence(t1: ArrayLike, t2: ArrayLike, window: float, slide_step: float = 0) -> tuple[Ints, Ints, Ints]:
     """All pairs with ``-window < t1[i] - t2[j] - slide * slide_step <= window``, zero lag included.
 
-    Returns ``(idx1, idx2, slide)`` as int64 arrays, in no set order. The times may be unsorted.
+    Returns ``(idx1, idx2, slide)`` as int32, int32 and int64 arrays, in no set order. The times may be unsorted.
     docs/migrating.md lists where this differs from PyCBC on purpose.
 
     >>> [column.tolist() for column in time_coincidence([5.0], [9.0, 3.01], 0.05, 2.0)]
@@ -40,7 +40,7 @@ def time_coincidence(t1: ArrayLike, t2: ArrayLike, window: float, slide_step: fl
         if _ticks.exact_seconds(value, name) < 0:
             raise InputError(f"{name} is {value}: give zero or more")
     if not (len(times[0]) and len(times[1]) and window):
-        return np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0, np.int64)
+        return np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0, np.int64)
 
     origin = math.floor(min(own.min() for own in times))
     tick = _fitting_tick(times, origin, float(window), float(slide_step))
@@ -52,7 +52,7 @@ def time_coincidence(t1: ArrayLike, t2: ArrayLike, window: float, slide_step: fl
     first, second, reach, step = 2 * first - 1, 2 * second, 2 * reach - 1, 2 * step
     if not step:
         _, idx1, idx2 = _pairs(first, second, reach, None)
-        return idx1, idx2, np.zeros_like(idx1)
+        return idx1, idx2, np.zeros(len(idx1), np.int64)
     # If windows overlap, take the slides in interleaved sets whose windows do not.
     sets = 2 * reach // step + 1
     found = [_pairs(first, second + part * step, reach, sets * step) for part in range(sets)]
