@@ -28,7 +28,7 @@ def timed(function):
 
 @pytest.fixture
 def race(benchmark):
-    """Time `ours` and `peer` in turns, best of several rounds; return what each returned.
+    """Time `ours` and `peer` in turns of about 0.15 s, and keep each one's best; return their results.
 
     `reach` is the wanted ratio of the peer's time to ours. `peer_scale` multiplies the peer's time.
     """
@@ -36,12 +36,17 @@ def race(benchmark):
     def run(name, ours, peer, peer_name, reach=None, peer_scale=1.0):
         our_time, our_result = timed(ours)
         peer_time, peer_result = timed(peer)
-        rounds = min(max(3, int(3 / (our_time + peer_time))), 200)
-        peer_times = [peer_time]
-        benchmark.pedantic(ours, setup=lambda: peer_times.append(timed(peer)[0]), rounds=rounds)
+        our_times, peer_times = [our_time], [peer_time]
+
+        def take_turns():
+            for function, times in ((peer, peer_times), (ours, our_times)):
+                times.extend([timed(function)[0] for _ in range(min(max(1, int(0.15 / min(times))), 20))])
+
+        rounds = min(max(3, int(3 / (our_time + peer_time))), 10)
+        benchmark.pedantic(ours, setup=take_turns, rounds=rounds)
         row = {
             "workload": name,
-            "ours": min(our_time, benchmark.stats.stats.min),
+            "ours": min(*our_times, benchmark.stats.stats.min),
             "peer": min(peer_times) * peer_scale,
             "peer_name": peer_name,
             "reach": reach,

@@ -2,7 +2,7 @@
 
 cimport cython  # no-cython-lint
 from libc.math cimport INFINITY, NAN, fabs, sqrt  # no-cython-lint
-from libc.stdint cimport INT32_MAX, INT64_MAX, INT64_MIN, UINT64_MAX  # no-cython-lint
+from libc.stdint cimport INT64_MAX, INT64_MIN, UINT32_MAX, UINT64_MAX  # no-cython-lint
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t  # no-cython-lint
 from libc.stdlib cimport llabs  # no-cython-lint
 from libcpp.vector cimport vector  # no-cython-lint

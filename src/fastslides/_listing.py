@@ -33,9 +33,9 @@ def counts_by_slide(search: Search, threshold: float | None) -> Ints:
     floor = search.kernel_floor(threshold)
     for job in search.loud_jobs(floor):
         tasks, threads = search.scan_tasks(job, leading_only=True)
-        make = functools.partial(core.SlideCounter, job, floor, counts)
+        make = functools.partial(core.SlideCounter, job, floor, len(counts))
         for counter in _parallel.run(tasks, make, lambda counter, task: counter.scan(*task), threads):
-            counter.flush()
+            counter.add_to(counts)
     return counts
 
 

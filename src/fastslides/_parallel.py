@@ -17,7 +17,7 @@ Task = TypeVar("Task")
 Poll = Callable[[], None]
 
 #: Work shorter than this many nanoseconds is not worth starting a thread for.
-WORTH_A_THREAD = 1e6
+WORTH_A_THREAD = 6e5
 
 _observer: contextvars.ContextVar[Callable[[float], None] | None] = contextvars.ContextVar("observer", default=None)
 

@@ -90,7 +90,7 @@ def scan_tasks(
             tasks += [ScanTask(detector, batch, 0, 1) for batch in batches(own[small], costs[small], target)]
             if large < len(own):
                 # Every part folds again what its first anchor reaches, so parts must not be too small.
-                parts = math.ceil(costs[large] / max(target, 8 * refolding[large]) / threads) * threads
+                parts = math.ceil(costs[large] / max(target, 5 * refolding[large]) / threads) * threads
                 parts = min(parts, int(anchors[large]))
                 tasks += [ScanTask(detector, own[large : large + 1], part, parts) for part in range(parts)]
     return tasks, threads

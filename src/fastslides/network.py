@@ -175,7 +175,7 @@ class Network:
         search, threshold = self._search(slides), self._threshold(threshold)
         schedule = search.schedule
         _memory.require(
-            schedule.count * (32 + 4 * search.threads),
+            schedule.count * (32 + 9 * search.threads),
             f"the arrays for {schedule.count} slides",
             "use background, which needs none, or ask for fewer slides",
         )

@@ -11,12 +11,13 @@ cdef extern from "spans.h" nogil:
         void fill(T)
         void copy_to(Span[T])
 
+    Span[T] span_of[T](const T*, Size)
+
+cdef extern from "scratch.h" nogil:
     cdef cppclass Scratch[T]:
         Span[T] take(Size) except +
         Span[T] grow(Size, Size) except +
         void swap(Scratch[T]&)
-
-    Span[T] span_of[T](const T*, Size)
 
 cdef extern from "machine.h" nogil:
     # Cython takes this for 64 bits when converting to Python: use wide_to_int.
@@ -28,8 +29,14 @@ cdef extern from "machine.h" nogil:
     int count_bits "__builtin_popcountll"(uint64_t)
     int leading_zeros "__builtin_clzll"(uint64_t)
     void prefetch "__builtin_prefetch"(const void*)
+    Size last_marked(Span[uint32_t], Size, Span[uint32_t])
     void add_after_lane(Span[int32_t], int, int32_t)
-    Size keep_slides(Span[int32_t], Span[int32_t], int32_t, int32_t, int32_t, int64_t, Span[int64_t], Span[int32_t])
+    Size keep_slides(Span[int32_t], Span[int32_t], int32_t, int32_t, int32_t, uint32_t, Span[uint32_t], Span[int32_t])
+
+
+# Loops that store to computed places first read a batch of those places, which keeps more work in flight.
+cdef enum:
+    BATCH = 8
 
 
 cdef struct Entry:

@@ -12,8 +12,7 @@ cdef class CrowdFinder(CliqueFinder):
     cdef vector[Neighbours] near
     cdef Size others  # how many of `near` are in use
     cdef Span[Entry] crowds  # slide, position and detector
-    cdef Scratch[uint64_t] bit_room
-    cdef Scratch[int64_t] shared_room
+    cdef Scratch[uint32_t] bit_room, shared_room
     cdef Scratch[Entry] crowd_room, ordered_room
 
 
@@ -34,9 +33,9 @@ cdef int find_events(CrowdFinder finder, Size anchor) except -1 nogil:
     else:
         finder.crowds = finder.crowd_room.take(moving)
         if fixed and fixed_detectors + 2 >= finder.plan.min_detectors:
-            take_all_moving(finder)
+            take_all_moving(finder, anchor)
         else:
-            take_shared_slides(finder, moving)
+            take_shared_slides(finder, anchor, moving)
         search_crowds(finder, anchor, fixed)
     if finder.plan.min_detectors > 2:
         for i in range(finder.others):
@@ -49,12 +48,14 @@ cdef int try_combinations(CrowdFinder finder, Size anchor, Size depth, bint slid
     cdef Neighbours* near = &finder.near[depth]
     cdef Span[Member] chosen = finder.stack
     cdef Size i, j
+    cdef int64_t slide = 0
     for i in range(near.count):
         if not near.fixed:
-            if slide_is_set and near.slides[i] != finder.event[1]:
+            slide = slide_of(finder, anchor, near, i)
+            if slide_is_set and slide != finder.event[1]:
                 continue
-            finder.event[1] = near.slides[i]
-        chosen[depth] = member_of(finder, anchor, near.detector, near.found[i], near.slides[i])
+            finder.event[1] = slide
+        chosen[depth] = member_of(finder, anchor, near.detector, near.found[i], slide)
         for j in range(depth):
             if not agree(finder, chosen[j], chosen[depth]):
                 break
@@ -68,66 +69,74 @@ cdef int try_combinations(CrowdFinder finder, Size anchor, Size depth, bint slid
     return spend(finder, 5 * near.count)
 
 
-cdef void take_all_moving(CrowdFinder finder) noexcept nogil:
+cdef void take_all_moving(CrowdFinder finder, Size anchor) noexcept nogil:
     cdef Size i, j, moved = 0
     cdef Neighbours* near
     for i in range(finder.others):
         near = &finder.near[i]
         for j in range(0 if near.fixed else near.count):
-            finder.crowds[moved] = Entry(near.slides[j], near.found[j], near.detector)
+            finder.crowds[moved] = Entry(slide_of(finder, anchor, near, j), near.found[j], near.detector)
             moved += 1
 
 
-cdef inline void mark_slides(Span[uint64_t] bits, Span[int64_t] slides) noexcept nogil:
-    cdef Size i, mask = bits.size - 1
-    for i in range(slides.size):
-        bits[(slides[i] >> 6) & mask] |= <uint64_t>1 << (slides[i] & 63)
+cdef inline void mark_slides(Span[uint32_t] bits, Span[uint32_t] slides) noexcept nogil:
+    cdef uint32_t mask = bits.size - 1
+    cdef uint32_t[BATCH] batch
+    cdef Size i, j, batched = slides.size - slides.size % BATCH
+    for i in range(batched // BATCH):
+        for j in range(BATCH):
+            batch[j] = slides[BATCH * i + j]
+        for j in range(BATCH):
+            bits[(batch[j] >> 5) & mask] |= <uint32_t>1 << (batch[j] & 31)
+    for i in range(batched, slides.size):
+        bits[(slides[i] >> 5) & mask] |= <uint32_t>1 << (slides[i] & 31)
 
 
-cdef inline bint is_marked(Span[uint64_t] bits, int64_t slide) noexcept nogil:
-    return bits[(slide >> 6) & (bits.size - 1)] >> (slide & 63) & 1
+cdef Span[uint32_t] cleared_bits(CrowdFinder finder, Span[uint32_t] room, Size marks, int spare) noexcept nogil:
+    """About 2**spare bits for each mark, but no more than one for each slide."""
+    cdef int width = min(bit_length(marks) + spare, bit_length(finder.last - finder.first), MOST_SLIDE_BITS)
+    room = room.part(0, 1 << max(width - 5, 0))
+    room.fill(0)
+    return room
 
 
-cdef int take_shared_slides(CrowdFinder finder, Size moving) except -1 nogil:
+cdef int take_shared_slides(CrowdFinder finder, Size anchor, Size moving) except -1 nogil:
     """Move to the crowds the neighbours whose slide another detector may have too."""
-    cdef int width = min(bit_length(moving) + 7, bit_length(finder.last - finder.first), MOST_SLIDE_BITS)
-    cdef Span[uint64_t] bits = finder.bit_room.take(1 << max(width - 6, 0))
-    cdef Span[int64_t] shared = finder.shared_room.take(moving), slides
-    cdef Size i, j, found = 0, moved = 0, last = finder.others - 1, seen = 0
+    cdef Span[uint32_t] room = finder.bit_room.take(1 << (MOST_SLIDE_BITS - 5))
+    cdef Span[uint32_t] bits = cleared_bits(finder, room, moving, 7), shared = finder.shared_room.take(moving), slides
+    cdef Size i, j, found = 0, moved, last = finder.others - 1, seen = 0
     while finder.near[last].fixed or not finder.near[last].count:
         last -= 1
-    bits.fill(0)
     for i in range(last):
         slides = finder.near[i].slides.part(0, 0 if finder.near[i].fixed else finder.near[i].count)
-        for j in range(slides.size if seen else 0):
-            if is_marked(bits, slides[j]):
-                shared[found] = slides[j]
-                found += 1
+        j = last_marked(slides, slides.size if seen else 0, bits)
+        while j >= 0:
+            shared[found] = slides[j]
+            found += 1
+            j = last_marked(slides, j, bits)
         mark_slides(bits, slides)
         seen += slides.size
-    moved = take_marked(&finder.near[last], bits, finder.crowds, 0)
+    moved = take_marked(finder, anchor, &finder.near[last], bits, 0)
     if found or moved:
         for j in range(moved):
-            shared[found + j] = finder.crowds[j].key
-        bits.fill(0)
+            shared[found + j] = finder.crowds[j].key - finder.first
+        bits = cleared_bits(finder, room, found + moved, 11)
         mark_slides(bits, shared.part(0, found + moved))
         for i in range(last):
             if not finder.near[i].fixed:
-                moved = take_marked(&finder.near[i], bits, finder.crowds, moved)
+                moved = take_marked(finder, anchor, &finder.near[i], bits, moved)
     finder.crowds = finder.crowds.part(0, moved)
     return 0
 
 
-cdef Size take_marked(Neighbours* near, Span[uint64_t] bits, Span[Entry] crowds, Size moved) noexcept nogil:
-    cdef Span[int64_t] slides = near.slides
-    cdef Size i, left = near.count
-    for i in range(near.count - 1, -1, -1):
-        if is_marked(bits, slides[i]):
-            crowds[moved] = Entry(slides[i], near.found[i], near.detector)
-            moved += 1
-            left -= 1
-            slides[i], near.found[i] = slides[left], near.found[left]
-    near.count = left
+cdef Size take_marked(CrowdFinder finder, Size anchor, Neighbours* near, Span[uint32_t] bits, Size moved) noexcept nogil:
+    cdef Size i = last_marked(near.slides, near.count, bits)
+    while i >= 0:
+        finder.crowds[moved] = Entry(slide_of(finder, anchor, near, i), near.found[i], near.detector)
+        moved += 1
+        near.count -= 1
+        near.slides[i], near.found[i] = near.slides[near.count], near.found[near.count]
+        i = last_marked(near.slides, i, bits)
     return moved
 
 

@@ -52,9 +52,15 @@ cdef int index_keys(KeyIndex* index, Span[Entry] entries, int64_t highest, Scrat
     cdef int shift = max(bit_length(highest) - bit_length(entries.size) - (entries.size <= IN_CACHE), 0)
     cdef Span[int32_t] buckets = room.take((highest >> shift) + 2)
     cdef int32_t passed = 0
-    cdef Size i
+    cdef Size[BATCH] places
+    cdef Size i, j, batched = entries.size - entries.size % BATCH
     buckets.fill(0)
-    for i in range(entries.size):
+    for i in range(batched // BATCH):
+        for j in range(BATCH):
+            places[j] = entries[BATCH * i + j].key >> shift
+        for j in range(BATCH):
+            buckets[places[j] + 1] = BATCH * i + j + 1
+    for i in range(batched, entries.size):
         buckets[(entries[i].key >> shift) + 1] = i + 1
     for i in range(buckets.size):
         passed = max(passed, buckets[i])

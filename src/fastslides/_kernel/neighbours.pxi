@@ -2,7 +2,7 @@
 
 cdef enum:
     SHORTEST_STRETCH = 48
-    SORT_COST = 60  # of folding a trigger, in visits to a pair
+    SORT_COST = 30  # of folding a trigger, in visits to a pair
     MOST_CYCLES = 1 << 30
     SPARE_LANES = 8
 
@@ -20,9 +20,9 @@ cdef cppclass Neighbours:
     bint fixed  # moves with the anchor in every slide
     # What was found for the current anchor:
     Size count
-    Span[int64_t] slides
+    Span[uint32_t] slides  # counted from the ring's first, modulo 2**32: see slide_of
     Span[int32_t] found
-    Scratch[int64_t] slide_room
+    Scratch[uint32_t] slide_room
     Scratch[int32_t] found_room
     # The lags to try, unless folded:
     vector[Lag] lags
@@ -87,3 +87,12 @@ cdef inline bint passes(NeighbourFinder finder, Size anchor, Neighbours* near, S
     if finder.floored and pair_rank(finder, anchor, near, position) < finder.floor:
         return False
     return finder.job.passes_cuts(finder.detector, anchor, near.detector, position)
+
+
+cdef inline int64_t slide_of(NeighbourFinder finder, Size anchor, Neighbours* near, Size i) noexcept nogil:
+    """The slide of a moving neighbour. If the ring has too many for 32 bits, it follows from the times."""
+    if finder.last - finder.first <= UINT32_MAX:
+        return finder.first + near.slides[i]
+    cdef int64_t gap = finder.times[anchor] - near.times[near.found[i] - near.start]
+    gap = (gap if near.stride > 0 else -gap) + near.window
+    return floor_divide(wrap(gap, finder.length) if finder.plan.circular else gap, near.step.value)

@@ -35,7 +35,7 @@ cdef inline int take_until(
         if passes(finder, anchor, near, near.start + at):
             near.slides = near.slide_room.grow(near.count + 1, near.count)
             near.found = near.found_room.grow(near.count + 1, near.count)
-            near.slides[near.count] = slide
+            near.slides[near.count] = slide - finder.first
             near.found[near.count] = near.start + at
             near.count += 1
         at += 1

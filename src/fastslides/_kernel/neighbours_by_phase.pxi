@@ -89,32 +89,50 @@ cdef int gather_values(NeighbourFinder finder, Neighbours* near) except -1 nogil
     return 0
 
 
-cdef int find_by_phase(NeighbourFinder finder, Neighbours* near, Size anchor, bint count_only) except -1 nogil:
+cdef struct Window:
+    Size low, high  # in the fold
+    int64_t base  # a neighbour's slide is its cycle plus this
+    Span[int32_t] cycles  # out of range where a cut or the floor fails; not set if the fold is wide
+    int32_t first, last, skipped  # as cycles
+
+
+cdef inline int open_window(NeighbourFinder finder, Neighbours* near, Size anchor, Window* window) except -1 nogil:
     if anchor >= near.serves_until:
         fold_stretch(finder, near, anchor)
     cdef int64_t time = finder.times[anchor] - finder.origin - near.window - near.furthest * near.step.value - near.base
     cdef int64_t cycle = cycle_of(time, near.step), phase = time - cycle * near.step.value
-    cdef Size low = keys_before(near.folded, near.index, phase), i
-    cdef Size high = keys_before(near.folded, near.index, phase + 2 * near.window + 1)
-    # A neighbour's slide is its cycle plus this.
-    cdef int64_t base = near.furthest + cycle if near.stride > 0 else -near.furthest - cycle
+    window.low = keys_before(near.folded, near.index, phase)
+    window.high = keys_before(near.folded, near.index, phase + 2 * near.window + 1)
+    window.base = near.furthest + cycle if near.stride > 0 else -near.furthest - cycle
+    window.first, window.last = narrow(finder.first - window.base), narrow(finder.last - window.base)
+    window.skipped = narrow(finder.skipped - window.base)
+    window.cycles = near.cycles.part(window.low, window.high)
+    if (finder.floored or finder.job.cuts.size()) and not near.wide:
+        window.cycles = mask_failures(finder, near, anchor, window.low, window.high, window.last + 1)
+    return spend(finder, 20 + window.high - window.low)
+
+
+cdef int find_by_phase(NeighbourFinder finder, Neighbours* near, Size anchor, bint count_only) except -1 nogil:
+    cdef Window window
+    cdef int32_t count = 0
+    cdef Size i
+    open_window(finder, near, anchor, &window)
     if near.wide:
-        find_in_wide_fold(finder, near, anchor, low, high, base)
-        return spend(finder, 20 + 5 * (high - low))
-    cdef int32_t first = narrow(finder.first - base), last = narrow(finder.last - base)
-    cdef int32_t skipped = narrow(finder.skipped - base), count = 0
-    cdef Span[int32_t] cycles = near.cycles.part(low, high)
-    if finder.floored or finder.job.cuts.size():
-        cycles = mask_failures(finder, near, anchor, low, high, last + 1)
-    if count_only:
-        for i in range(cycles.size):
-            count += (cycles[i] >= first) & (cycles[i] <= last) & (cycles[i] != skipped)
+        find_in_wide_fold(finder, near, anchor, window.low, window.high, window.base)
+    elif count_only:
+        for i in range(window.cycles.size):
+            count += is_wanted(window, window.cycles[i])
         near.count = count
     else:
         near.count = keep_slides(
-            cycles, near.positions.part(low, high), first, last, skipped, base, near.slides, near.found
+            window.cycles, near.positions.part(window.low, window.high), window.first, window.last, window.skipped,
+            <uint32_t>(window.base - finder.first), near.slides, near.found,
         )
-    return spend(finder, 20 + high - low)
+    return 0
+
+
+cdef inline bint is_wanted(Window window, int32_t cycle) noexcept nogil:
+    return (cycle >= window.first) & (cycle <= window.last) & (cycle != window.skipped)
 
 
 cdef inline int32_t narrow(int64_t cycle) noexcept nogil:
@@ -137,7 +155,7 @@ cdef void find_in_wide_fold(
         ) - (entry.key >= near.step.value)
         slide = base - cycle if near.stride > 0 else base + cycle
         if finder.first <= slide <= finder.last and slide != finder.skipped and passes(finder, anchor, near, entry.index):
-            near.slides[near.count], near.found[near.count] = slide, entry.index
+            near.slides[near.count], near.found[near.count] = slide - finder.first, entry.index
             near.count += 1
 
 

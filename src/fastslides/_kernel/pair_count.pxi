@@ -161,16 +161,18 @@ cdef class PairCounter(PairFold):
         return spend(self, FEW_PAIRS)
 
     cdef void take_widths(self, Side* side, Side* other) noexcept nogil:
-        cdef Span[Entry] core = side.folded
-        cdef int64_t count, total = 0, largest = 0
+        cdef Span[Entry] entries = side.folded
+        cdef int64_t count, total = 0, largest = 0, core_start = self.window
+        cdef uint64_t width = self.width
         cdef Wide squares = 0
         cdef Size i
         if self.needs_counts:
-            for i in range(core.size):
-                side.counts[core[i].index] = core[i].extra
+            for i in range(entries.size):
+                if <uint64_t>(entries[i].key - core_start) < width:
+                    side.counts[entries[i].index] = entries[i].extra
             return
-        for i in range(core.size):
-            count = core[i].extra
+        for i in range(entries.size):
+            count = entries[i].extra * <int64_t>(<uint64_t>(entries[i].key - core_start) < width)
             total += count
             squares += <uint64_t>(count * count)
             largest = max(largest, count)

@@ -5,6 +5,9 @@
 # covers the phases [window, window + width); the triggers there are its "core", and are counted against
 # all of the other detector's with phases in [0, width + 2 * window).
 
+cdef enum:
+    BLOCK = 256
+
 
 cdef cppclass Side:
     Size detector, start
@@ -48,17 +51,20 @@ cdef int choose(
     cdef Span[double] terms = side.terms
     cdef Modulus step = fold.step
     cdef int64_t origin = side.origin, limit = fold.width + 2 * fold.window
-    cdef Size i, kept = 0
-    if terms.size:
-        for i in range(start, stop):
-            chosen[kept] = Entry(times[i] - origin, i, 0)
-            kept += (terms[i] + loudest_other >= floor) & (
-                limit >= step.value or phase_of(times[i] - origin, step) < limit
-            )
-    elif limit < step.value:
-        for i in range(start, stop):
-            chosen[kept] = Entry(times[i] - origin, i, 0)
-            kept += phase_of(times[i] - origin, step) < limit
+    cdef Size i, j, size, kept = 0
+    cdef uint8_t[BLOCK] wanted
+    if terms.size or limit < step.value:
+        i = start
+        while i < stop:
+            size = min(<Size>BLOCK, stop - i)
+            for j in range(size):
+                wanted[j] = limit >= step.value or phase_of(times[i + j] - origin, step) < limit
+            for j in range(size if terms.size else 0):
+                wanted[j] &= terms[i + j] + loudest_other >= floor
+            for j in range(size):
+                chosen[kept] = Entry(times[i + j] - origin, i + j, 0)
+                kept += wanted[j]
+            i += size
     else:
         for i in range(start, stop):
             chosen[i - start] = Entry(times[i] - origin, i, 0)

@@ -27,7 +27,7 @@ cdef int rank_side(PairFold fold, Side* side, Span[Entry] entries) except -1 nog
 
 cdef int count_ranked(PairFold fold, Side* side, Side* other, Span[double] levels) except -1 nogil:
     cdef Size each = levels.size, size = side.ranked.size, i, level, loud
-    cdef Span[int32_t] queries = side.query_room.take((size + 1) * each), counts = side.counts
+    cdef Span[int32_t] queries = fold.a.query_room.take((size + 1) * each), counts = side.counts
     cdef Span[double] partner_terms = other.ranked_terms
     cdef double term
     queries.part(size * each, queries.size).fill(0)
@@ -47,7 +47,6 @@ cdef int count_ranked(PairFold fold, Side* side, Side* other, Span[double] level
         if in_core(fold, side.ranked[i].key):
             for level in range(each):
                 counts[side.ranked[i].index * each + level] += queries[i * each + level]
-    side.query_room.swap(other.query_room)  # the other side's turn is next
     return 0
 
 

@@ -3,6 +3,9 @@
 # Only one side searches. The range of partners that it finds is also one more for each of those partners,
 # which a running sum over the ends of the ranges adds up.
 
+cdef enum:
+    RANDOM_LOOKUPS = 1 << 17  # entries that stay in the cache
+
 
 cdef void note_zero_lag(
     Span[Entry] entries, Span[Entry] others, int64_t window, int64_t shift
@@ -37,8 +40,7 @@ cdef inline void note_partners(Entry* entry, Span[Entry] partners, Size low, Siz
 
 
 cdef int count_all_slides(PairFold fold, int64_t circumference) except -1 nogil:
-    """Leave each side's core triggers in `folded`, with their partners in all slides but zero lag in `extra`."""
-    # The smaller side is sorted by phase, and the larger looks its windows up in that.
+    """Leave in the `extra` of each core trigger in `folded` its partners in all slides but zero lag."""
     cdef Side* seeker = &fold.a if fold.a.chosen.size >= fold.b.chosen.size else &fold.b
     cdef Side* sought = &fold.b if seeker == &fold.a else &fold.a
     cdef Span[Entry] entries = sought.chosen
@@ -52,48 +54,78 @@ cdef int count_all_slides(PairFold fold, int64_t circumference) except -1 nogil:
         entries[i].extra = running
     fold_side(fold, sought, entries)
 
-    entries = seeker.chosen
-    cdef Modulus step = fold.step
-    for i in range(entries.size):
-        entries[i].key = phase_of(entries[i].key, step)
-    if entries.size > IN_CACHE:
-        # Roughly in order, so that lookups stay in the cache. The other side's room is free, and already mapped.
-        entries = sought.chosen_room.take(entries.size)
-        spread(fold, seeker.chosen, entries, 0, min(fold.width + 2 * fold.window, step.value) - 1, PARTITION_BITS, 0)
     cdef KeyIndex index
-    index_keys(&index, sought.folded, fold.width + 3 * fold.window + 1, sought.query_room)
-    seeker.folded = look_up_windows(fold, entries, sought.folded, index, seeker.query_room.take(sought.folded.size + 1))
-    sought.folded = core_of(fold, sought)
-    return spend(fold, 10 * entries.size)
-
-
-cdef Span[Entry] look_up_windows(
-    PairFold fold, Span[Entry] entries, Span[Entry] others, KeyIndex index, Span[int32_t] changes
-) noexcept nogil:
-    """Add the partners in phase to `extra` on both sides. Returns the core of `entries`."""
-    cdef Span[Entry] partners = with_sentinels(others)
-    cdef int64_t window = fold.window, core_end = fold.window + fold.width, step = fold.step.value
-    cdef Size i, low, high, kept = 0
-    cdef int32_t running = 0
-    cdef Entry entry
+    cdef Span[int32_t] changes = seeker.query_room.take(sought.folded.size + 1)
     changes.fill(0)
-    for i in range(entries.size):
-        entry = entries[i]
-        while True:
-            low = keys_before(partners, index, max(entry.key - window, 0))
-            high = keys_before(partners, index, entry.key + window + 1)
-            changes[low] += 1
-            changes[high] -= 1
-            if window <= entry.key < core_end:
-                entries[kept] = Entry(entry.key, entry.index, entry.extra + high - low)
-                kept += 1
-            entry.key += step  # the lowest phases stand again after the highest
-            if entry.key >= core_end + window:
-                break
-    for i in range(others.size):
+    if sought.folded.size <= RANDOM_LOOKUPS:  # the larger side then needs no sorting
+        fold_unsorted(fold, seeker)
+        index_keys(&index, sought.folded, fold.width + 3 * fold.window + 1, sought.query_room)
+        look_up_windows(seeker.folded, sought.folded, index, fold.window, changes)
+    else:
+        seeker.folded_room.swap(sought.chosen_room)  # it is free now, and its pages are already mapped
+        fold_side(fold, seeker, seeker.chosen)
+        walk_windows(seeker.folded, sought.folded, fold.window, changes)
+    running = 0
+    for i in range(sought.folded.size):
         running += changes[i]
-        others[i].extra += running
-    return entries.part(0, kept)
+        sought.folded[i].extra += running
+    return spend(fold, 10 * seeker.folded.size)
+
+
+cdef inline void note_ranges(Span[int32_t] changes, int32_t* lows, int32_t* highs, Size count) noexcept nogil:
+    cdef Size i
+    for i in range(count):
+        changes[lows[i]] += 1
+        changes[highs[i]] -= 1
+
+
+cdef void walk_windows(Span[Entry] entries, Span[Entry] others, int64_t window, Span[int32_t] changes) noexcept nogil:
+    """Add each entry's partners in phase to its `extra`, and note the ends of their range in `changes`."""
+    cdef Span[Entry] partners = with_sentinels(others), part
+    cdef int32_t[BLOCK] lows, highs
+    cdef Size i, low = 0, high = 0
+    while entries.size:
+        part = entries.part(0, min(<Size>BLOCK, entries.size))
+        entries = entries.part(part.size, entries.size)
+        for i in range(part.size):
+            lows[i] = low = advance(partners, low, part[i].key - window)
+            highs[i] = high = advance(partners, high, part[i].key + window + 1)
+            part[i].extra += high - low
+        note_ranges(changes, lows, highs, part.size)
+
+
+cdef void look_up_windows(
+    Span[Entry] entries, Span[Entry] others, KeyIndex index, int64_t window, Span[int32_t] changes
+) noexcept nogil:
+    """walk_windows, for `entries` in any order."""
+    cdef Span[Entry] partners = with_sentinels(others), part
+    cdef int32_t[BLOCK] lows, highs
+    cdef Size i
+    while entries.size:
+        part = entries.part(0, min(<Size>BLOCK, entries.size))
+        entries = entries.part(part.size, entries.size)
+        for i in range(part.size):
+            lows[i] = keys_before(partners, index, max(part[i].key - window, 0))
+            highs[i] = keys_before(partners, index, part[i].key + window + 1)
+            part[i].extra += highs[i] - lows[i]
+        note_ranges(changes, lows, highs, part.size)
+
+
+cdef int fold_unsorted(PairFold fold, Side* side) except -1 nogil:
+    """fold_side without the sort, in the room of `chosen`."""
+    cdef Span[Entry] entries = side.chosen
+    cdef Modulus step = fold.step
+    cdef int64_t repeated_below = fold.width + 2 * fold.window - step.value
+    cdef Size i, size = entries.size, repeated = 0
+    for i in range(size):
+        entries[i].key = phase_of(entries[i].key, step)
+        repeated += entries[i].key < repeated_below
+    side.folded = entries = side.chosen_room.grow(size + repeated, size)
+    for i in range(size if repeated else 0):
+        if entries[i].key < repeated_below:
+            entries[entries.size - repeated] = Entry(entries[i].key + step.value, entries[i].index, entries[i].extra)
+            repeated -= 1
+    return 0
 
 
 cdef int ask_for_time_ranges(Side* side, Side* other) except -1 nogil:

@@ -86,13 +86,13 @@ cdef class Scanner(CrowdFinder):
         return 0 if self.leading_only and near.detector < self.detector else near.count
 
     @cython.final
-    cdef int doubles_to_events(self) except -1 nogil:
+    cdef int doubles_to_events(self, Size anchor) except -1 nogil:
         cdef Size i, j
         cdef Neighbours* near
         for i in range(self.others):
             near = &self.near[i]
             for j in range(self.wanted_doubles(near)):
-                self.event[1] = near.slides[j]
+                self.event[1] = slide_of(self, anchor, near, j)
                 self.event[2 + near.detector] = near.found[j]
                 record_event(self)
             self.event[2 + near.detector] = -1

@@ -20,7 +20,7 @@ cdef class TallyScanner(Scanner):
         cdef Span[int64_t] doubles = room.part(0, levels + 1), earlier = room.part(levels + 1, room.size)
         cdef Neighbours* near
         if not self.plan.regular:
-            self.doubles_to_events()  # explicit offsets can bring the same two together again
+            self.doubles_to_events(anchor)  # explicit offsets can bring the same two together again
         room.fill(0)
         for i in range(self.others):
             near = &self.near[i]
@@ -43,46 +43,71 @@ cdef class TallyScanner(Scanner):
 
 @cython.final
 cdef class SlideCounter(Scanner):
-    """Counts by slide, in 32 bits for the sake of the cache, and adds that to `totals` on `flush`."""
+    """Counts by slide. The lowest byte of each count is kept apart, so that more of them stay in the cache."""
 
-    cdef object totals
-    cdef uint32_t[::1] counts
-    cdef int64_t pending
+    cdef object owners
+    cdef Span[uint8_t] low_bytes  # with a few more, where unwanted neighbours go
+    cdef Span[int64_t] carried
 
-    def __init__(self, Job job, double floor, totals, poll):
+    def __init__(self, Job job, double floor, Size slides, poll):
         Scanner.__init__(self, job, floor, poll)
-        self.totals = totals
-        self.counts = np.zeros(len(totals), np.uint32)
+        self.owners = (np.zeros(slides + SPARE_LANES, np.uint8), np.zeros(slides + SPARE_LANES, np.int64))
+        cdef uint8_t[::1] low_bytes = self.owners[0]
+        self.low_bytes = span_of[uint8_t](&low_bytes[0], low_bytes.shape[0])
+        self.carried = ints(self.owners[1])
 
-    def flush(self):
-        # The GIL stays held: it is what keeps two threads from adding at once.
-        cdef int64_t[::1] totals = self.totals
-        cdef Size i
-        for i in range(totals.shape[0]):
-            totals[i] += self.counts[i]
-            self.counts[i] = 0
-        self.pending = 0
+    def add_to(self, totals):
+        for part in self.owners:
+            totals += part[:len(totals)]
 
-    cdef int flush_with_gil(self) except -1 with gil:
-        self.flush()
+    cdef int visit(self, Size anchor) except -1 nogil:
+        """With one other detector, count straight from the window, and pack nothing."""
+        cdef Neighbours* near = &self.near[0]
+        if self.others > 1 or not near.stride or self.low_bytes.size > MOST_CYCLES:
+            return Scanner.visit(self, anchor)
+        cdef Window window
+        open_window(self, near, anchor, &window)
+        if near.wide:
+            return Scanner.visit(self, anchor)
+        cdef Span[int32_t] places = near.found.part(0, window.cycles.size)
+        cdef Span[uint8_t] low_bytes = self.low_bytes
+        cdef Span[int64_t] carried = self.carried
+        cdef int32_t base = window.base, unwanted = low_bytes.size - SPARE_LANES, slide, cycle
+        cdef bint interleaved = self.plan.interleaved()
+        cdef Size i, j, batched = places.size - places.size % BATCH
+        cdef uint32_t[BATCH] batch
+        for i in range(places.size):
+            cycle = window.cycles[i]
+            slide = cycle + base
+            if interleaved:
+                slide = max(2 * slide - 1, -2 * slide)
+            places[i] = slide - 1 if is_wanted(window, cycle) else unwanted + (cycle & (SPARE_LANES - 1))
+        for i in range(batched // BATCH):
+            for j in range(BATCH):
+                batch[j] = places[BATCH * i + j]
+            for j in range(BATCH):
+                count_one(low_bytes, carried, batch[j])
+        for i in range(batched, places.size):
+            count_one(low_bytes, carried, places[i])
         return 0
 
     cdef int take(self, Size anchor) except -1 nogil:
-        cdef Span[uint32_t] counts = span_of[uint32_t](&self.counts[0], self.counts.shape[0])
-        cdef Span[int64_t] slides
-        cdef bint interleaved = self.plan.interleaved()
-        cdef int64_t slide
         cdef Size i, j
         for i in range(self.others):
-            slides = self.near[i].slides.part(0, self.wanted_doubles(&self.near[i]))
-            self.pending += slides.size
-            for j in range(slides.size):
-                counts[(interleaved_number(slides[j]) if interleaved else slides[j]) - 1] += 1
+            for j in range(self.wanted_doubles(&self.near[i])):
+                self.count(slide_of(self, anchor, &self.near[i], j))
         for i in range(self.event_count):
-            slide = self.events[i * self.event.size() + 1]
-            counts[(interleaved_number(slide) if interleaved else slide) - 1] += 1
-        self.pending += self.event_count
-        return self.flush_with_gil() if self.pending > INT32_MAX else 0
+            self.count(self.events[i * self.event.size() + 1])
+        return 0
+
+    cdef inline void count(self, int64_t slide) noexcept nogil:
+        count_one(self.low_bytes, self.carried, (interleaved_number(slide) if self.plan.interleaved() else slide) - 1)
+
+
+cdef inline void count_one(Span[uint8_t] low_bytes, Span[int64_t] carried, Size place) noexcept nogil:
+    low_bytes[place] += 1
+    if not low_bytes[place]:
+        carried[place] += 256
 
 
 @cython.final
@@ -139,7 +164,13 @@ cdef class Lister(Scanner):
         cdef Span[int32_t] target, found = near.found.part(0, count)
         cdef Span[int64_t] rows = self.job.tracks[near.detector].rows
         cdef Size d, j
-        near.slides.part(0, count).copy_to(self.slides.part(self.at, self.at + count))
+        cdef Span[int64_t] slides = self.slides.part(self.at, self.at + count)
+        cdef Span[uint32_t] steps = near.slides
+        cdef int64_t first = self.first
+        for j in range(count):
+            slides[j] = first + steps[j]
+        for j in range(count if self.last - first > UINT32_MAX else 0):
+            slides[j] = slide_of(self, anchor, near, j)
         for d in range(self.plan.detectors):
             target = self.index[d].part(self.at, self.at + count)
             if d != near.detector:
@@ -186,7 +217,7 @@ cdef class Streamer(Scanner):
     cdef int take(self, Size anchor) except -1 nogil:
         cdef Size width = self.event.size(), i, d
         cdef Span[int64_t] row
-        self.doubles_to_events()
+        self.doubles_to_events(anchor)
         self.rows = self.row_room.grow(self.used + self.event_count * width, self.used)
         for i in range(self.event_count):
             row = self.rows.part(self.used, self.used + width)

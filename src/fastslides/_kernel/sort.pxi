@@ -71,23 +71,37 @@ cdef Size spread(
     cdef int shift = max(bit_length(high - low) - bits, 0)
     cdef Span[uint32_t] ends = worker.sort_counts[depth].take((<uint64_t>(high - low) >> shift) + 1)
     cdef uint32_t total = 0, count, largest = 0
-    cdef uint64_t bucket
-    cdef Size i
+    cdef uint32_t[BATCH] places
+    cdef Size i, j, batched = source.size - source.size % BATCH
     ends.fill(0)
-    for i in range(source.size):
+    for i in range(batched // BATCH):
+        for j in range(BATCH):
+            places[j] = <uint64_t>(source[BATCH * i + j].key - low) >> shift
+        for j in range(BATCH):
+            ends[places[j]] += 1
+    for i in range(batched, source.size):
         ends[<uint64_t>(source[i].key - low) >> shift] += 1
     for i in range(ends.size):
         count = ends[i]
         ends[i] = total
         total += count
         largest = max(largest, count)
-    for i in range(source.size):
-        bucket = <uint64_t>(source[i].key - low) >> shift
-        count = ends[bucket]
-        target[count] = source[i]
-        ends[bucket] = count + 1
+    for i in range(batched // BATCH):
+        for j in range(BATCH):
+            places[j] = <uint64_t>(source[BATCH * i + j].key - low) >> shift
+        for j in range(BATCH):
+            places[j] = next_place(ends, places[j])
+        for j in range(BATCH):
+            target[places[j]] = source[BATCH * i + j]
+    for i in range(batched, source.size):
+        target[next_place(ends, <uint64_t>(source[i].key - low) >> shift)] = source[i]
     spend(worker, 8 * source.size)
     return largest
+
+
+cdef inline uint32_t next_place(Span[uint32_t] ends, Size bucket) noexcept nogil:
+    ends[bucket] += 1
+    return ends[bucket] - 1
 
 
 def stable_order(const int64_t[::1] keys, poll):

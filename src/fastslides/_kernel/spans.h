@@ -1,13 +1,10 @@
-// Views and scratch arrays. Indexing is a bare pointer access, and is checked under FASTSLIDES_CHECKED.
+// Views of arrays. Indexing is a bare pointer access, and is checked under FASTSLIDES_CHECKED.
 #pragma once
-
-#include <sys/mman.h>
 
 #include <algorithm>
 #include <cstddef>
 #include <cstdio>
 #include <cstdlib>
-#include <new>
 
 inline void check_range(std::ptrdiff_t start, std::ptrdiff_t count, std::ptrdiff_t size) {
 #ifdef FASTSLIDES_CHECKED
@@ -40,46 +37,3 @@ template <typename T>
 Span<T> span_of(const T* data, std::ptrdiff_t size) {
     return {const_cast<T*>(data), size};
 }
-
-// Uninitialised memory that is reused from one cell to the next.
-template <typename T>
-class Scratch {
-  public:
-    Scratch() = default;
-    Scratch(const Scratch&) {}  // a copy starts empty, so that scratch can sit in a std::vector
-    Scratch& operator=(const Scratch&) = delete;
-    ~Scratch() { std::free(data_); }
-
-    // Room for `size` items. What was there stays only if there was room already.
-    Span<T> take(std::ptrdiff_t size) { return grow(size, 0); }
-
-    // Room for `size` items, of which the first `kept` stay.
-    Span<T> grow(std::ptrdiff_t size, std::ptrdiff_t kept) {
-        if (size > capacity_) reallocate(std::max(size, capacity_ + capacity_ / 2), kept);
-        return {data_, size};
-    }
-
-    void swap(Scratch& other) {
-        std::swap(data_, other.data_);
-        std::swap(capacity_, other.capacity_);
-    }
-
-  private:
-    void reallocate(std::ptrdiff_t capacity, std::ptrdiff_t kept) {
-        constexpr std::size_t huge_page = 1 << 21;
-        const std::size_t bytes = capacity * sizeof(T);
-        void* memory = nullptr;
-        if (posix_memalign(&memory, bytes >= huge_page ? huge_page : 64, bytes)) throw std::bad_alloc();
-#ifdef MADV_HUGEPAGE
-        // Faulting in small pages would cost more than the work done on them.
-        if (bytes >= huge_page) madvise(memory, bytes, MADV_HUGEPAGE);
-#endif
-        std::copy(data_, data_ + kept, static_cast<T*>(memory));
-        std::free(data_);
-        data_ = static_cast<T*>(memory);
-        capacity_ = capacity;
-    }
-
-    T* data_ = nullptr;
-    std::ptrdiff_t capacity_ = 0;
-};
