@@ -27,7 +27,7 @@ extensions = [
     Extension(
         ".".join(path.relative_to(SOURCE).with_suffix("").parts),
         [str(path)],
-        include_dirs=[str(SOURCE / "fastslides" / "_kernel")],
+        include_dirs=[str(path.parent), str(path.parent / "_kernel")],
         depends=[str(header) for header in sorted(SOURCE.rglob("*.h"))],
         define_macros=CHECKS if CHECKED else [],
         language="c++",

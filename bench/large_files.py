@@ -25,6 +25,7 @@ def write(path, detector, templates, seed):
         types = {"end_time": np.float64, "snr": np.float32, "template_id": np.int64}
         columns = [file.create_dataset(f"{detector}/{name}", (templates * EACH,), kind) for name, kind in types.items()]
         order = np.random.default_rng(0).permutation(templates)  # PyCBC orders templates by hash
+        file[f"{detector}/template_boundaries"] = np.argsort(order) * EACH
         for start in range(0, templates, TEMPLATES_AT_ONCE):
             ids = order[start : start + TEMPLATES_AT_ONCE]
             times = np.sort(rng.uniform(0, DURATION, (len(ids), EACH))).ravel()

@@ -63,6 +63,7 @@ def test_growth(race, name, make, most):
     grows(race, name, make, most)
 
 
+@pytest.mark.filterwarnings("ignore:the rings differ")
 @pytest.mark.parametrize("circular", [True, False])
 def test_growth_on_all_of_o3b(race, data, circular):
     lists = {

@@ -123,14 +123,12 @@ def drift_rate(scenario, trials, seed=0):
 
 
 if __name__ == "__main__":
-    print(
-        "| Noise | Effective count | Estimated / true variance | Our coverage | Poisson coverage |\n|---|--:|--:|--:|--:|"
-    )
+    print("| Noise | Effective count | Estimated / true variance | Our coverage | Poisson coverage |")
+    print("|---|--:|--:|--:|--:|")
     for each in COVERAGE:
         c = coverage(each, 10_000)
-        print(
-            f"| {each.name} | {c.effective_count:.3g} | {c.variance_ratio:.3f} ± {c.ratio_error:.3f} | {c.ours:.1%} | {c.poisson:.1%} |"
-        )
+        ratio = f"{c.variance_ratio:.3f} ± {c.ratio_error:.3f}"
+        print(f"| {each.name} | {c.effective_count:.3g} | {ratio} | {c.ours:.1%} | {c.poisson:.1%} |")
     print("\n| Noise | Fires in |\n|---|--:|")
     for each in STEADY + DRIFTING:
         print(f"| {each.name} | {drift_rate(each, 1000):.1%} |")

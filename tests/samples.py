@@ -32,6 +32,7 @@ def write_bank(folder):
         with h5py.File(paths[name], "w") as file:
             for column, values in {"end_time": triggers.times, **triggers.columns}.items():
                 file[f"{name}/{column}"] = values
+            file[f"{name}/template_boundaries"] = triggers["template_id"].searchsorted(np.arange(8))
             file[f"{name}/search/start_time"], file[f"{name}/search/end_time"] = np.array(SEGMENTS).T
     return paths
 

@@ -5,6 +5,7 @@ import os
 import signal
 from unittest import mock
 
+import h5py
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
@@ -13,9 +14,12 @@ from samples import assert_same, write_bank
 import fastslides as fs
 from fastslides import _distribute
 from fastslides.cli import main
+from fastslides.io import group_index
 from fastslides.io.lazy import FileSource
+from fastslides.io.sheet import ArraySheet
 
 ALL = fs.Slides.regular(1)
+LINEAR = fs.Slides.regular(1, circular=False)
 
 
 @pytest.fixture(scope="module")
@@ -92,3 +96,20 @@ def test_large_files_run_in_pieces_without_an_executor(paths):
         assert_same(in_files.significance(ALL, keep=100), whole.significance(ALL, keep=100))
     assert run_piece.call_count == 9
     assert np.array_equal(in_files.per_slide(ALL).counts, whole.per_slide(ALL).counts)
+
+
+def test_a_shard_reads_only_its_templates_and_checks_the_index(paths):
+    in_files = network(paths, fs.open_triggers)
+    with (
+        mock.patch.object(group_index, "_GAP_WORTH_A_SEEK", 0),
+        mock.patch.object(ArraySheet, "block", autospec=True, side_effect=ArraySheet.block) as block,
+    ):
+        merged = fs.merge([in_files.significance(LINEAR, shard=(number, 4)) for number in range(1, 5)])
+    whole = network(paths, fs.read_triggers)
+    assert_same(merged, whole.significance(LINEAR))
+    assert sum(call.args[3] - call.args[2] for call in block.call_args_list) == sum(map(len, whole.detectors.values()))
+
+    with h5py.File(paths["L1"], "r+") as file:
+        file["L1/template_id"][0] = 5
+    with pytest.raises(ValueError, match="template_boundaries does not match"):
+        [in_files.background(LINEAR, shard=(number, 4)) for number in range(1, 5)]

@@ -3,8 +3,11 @@
 They reach what small ones cannot: the partitioned sort, deep marks, halving in time, and stretches.
 """
 
+import itertools
+
 import numpy as np
 import pytest
+import reference
 from strategies import finely_divided
 
 import fastslides as fs
@@ -89,10 +92,10 @@ def test_counting_agrees_with_visiting_on_long_lists(length, count):
     rng = np.random.default_rng(5)
     detectors = {
         name: fs.Triggers.from_ticks(rng.integers(0, length, size), {"x": rng.random(size)}, [(0, length)], tick=1)
-        for name, size in (("A", 90_000), ("B", 70_000))
+        for name, size in (("A", 150_000), ("B", 140_000))
     }
     slides = fs.Slides.regular(10_000, count)
-    counted = fs.Network(detectors, 5, rank=fs.Sum("x"))
+    counted = fs.Network(detectors, 5, rank=fs.Sum("x"), threads=1)
     visited = fs.Network(detectors, 5, [fs.Within("x", 2)], rank=fs.Sum("x"))
     for threshold in (None, 1.2):
         assert counted.background(slides, threshold).to_dict() == visited.background(slides, threshold).to_dict()
@@ -132,3 +135,42 @@ def test_livetime_with_many_vetoes(multipliers, min_detectors, circular):
     ]
     assert each.livetimes.tolist() == expected
     assert network.background(slides).livetime == sum(expected)
+
+
+@pytest.mark.parametrize("circular", [True, False])
+@pytest.mark.parametrize("length", [7 * 2**31, 7 * 2**40 + 3])
+@pytest.mark.parametrize(("multipliers", "needed"), [((1, 0), 2), ((0, 1, 2), 2), ((0, 1, 1), 3)])
+def test_more_slides_than_32_bits_hold(multipliers, needed, length, circular):
+    rng, step, window, names = np.random.default_rng(1), 7, 3, "ABC"[: len(multipliers)]
+    meetings, ks = rng.integers(0, length, 12), rng.integers(1, length // step // 2, 12)
+    times = [((meetings - ks * m * step + rng.integers(0, 3, 12)) % length).tolist() for m in multipliers]
+    columns = [{"x": rng.integers(0, 3, 12).tolist()} for _ in names]
+    pairs = list(itertools.combinations(range(len(names)), 2))
+    whole = [[(0, length)]] * len(names)
+    cuts = [lambda a, b: abs(a["x"] - b["x"]) <= 1]
+    case = reference.Case(times, whole, [[]] * len(names), dict.fromkeys(pairs, window), needed, columns, cuts)
+
+    # Only the slides that bring some pair close need looking at.
+    near = {
+        (s - t + turn * length + window * np.sign(stride)) // stride
+        for a, b in pairs
+        if (stride := (multipliers[b] - multipliers[a]) * step)
+        for s, t, turn in itertools.product(times[a], times[b], (-1, 0, 1))
+    }
+    ring = reference.Ring(0, length, ()) if circular else None
+    events = [
+        event
+        for k in map(int, near)
+        if (0 < k * step * max(multipliers) <= length - step if circular else k)
+        for event in reference.events_in(
+            case, k if circular else max(2 * k - 1, -2 * k), [k * m * step for m in multipliers], ring
+        )
+    ]
+    detectors = {name: fs.Triggers.from_ticks(times[d], columns[d], whole[d], tick=1) for d, name in enumerate(names)}
+    network = fs.Network(detectors, window, [fs.Within("x", 1)], needed)
+    slides = fs.Slides.regular(step, None, multipliers, circular)
+    found, background = network.coincidences(slides), network.background(slides)
+    rows = zip(*(own.tolist() for own in found.index.values()), strict=True)
+    assert sorted(zip(found.slide.tolist(), rows, strict=True)) == sorted((e.slide, e.rows) for e in events)
+    assert (background.count, background.count_variance) == (len(events), reference.variance(events))
+    assert events

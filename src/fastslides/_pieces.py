@@ -17,7 +17,7 @@ from ._origin import Origin, Record, Shard, coverage_of, equal_columns, ring_dig
 from ._parallel import resolve_threads
 from ._schedule import Geometry, Schedule
 from ._search import Search, zero_lag_search
-from ._types import Bools, Ints
+from ._types import Bools, Column, Ints
 from .cuts import Cut
 from .errors import collecting_warnings
 from .merging import with_rows
@@ -25,6 +25,7 @@ from .ranks import Rank
 from .results import Background
 from .segments import Segments
 from .significance import Significance
+from .sources import GroupTest
 from .triggers import Triggers
 
 _UNEVENNESS = 1.25  # how far above its fair share of time a range of rings may be
@@ -105,6 +106,9 @@ def select(request: Request, piece: Piece, name: str, source: _inputs.Source) ->
     # A candidate's survival depends on events within the cluster window, and they on triggers near theirs.
     margin = 2 * int(request.geometry.windows.max()) + 1 + (request.curve.cluster or 0) if request.curve else 0
 
+    def in_part(*columns: Column) -> Bools:
+        return np.asarray(group_keys(columns) % piece.group_parts == piece.group_part)
+
     def wanted(triggers: Triggers) -> Bools:
         mask = np.ones(len(triggers), bool)
         if by_time:
@@ -114,14 +118,14 @@ def select(request: Request, piece: Piece, name: str, source: _inputs.Source) ->
             columns = [column_of(triggers, name, column) for column in grouping]
             # Files keep groups in runs, so hash one row of each.
             firsts = np.flatnonzero(np.append(True, np.any([own[1:] != own[:-1] for own in columns], axis=0)))
-            mine = group_keys([own[firsts] for own in columns]) % piece.group_parts == piece.group_part
+            mine = in_part(*(own[firsts] for own in columns))
             mask &= np.repeat(mine, np.diff(firsts, append=len(triggers)))
         return mask
 
     if isinstance(source, Triggers):
         rows = np.flatnonzero(wanted(source))
         return Selection(source.select(rows), rows)
-    return Selection(*source._read_part(["time"] * by_time + grouping, wanted))
+    return Selection(*source._read_part(wanted, GroupTest(grouping[0], in_part) if len(grouping) == 1 else None))
 
 
 class Outcome(NamedTuple):

@@ -111,10 +111,7 @@ def zero_lag_schedule(geometry: Geometry) -> Schedule:
 def make_schedule(slides: Slides, geometry: Geometry) -> Schedule:
     if not isinstance(slides, Slides):
         raise InputError(f"slides is {slides!r}: give Slides.regular(...) or Slides.from_offsets(...)")
-    if slides.circular:
-        rings = find_rings(geometry.segments, geometry.min_detectors)
-    else:
-        rings = whole_span(geometry.live)
+    rings = find_rings(geometry.segments, geometry.min_detectors) if slides.circular else whole_span(geometry.live)
     if slides.block is not None:
         rings = cut_into_blocks(rings, max(_ticks.scalar_to_ticks(slides.block, geometry.tick, "block"), 1))
     if slides.offsets is not None:

@@ -162,13 +162,21 @@ def zero_lag_search(
     if isinstance(rank, Sum | Quadrature):
         terms = [rank._terms(triggers, name) for name, triggers in detectors.items()]
     codes: Sequence[Ints | None] = sorted_cuts.codes or [None] * len(detectors)
-    arranged = [arrange(name, detectors[name].ticks, own) for name, own in zip(detectors, codes, strict=True)]
-    geometry = geometry_of([extent for _, extent in arranged])
+    arranged: dict[int, tuple[Track, Extent]] = {}
+
+    def arrange_one(poll: _parallel.Poll, d: int) -> None:
+        name = list(detectors)[d]
+        arranged[d] = arrange(name, detectors[name].ticks, codes[d], poll)
+
+    workers = _tasks.usable_threads(sum(map(len, detectors.values())), threads)
+    with _parallel.observing(None):
+        _parallel.run(range(len(detectors)), lambda poll: poll, arrange_one, workers)
+    geometry = geometry_of([extent for _, extent in arranged.values()])
     tracks = [
         track.during(geometry.live[d], extent).with_values(
             [column[d] for column in sorted_cuts.columns], terms[d] if terms else None
         )
-        for d, (track, extent) in enumerate(arranged)
+        for d, (track, extent) in sorted(arranged.items())
     ]
     schedule = zero_lag_schedule(geometry)
     return Search(detectors, tracks, sorted_cuts.kernel, sorted_cuts.functions, rank, terms, threads, schedule)

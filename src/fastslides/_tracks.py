@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ._compiled import core
-from ._parallel import poll
+from ._parallel import Poll
 from ._types import Bools, Floats, Ints
 from .errors import TooLargeError
 from .segments import Segments
@@ -57,7 +57,7 @@ class Track(NamedTuple):
         return self._replace(columns=columns, terms=terms)
 
 
-def arrange(detector: str, ticks: Ints, codes: Ints | None) -> tuple[Track, Extent]:
+def arrange(detector: str, ticks: Ints, codes: Ints | None, poll: Poll) -> tuple[Track, Extent]:
     """The track of all the triggers, and their first and last time. Sorted input is not copied."""
     if len(ticks) > _MOST_TRIGGERS:
         raise TooLargeError(
@@ -69,7 +69,7 @@ def arrange(detector: str, ticks: Ints, codes: Ints | None) -> tuple[Track, Exte
     if codes is None:
         groups, starts = np.zeros(1, np.int64), np.array([0, len(ticks)])
     else:
-        rows, groups, starts = _group(codes)
+        rows, groups, starts = _group(codes, poll)
     times = ticks if rows is None else ticks.take(rows)
     first, last, in_order = core.survey(times, starts)
     if not in_order:
@@ -79,15 +79,19 @@ def arrange(detector: str, ticks: Ints, codes: Ints | None) -> tuple[Track, Exte
     return Track(times, rows, groups, starts), (first, last)
 
 
-def _group(codes: Ints) -> tuple[Ints | None, Ints, Ints]:
+def _group(codes: Ints, poll: Poll) -> tuple[Ints | None, Ints, Ints]:
     rows = None
     starts = _run_starts(codes)
     groups = codes.take(starts[:-1])
     if not (groups[1:] > groups[:-1]).all():
-        rows = core.stable_order(codes, poll)
-        codes = codes.take(rows)
-        starts = _run_starts(codes)
-        groups = codes.take(starts[:-1])
+        # Files keep each group in a run, so there are far fewer runs to sort than rows.
+        order = core.stable_order(groups, poll)
+        sizes, groups = np.diff(starts).take(order), groups.take(order)
+        places = np.concatenate([[0], np.cumsum(sizes)])
+        rows = np.repeat(starts.take(order) - places[:-1], sizes)
+        rows += np.arange(len(codes))
+        firsts = _run_starts(groups)
+        groups, starts = groups.take(firsts[:-1]), places.take(firsts)
     return rows, groups, starts
 
 

@@ -60,7 +60,8 @@ class Drift:
         return {"shift": self.shift, "rate": self.rate, "rate_error": self.rate_error}
 
     def __str__(self) -> str:
-        facts = f"short shifts give {self.short_rate:.4g} Hz and long ones {self.long_rate:.4g} Hz ({self.sigma:+.1f} sigma)"
+        facts = f"short shifts give {self.short_rate:.4g} Hz and long ones {self.long_rate:.4g} Hz"
+        facts += f" ({self.sigma:+.1f} sigma)"
         if self.drifting:
             return f"{facts}: the noise drifts; give `block`, shorter than the drift, to keep shifts short"
         return f"{facts}: no sign of drift"

@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 import abc
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from . import _ticks
-from ._types import Bools, Ints
+from ._types import Bools, Column, Ints
 from .segments import Segments
 from .triggers import Triggers
+
+
+class GroupTest(NamedTuple):
+    column: str
+    wanted: Callable[[Column], Bools]  # for values of that column
 
 
 class TriggerSource(abc.ABC):
@@ -27,8 +32,8 @@ class TriggerSource(abc.ABC):
         """All the triggers, in memory."""
 
     @abc.abstractmethod
-    def _read_part(self, keys: Sequence[str], wanted: Callable[[Triggers], Bools]) -> tuple[Triggers, Ints]:
-        """The triggers that `wanted` picks, and their rows. It may look only at the columns in `keys`."""
+    def _read_part(self, wanted: Callable[[Triggers], Bools], groups: GroupTest | None) -> tuple[Triggers, Ints]:
+        """The triggers that `wanted` picks, and their rows. Those outside `groups` need not be read."""
 
     @abc.abstractmethod
     def _rough_length(self) -> int:

@@ -11,7 +11,9 @@ import pytest
 import uproot
 
 import fastslides as fs
-from fastslides.io import describe, detectors_in, iter_triggers, livetime_in
+from fastslides.io import describe, detectors_in
+from fastslides.io.layout import Wanted
+from fastslides.io.trigger_reader import Reading
 
 TIMES = 1e9 + np.array([3.5, 1.25, 2.125, 7.0, 5.5])
 SNR = np.array([6.0, 9.0, 5.0, 8.0, 7.0])
@@ -19,6 +21,10 @@ COLUMNS = {"time": TIMES, "snr": SNR}
 RECORDS = np.rec.fromarrays([TIMES, SNR], dtype=[("time", ">f8"), ("snr", ">f4")])
 OMICRON = {**COLUMNS, "tstart": TIMES - 1, "fstart": SNR, "q": SNR}
 STARTS, ENDS = 1e9 + np.array([0, 4]), 1e9 + np.array([4, 10])
+
+
+def iter_triggers(path, detector=None, *, rows_at_once, columns=None, where=None):
+    return (piece.triggers for piece in Reading(path, detector, Wanted.of(columns), where, None).pieces(rows_at_once))
 
 
 def write_hdf5(path, datasets):
@@ -78,7 +84,11 @@ def test_whole_and_in_pieces(written):
     triggers = fs.read_triggers(path, "H1")
     assert (triggers.times.tolist(), triggers["snr"].tolist()) == (TIMES.tolist(), SNR.tolist())
     assert "template_boundaries" not in triggers
-    assert triggers.segments == livetime_in(path) == (fs.Segments([(1e9, 1e9 + 10)]) if kind in WITH_LIVETIME else None)
+    assert (
+        triggers.segments
+        == fs.open_triggers(path).segments
+        == (fs.Segments([(1e9, 1e9 + 10)]) if kind in WITH_LIVETIME else None)
+    )
     assert describe(path).format == kind.partition(" of ")[0]
     pieces = list(iter_triggers(path, "H1", rows_at_once=2, columns=[], where="snr > 5"))
     assert max(map(len, pieces)) == 2
@@ -186,7 +196,7 @@ def test_pieces_take_bounded_memory(tmp_path):
     path = write_hdf5(tmp_path / "a.hdf", pycbc(end_time=np.arange(rows) / 8, snr=np.ones(rows), **SEARCH))
     tracemalloc.start()
     try:
-        livetime_in(path, "H1")
+        fs.open_triggers(path, "H1")
         assert sum(map(len, iter_triggers(path, "H1", rows_at_once=5000))) == rows
         assert tracemalloc.get_traced_memory()[1] < 2 * rows
     finally:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fastslides as fs
-from fastslides.io import detectors_in, livetime_in
+from fastslides.io import detectors_in
 
 BURST = "process_id:ilwd:char ifo:lstring peak_time:int_4s peak_time_ns:int_4s snr:real_4 channel:lstring"
 SUMMARY = "process_id:ilwd:char ifos:lstring out_start_time:int_4s out_end_time:int_4s"
@@ -44,7 +44,7 @@ def test_livetime_is_that_of_the_program_that_made_the_triggers(document):
         table("sngl_burst", BURST, '"p:0","H1",5,0,6,"x"'),
     )
     assert list(fs.read_triggers(path, "H1").segments) == [(0, 10), (20, 25)]
-    assert list(livetime_in(path, "H1")) == [(0, 10), (20, 25)]
+    assert list(fs.open_triggers(path, "H1").segments) == [(0, 10), (20, 25)]
     quiet = fs.read_triggers(path, "L1")
     assert (len(quiet), quiet.segments.duration) == (0, 7)
     assert detectors_in(path) == ["H1", "L1"]

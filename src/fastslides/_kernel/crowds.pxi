@@ -129,7 +129,9 @@ cdef int take_shared_slides(CrowdFinder finder, Size anchor, Size moving) except
     return 0
 
 
-cdef Size take_marked(CrowdFinder finder, Size anchor, Neighbours* near, Span[uint32_t] bits, Size moved) noexcept nogil:
+cdef Size take_marked(
+    CrowdFinder finder, Size anchor, Neighbours* near, Span[uint32_t] bits, Size moved
+) noexcept nogil:
     cdef Size i = last_marked(near.slides, near.count, bits)
     while i >= 0:
         finder.crowds[moved] = Entry(slide_of(finder, anchor, near, i), near.found[i], near.detector)

@@ -154,7 +154,9 @@ cdef void find_in_wide_fold(
             near.times[entry.index - near.start] - finder.origin - near.base + entry.extra * finder.length, near.step
         ) - (entry.key >= near.step.value)
         slide = base - cycle if near.stride > 0 else base + cycle
-        if finder.first <= slide <= finder.last and slide != finder.skipped and passes(finder, anchor, near, entry.index):
+        if not finder.first <= slide <= finder.last or slide == finder.skipped:
+            continue
+        if passes(finder, anchor, near, entry.index):
             near.slides[near.count], near.found[near.count] = slide - finder.first, entry.index
             near.count += 1
 

@@ -11,10 +11,18 @@ from typing import NoReturn
 
 from .._version import __version__
 from ..errors import InputError, collecting_warnings
-from . import background, demo, inspect, merge, paper, plan, significance
+from . import background, demo, inspection, merge, paper, plan, significance
 from .progress import progress_bar
 
-_COMMANDS = (background, significance, plan, inspect, merge, paper, demo)
+_COMMANDS = {
+    "background": background,
+    "significance": significance,
+    "plan": plan,
+    "inspect": inspection,
+    "merge": merge,
+    "paper": paper,
+    "demo": demo,
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -30,10 +38,10 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
     )
     parser.add_argument("--version", action="version", version=f"fastslides {__version__}")
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
-    for module in _COMMANDS:
+    for name, module in _COMMANDS.items():
         summary, _, examples = (module.__doc__ or "").partition("\n\n")
         command = commands.add_parser(
-            module.__name__.rpartition(".")[2],
+            name,
             help=summary,
             description=summary,
             epilog=examples,

@@ -122,7 +122,7 @@ def make_slides(arguments: argparse.Namespace) -> Slides:
 def make_window(arguments: argparse.Namespace, names: Sequence[str]) -> Window:
     if arguments.light_travel is not None:
         return LightTravel(arguments.light_travel)
-    windows = dict(arguments.window)
+    windows: dict[Any, float] = dict(arguments.window)
     if len(windows) < len(arguments.window):
         raise InputError("--window is given twice for the same detectors: give one")
     window: Window = windows
@@ -130,7 +130,7 @@ def make_window(arguments: argparse.Namespace, names: Sequence[str]) -> Window:
         window = others = windows.pop(None)
         if windows:
             pairs = [(a, b) for a, b in itertools.combinations(names, 2) if (b, a) not in windows]
-            window = dict.fromkeys(pairs, others) | windows
+            window = {**dict.fromkeys(pairs, others), **windows}
     return window
 
 

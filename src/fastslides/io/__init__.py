@@ -7,13 +7,11 @@ as `flags.Flag`. `trigger_reader` and `segment_reader` do the rest, in the same 
 from .description import describe
 from .lazy import open_triggers
 from .segment_reader import load_segments, read_segments
-from .trigger_reader import detectors_in, iter_triggers, livetime_in, read_triggers
+from .trigger_reader import detectors_in, read_triggers
 
 __all__ = [
     "describe",
     "detectors_in",
-    "iter_triggers",
-    "livetime_in",
     "load_segments",
     "open_triggers",
     "read_segments",

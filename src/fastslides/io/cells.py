@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import abc
+import concurrent.futures
 import functools
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
-from .. import _ticks
+from .. import _parallel, _ticks
 from .._types import Column, Ints
 from ..errors import InputError
 from . import _scan
@@ -25,6 +27,9 @@ _WIDEST_FIXED = 32
 _NARROW = 20
 #: The power of ten from which a time is a GPS time, whose digits nobody leaves out on purpose.
 _GPS_POWER = 8
+_ROWS_WORTH_A_THREAD = 1 << 16
+
+Part = TypeVar("Part")
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,22 @@ class Text:
         return f"{self.origin}, line {line}"
 
 
+def in_parts(work: Callable[[int, int], Part], size: int, least: int) -> list[Part]:
+    """``work(start, stop)`` over consecutive ranges of at least `least`, side by side. The first error is raised."""
+    count = max(min(_parallel.resolve_threads(None), size // least), 1)
+    if count == 1:
+        return [work(0, size)]
+    edges = [size * part // count for part in range(count + 1)]
+    with concurrent.futures.ThreadPoolExecutor(count) as pool:
+        return list(pool.map(work, edges[:-1], edges[1:]))
+
+
+def _first_bad(convert: Callable[[slice], int], rows: int) -> int:
+    """Convert the rows in parts, each of which gives its first bad row or -1."""
+    found = in_parts(lambda start, stop: (start, convert(slice(start, stop))), rows, _ROWS_WORTH_A_THREAD)
+    return next((start + row for start, row in found if row >= 0), -1)
+
+
 @dataclass
 class TextColumn(RawColumn):
     text: Text
@@ -53,21 +74,36 @@ class TextColumn(RawColumn):
 
     def times(self, last_use: bool = False) -> Times:
         ticks, bad = np.empty(len(self.cells), np.int64), 0
+        shapes = []
+
+        def convert(point: str, rows: slice) -> int:
+            row, *shape = _scan.to_ticks(self.text.data, self.cells[rows], ord(point), ticks[rows])
+            shapes.append(shape)
+            return row
+
         for point in self.text.points:
-            row, finest, highest, digits = _scan.to_ticks(self.text.data, self.cells, ord(point), ticks)
-            if row < 0:
-                return ticks, _rounding(finest, highest, digits) if len(ticks) else None
+            shapes.clear()
+            if (row := _first_bad(functools.partial(convert, point), len(ticks))) < 0:
+                finest, highest, digits = zip(*shapes, strict=True)
+                return ticks, _rounding(min(finest), max(highest), max(digits)) if len(ticks) else None
             bad = max(bad, row)
         raise self.refusal(bad, time_remedy(self._shown(bad)))
 
     def values(self, numeric: bool = False) -> Column:
         if numeric or self.kind != "text":
             integers = np.empty(len(self.cells), np.int64)
-            if self.kind != "float" and _scan.to_integers(self.text.data, self.cells, integers, self.kind == "id") < 0:
-                return integers
             floats, bad = integers.view(np.float64), 0
+
+            def to_integers(rows: slice) -> int:
+                return _scan.to_integers(self.text.data, self.cells[rows], integers[rows], self.kind == "id")
+
+            def to_floats(point: str, rows: slice) -> int:
+                return _scan.to_floats(self.text.data, self.cells[rows], ord(point), floats[rows], _WORDS)
+
+            if self.kind != "float" and to_integers(slice(100)) < 0 and _first_bad(to_integers, len(integers)) < 0:
+                return integers
             for point in self.text.points:
-                row = _scan.to_floats(self.text.data, self.cells, ord(point), floats, _WORDS)
+                row = _first_bad(functools.partial(to_floats, point), len(floats))
                 if row < 0:
                     if numeric or self.kind == "float" or not self._loses_digits(floats):
                         return floats
@@ -96,6 +132,8 @@ class TextColumn(RawColumn):
 
     def _loses_digits(self, floats: Column) -> bool:
         """Whether these are ids too wide for a float, which would make different ones equal."""
+        if floats.min(initial=0) > -(2**53) and floats.max(initial=0) < 2**53:
+            return False
         wide = np.flatnonzero(np.abs(floats) >= 2**53)
         return bool(len(wide)) and all(self._shown(row).lstrip("-").isdigit() for row in wide[:100])
 

@@ -10,7 +10,7 @@ import numpy as np
 from .._types import Column, Ints
 from ..errors import InputError, warn
 from . import _scan, spellings
-from .cells import Text, TextSheet
+from .cells import Text, TextSheet, in_parts
 from .content import Content
 from .dialect import BLANKS, is_number, sniff
 from .sheet import CWB_REFUSAL, Derived
@@ -31,6 +31,7 @@ _FORMAT_BY_NAMES = {
     "hveto text": [{"time", "peak_frequency", "snr", "channel"}],
 }
 _CWB_HEADER = re.compile(rb"^# +(-/\+ |\d+ +- +(time for \w\d detector|effective correlated amplitude))", re.MULTILINE)
+_BYTES_WORTH_A_THREAD = 1 << 21
 _TO_FLOAT = str.maketrans(",d", ".e")
 
 
@@ -82,9 +83,7 @@ class DelimitedSheet(TextSheet):
         # Hand-edited tables mix tabs with spaces.
         for delimiter in "\t" + BLANKS if dialect.delimiter == "\t" else dialect.delimiter:
             try:
-                rows, columns, doubtful = _scan.split_lines(
-                    text.data, dialect.start, ord(delimiter), width, positions, dialect.header
-                )
+                rows, columns, doubtful = self._split_lines(delimiter, positions)
             except _scan.SplitError as fault:
                 faults.append(fault.args)
                 continue
@@ -103,6 +102,25 @@ class DelimitedSheet(TextSheet):
             f"{text.place(offset)} has {cells} value{'s' * (cells != 1)} where the table has {width} columns,"
             f" {shown!r}: mend the line or start it with '#'; if the file is cut short, copy it again"
         )
+
+    def _split_lines(self, delimiter: str, positions: Sequence[int]) -> tuple[int, list[Ints], list[int]]:
+        data, first, header = self.text.data, self._dialect.start, self._dialect.header
+
+        def line_from(offset: int) -> int:
+            return (data.find(b"\n", first + offset - 1) + 1 or len(data)) if offset else first
+
+        def split(start: int, stop: int) -> tuple[int, list[Ints], list[int]]:
+            lines = line_from(start), line_from(stop)
+            return _scan.split_lines(data, *lines, ord(delimiter), len(self.names), positions, header)
+
+        # Inside quotes, a line feed does not end the row.
+        size = len(data) - first
+        parts = in_parts(split, size, size + 1 if data.find(b'"', first) >= 0 else _BYTES_WORTH_A_THREAD)
+        if len(parts) == 1:
+            return parts[0]
+        rows, columns, doubtful = zip(*parts, strict=True)
+        joined = [np.concatenate(own) for own in zip(*columns, strict=True)]
+        return sum(rows), joined, [offset for own in doubtful for offset in own]
 
 
 def _lies_between(low: Column, middle: Column, high: Column) -> bool:

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import hashlib
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._types import Bools, Ints
 from ..errors import InputError, warn
-from ..sources import TriggerSource
+from ..sources import GroupTest, TriggerSource
 from ..triggers import Triggers
 from .layout import ColumnsLike, Wanted
-from .trigger_reader import ROWS_AT_ONCE, Reading, join, load_livetime
+from .trigger_reader import ROWS_AT_ONCE, Reading, load_livetime
+
+_SAMPLED_BYTES = 1 << 16
 
 
 def open_triggers(
@@ -59,29 +63,32 @@ class FileSource(TriggerSource):
     def read(self) -> Triggers:
         return Reading(self._files, *self._options).whole()._with_livetime(self.segments, self._vetoes)
 
-    def _read_part(self, keys: Sequence[str], wanted: Callable[[Triggers], Bools]) -> tuple[Triggers, Ints]:
-        parts, rows, first_row = [], [], 0
-        for piece in Reading(self._files, *self._options).pieces(ROWS_AT_ONCE):
+    def _read_part(self, wanted: Callable[[Triggers], Bools], groups: GroupTest | None) -> tuple[Triggers, Ints]:
+        pieces, rows = [], []
+        reading = Reading(self._files, *self._options)
+        for piece in reading.pieces(ROWS_AT_ONCE, groups):
             picked = np.flatnonzero(wanted(piece.triggers))
-            parts.append(piece.triggers.select(picked))
-            rows.append(picked + first_row)
-            first_row += len(piece.triggers)
-        return join(parts)._with_livetime(self.segments, self._vetoes), np.concatenate(rows)
+            pieces.append(replace(piece, triggers=piece.triggers.select(picked)))
+            rows.append(picked + piece.first_row)
+        return reading.joined(pieces)._with_livetime(self.segments, self._vetoes), np.concatenate(rows)
 
     def _rough_length(self) -> int:
         return self._rows
 
     def _identity(self) -> dict[str, Any]:
-        detector, columns, where, table = self._options
-        files = [[os.path.basename(file), os.path.getsize(file)] for file in self._files]
-        return {
-            "files": files,
-            "rows": self._rows,
-            "detector": detector,
-            "columns": repr(columns),
-            "where": where,
-            "table": table,
-        }
+        """From the size, the middle and both ends of each file: hashing all would cost as much as the run."""
+        detector, _, where, table = self._options
+        digest = hashlib.sha256()
+        for file in self._files:
+            size = os.path.getsize(file)
+            digest.update(str(size).encode())
+            with open(file, "rb") as stream:
+                for offset in (0, size // 2, max(size - _SAMPLED_BYTES, 0)):
+                    stream.seek(offset)
+                    digest.update(stream.read(_SAMPLED_BYTES))
+        names = [os.path.basename(file) for file in self._files]
+        options = {"detector": detector, "where": where, "table": table}
+        return {"files": names, "rows": self._rows, "sha256_of_samples": digest.hexdigest(), **options}
 
     def __repr__(self) -> str:
         count = len(self._files)

@@ -11,6 +11,7 @@ from .._types import Column
 from ..errors import InputError
 from ..segments import Segments
 from .detectors import is_site_code
+from .group_index import GroupIndex
 from .paths import name_parts
 from .sheet import ArraySheet, Derived, Sheet, segments_between, sheet_of_columns
 
@@ -42,6 +43,10 @@ def _sheet(group: Any, detector: str, origin: str) -> Sheet:
     is_live = not is_offline and (parts is not None or any(name in names for name in _ONLY_IN_LIVE))
     sheet = sheet_of_columns(origin, "PyCBC Live HDF" if is_live else "PyCBC HDF", datasets)
     sheet.detector = detector
+    if "template_boundaries" in names:
+        sheet.load_index = lambda: GroupIndex(
+            origin, "template_id", group["template_boundaries"][()].astype(np.int64), sheet.rows
+        )
     if "search" in names:
         sheet.segments = segments_between(group["search/start_time"][()], group["search/end_time"][()], origin)
     elif is_live and parts is not None:

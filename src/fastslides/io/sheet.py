@@ -17,6 +17,7 @@ from .._types import Column, Ints
 from ..errors import InputError
 from ..segments import Segments, as_segments
 from . import spellings
+from .group_index import GroupIndex
 
 DATE = re.compile(
     r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](\d\d|\d{4})|\d\d?[- ][A-Za-z]{3,9}[- ]\d{2,4}"
@@ -170,13 +171,16 @@ class ArraySheet(Sheet):
     load: Loader
     detector: str | None = None
     segments: Segments | None = None
+    load_index: Callable[[], GroupIndex] | None = None
 
     def blocks(self, positions: Sequence[int], rows_at_once: int | None) -> Iterator[Block]:
         step = max(min(rows_at_once or self.rows, self.rows), 1)
         require_room(self.origin, step, len(positions))
         for start in range(0, max(self.rows, 1), step):
-            arrays = self.load(positions, start, min(start + step, self.rows))
-            yield array_block(self, positions, arrays, start)
+            yield self.block(positions, start, min(start + step, self.rows))
+
+    def block(self, positions: Sequence[int], start: int, stop: int) -> Block:
+        return array_block(self, positions, self.load(positions, start, stop), start)
 
     def count_rows(self) -> int:
         return self.rows
@@ -281,4 +285,5 @@ def choose_table(origin: str, candidates: Sequence[str], table: str | None) -> s
 
 def listed(names: Sequence[str], most: int = 40) -> str:
     rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(name[:80] if name.isprintable() else repr(name[:80]) for name in names[:most]) + rest
+    short = [name if len(name) <= 100 else f"{name[:30]}...{name[-67:]}" for name in names[:most]]
+    return ", ".join(name if name.isprintable() else repr(name) for name in short) + rest

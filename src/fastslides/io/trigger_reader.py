@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numbers
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +12,7 @@ from .. import _ticks
 from .._types import Column, Ints, Table
 from ..errors import InputError, warn
 from ..segments import Segments
+from ..sources import GroupTest
 from ..triggers import Triggers
 from . import spellings
 from .detectors import checked_detector, shortest_names
@@ -23,7 +23,7 @@ from .repeats import warn_of_repeats
 from .row_filter import RowFilter
 from .segment_reader import load_segments, union
 from .selection import Pick, Selection, labels_of
-from .sheet import Sheet, listed
+from .sheet import ArraySheet, Block, Sheet, listed
 
 ROWS_AT_ONCE = 1 << 20
 #: What a file without rows or columns is given, so that the usual cuts and ranks still work.
@@ -71,34 +71,6 @@ def read_triggers(
     return reading.whole()._with_livetime(reading.livetime(given), vetoes)
 
 
-def iter_triggers(
-    source: Any,
-    detector: str | None = None,
-    *,
-    rows_at_once: int = ROWS_AT_ONCE,
-    columns: ColumnsLike = None,
-    where: str | None = None,
-    table: str | None = None,
-) -> Iterator[Triggers]:
-    """The rows of `read_triggers` in at least one piece, without segments.
-
-    HDF5, ROOT, Parquet and .npy are read `rows_at_once` rows at a time, other formats a file at a time.
-    """
-    if not isinstance(rows_at_once, numbers.Integral) or rows_at_once < 1:
-        raise InputError(f"rows_at_once is {rows_at_once!r}: give a whole number from 1 up")
-    return (
-        piece.triggers for piece in Reading(source, detector, Wanted.of(columns), where, table).pieces(rows_at_once)
-    )
-
-
-def livetime_in(source: Any, detector: str | None = None, *, table: str | None = None) -> Segments | None:
-    """The livetime that a source records."""
-    reading = Reading(source, detector, Wanted(), None, table)
-    for _ in reading.sheets():
-        pass
-    return reading.livetime(None)
-
-
 def detectors_in(source: Any, *, table: str | None = None) -> list[str]:
     """The names that `detector` may take, in order; none if the source does not say."""
     labels: set[str] = set()
@@ -120,6 +92,7 @@ def load_livetime(segments: Any, vetoes: Any, detector: str | None) -> tuple[Seg
 class Piece:
     file: int
     triggers: Triggers
+    first_row: int = 0  # in the table of all the files
 
 
 class Reading:
@@ -165,20 +138,24 @@ class Reading:
         selection.check_found(self.origin_of(0) + more)
 
     def whole(self) -> Triggers:
-        pieces = list(self.pieces(None))
+        return self.joined(list(self.pieces(None)))
+
+    def joined(self, pieces: Sequence[Piece]) -> Triggers:
         warn_of_repeats([(piece.file, self.origin_of(piece.file), piece.triggers) for piece in pieces])
         return join([piece.triggers for piece in pieces])
 
-    def pieces(self, rows_at_once: int | None) -> Iterator[Piece]:
-        """Pieces with rows, or else one without."""
-        empty, any_rows = None, False
+    def pieces(self, rows_at_once: int | None, groups: GroupTest | None = None) -> Iterator[Piece]:
+        """Pieces with rows, or else one without. Rows outside `groups` may be left unread."""
+        empty, any_rows, before = None, False, 0
         for file, sheet, pick in self.sheets():
-            for triggers in () if sheet.is_blank else self._read(sheet, pick, rows_at_once):
+            rows = 0
+            for rows, triggers in () if sheet.is_blank else self._read(sheet, pick, rows_at_once, groups):
                 if len(triggers):
                     any_rows = True
-                    yield Piece(file, triggers)
+                    yield Piece(file, triggers, before + rows - len(triggers))
                 elif empty is None:
                     empty = triggers
+            before += rows
         if self._undecided and self._filter:
             warn(
                 f"{self._undecided} rows were left out because a column in {self._filter.text!r} is NaN or"
@@ -204,7 +181,10 @@ class Reading:
         own = union(self._livetimes)
         return own if given is None else own & given
 
-    def _read(self, sheet: Sheet, pick: Pick, rows_at_once: int | None) -> Iterator[Triggers]:
+    def _read(
+        self, sheet: Sheet, pick: Pick, rows_at_once: int | None, groups: GroupTest | None
+    ) -> Iterator[tuple[int, Triggers]]:
+        """Blocks of triggers, each with the number of the sheet's triggers up to its end."""
         layout, others, test = Layout(sheet), self._wanted.others, self._filter
         time = layout.time(self._wanted.time)
         if others is None:
@@ -219,7 +199,13 @@ class Reading:
         positions = {position for column in needed.values() for position in column.positions}
         if pick.position is not None:
             positions.add(pick.position)
-        for block in sheet.blocks(sorted({*time.positions, *positions}), rows_at_once):
+        stored = sorted({*time.positions, *positions})
+        blocks: Iterator[tuple[int | None, Block]] = ((None, block) for block in sheet.blocks(stored, rows_at_once))
+        # Where rows are dropped, those that are kept cannot be numbered without reading all.
+        if groups and groups.column in kept and test is None and pick.position is None:
+            blocks = _indexed_blocks(sheet, stored, kept[groups.column].positions, groups) or blocks
+        passed = 0
+        for first_row, block in blocks:
             ticks, rounding = time.read(block, last_use=time.seconds not in positions)
             arrays = {column: column.read(block, column in numeric) for column in dict.fromkeys(needed.values())}
             rows = pick.rows(block)
@@ -230,7 +216,8 @@ class Reading:
             if rows is not None and not rows.all():
                 ticks, arrays = ticks[rows], {column: arrays[column][rows] for column in set(kept.values())}
             table = {name: arrays[column] for name, column in kept.items()}
-            yield Triggers._adopt(ticks, table, None, None, rounding=rounding if len(ticks) else None)
+            passed = (passed if first_row is None else first_row) + len(ticks)
+            yield passed, Triggers._adopt(ticks, table, None, None, rounding=rounding if len(ticks) else None)
 
     def _count_undecided(self, tested: Table, passes: Column, picked: Column | None) -> Column:
         """Note the rows that fail the filter with a NaN in it; return the rows to keep."""
@@ -241,6 +228,27 @@ class Reading:
         mine = True if picked is None else picked
         self._undecided += int(np.count_nonzero(unknown & ~passes & mine))
         return np.asarray(passes & mine)
+
+
+def _indexed_blocks(
+    sheet: Sheet, positions: Sequence[int], key: Sequence[int], groups: GroupTest
+) -> Iterator[tuple[int, Block]] | None:
+    """The blocks that hold `groups`, each with its first row; None if the sheet has no index of that key."""
+    if not isinstance(sheet, ArraySheet) or sheet.load_index is None:
+        return None
+    index = sheet.load_index()
+    if [sheet.names[position] for position in key] != [index.name]:
+        return None
+
+    def blocks() -> Iterator[tuple[int, Block]]:
+        for start, stop in index.ranges(groups.wanted):
+            for first in range(start, stop, ROWS_AT_ONCE):
+                block = sheet.block(positions, first, min(first + ROWS_AT_ONCE, stop))
+                index.check(block[key[0]].values(), first)
+                yield first, block
+        yield sheet.rows, sheet.block(positions, sheet.rows, sheet.rows)
+
+    return blocks()
 
 
 def join(pieces: Sequence[Triggers]) -> Triggers:
