@@ -4,6 +4,9 @@ A cell is one int64: its offset in the text, its length, and whether it holds es
 """
 
 cimport cython  # no-cython-lint
+from cpython.buffer cimport PyBUF_WRITE
+from cpython.bytes cimport PyBytes_FromStringAndSize
+from cpython.memoryview cimport PyMemoryView_FromMemory
 from cpython.exc cimport PyErr_CheckSignals  # no-cython-lint
 from libc.math cimport NAN  # no-cython-lint
 from libc.stdint cimport int64_t, uint64_t  # no-cython-lint
@@ -15,6 +18,7 @@ import numpy as np  # no-cython-lint
 cdef extern from "_text.h" nogil:
     const char* skip_plain(const char* at, const char* limit, unsigned char delimiter)
     const char* append_digits(const char* at, const char* end, uint64_t* value)
+    void ask_for_huge_pages(char* start, size_t size)
     double nearest_double(const char* first, const char* last, char point) except +
 
 cdef enum:
@@ -34,6 +38,15 @@ FLOAT_POWERS[:] = [float(f"1e{power}") for power in range(23)]
 
 class SplitError(Exception):
     """Its arguments are the offset, and the number of cells found there, or -1 for a broken quote."""
+
+
+def read_rest(file, Py_ssize_t size):
+    """`file.read()`, for a file that is expected to have `size` bytes left."""
+    cdef bytes data = PyBytes_FromStringAndSize(NULL, size)
+    ask_for_huge_pages(data, size)
+    with PyMemoryView_FromMemory(data, size, PyBUF_WRITE) as view:
+        size = file.readinto(view)
+    return (data if size == len(data) else data[:size]) + file.read()
 
 
 def offset_of(int64_t cell):

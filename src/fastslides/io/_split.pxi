@@ -82,6 +82,26 @@ cdef class Splitter:
             self.fail(start, -1)
         return (<int64_t>start << OFFSET_SHIFT) | ((end - start) << 1) | escaped
 
+    cdef inline bint take_plain_row(self) noexcept nogil:
+        """Read a line of bare, filled cells with one delimiter between each two. Leave any other alone."""
+        cdef const char* text = self.text
+        cdef const char* limit = text + self.size
+        cdef const char* at = text + self.at
+        cdef const char* end
+        cdef int64_t* row = self.row.data()
+        cdef char delimiter = self.delimiter
+        cdef Py_ssize_t i, last = self.width - 1
+        for i in range(last + 1):
+            end = skip_plain(at, limit, delimiter)
+            if not 0 < end - at <= LONGEST_CELL or at[0] == c'"' or at[0] == c'#':
+                return False
+            if end[0] != (delimiter if i < last else c'\n'):
+                return False
+            row[i] = (<int64_t>(at - text) << OFFSET_SHIFT) | ((end - at) << 1)
+            at = end + 1
+        self.at = at - text
+        return True
+
     cdef inline bint next_follows(self) noexcept nogil:
         """Step over the delimiter, if another cell of the same line or stream follows."""
         cdef char c = self.text[self.at]
@@ -166,6 +186,9 @@ def split_lines(
                 continue
             if 0 < header_size <= walk.size - start and memcmp(walk.text + start, header_text, header_size) == 0:
                 walk.at += header_size
+                continue
+            if walk.take_plain_row():
+                walk.keep_row()
                 continue
             cells = filled = 0
             while True:

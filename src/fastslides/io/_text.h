@@ -2,6 +2,7 @@
 #pragma once
 
 #include <Python.h>
+#include <sys/mman.h>
 
 #include <algorithm>
 #include <charconv>
@@ -63,4 +64,12 @@ inline double nearest_double(const char* first, const char* last, char point) {
     PyErr_Clear();
     PyGILState_Release(state);
     return value;
+}
+
+// Faulting in small pages takes longer than reading a file from the cache.
+inline void ask_for_huge_pages(char* start, std::size_t size) {
+#ifdef MADV_HUGEPAGE
+    const std::size_t unaligned = -reinterpret_cast<uintptr_t>(start) % (1 << 21);
+    if (size > unaligned) madvise(start + unaligned, size - unaligned, MADV_HUGEPAGE);
+#endif
 }

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import abc
-import concurrent.futures
 import functools
 import math
 import re
@@ -53,9 +52,22 @@ def in_parts(work: Callable[[int, int], Part], size: int, least: int) -> list[Pa
     count = max(min(_parallel.resolve_threads(None), size // least), 1)
     if count == 1:
         return [work(0, size)]
-    edges = [size * part // count for part in range(count + 1)]
-    with concurrent.futures.ThreadPoolExecutor(count) as pool:
-        return list(pool.map(work, edges[:-1], edges[1:]))
+    outcomes: dict[int, Part | _scan.SplitError] = {}
+
+    def do(poll: _parallel.Poll, part: int) -> None:
+        try:
+            outcomes[part] = work(size * part // count, size * (part + 1) // count)
+        except _scan.SplitError as fault:
+            outcomes[part] = fault
+
+    with _parallel.observing(None):
+        _parallel.run(range(count), lambda poll: poll, do, count)
+    results = []
+    for _, outcome in sorted(outcomes.items()):
+        if isinstance(outcome, _scan.SplitError):
+            raise outcome
+        results.append(outcome)
+    return results
 
 
 def _first_bad(convert: Callable[[slice], int], rows: int) -> int:

@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterator
 
 from .. import _memory
 from ..errors import InputError
+from . import _scan
 
 #: A compressed file may grow to ALWAYS_ALLOWED bytes, or by LARGEST_RATIO up to LARGEST_SIZE.
 ALWAYS_ALLOWED = 64 << 20
@@ -91,8 +92,9 @@ class Content:
         if self._data is not None:
             return self._data
         with self._opened() as file:
-            _memory.require(2 * os.fstat(file.fileno()).st_size, f"reading {self.path}", _SMALLER)
-            return file.read()
+            size = os.fstat(file.fileno()).st_size
+            _memory.require(2 * size, f"reading {self.path}", _SMALLER)
+            return _scan.read_rest(file, size)
 
     @contextlib.contextmanager
     def _opened(self) -> Iterator[io.BufferedReader]:

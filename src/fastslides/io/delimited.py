@@ -119,7 +119,9 @@ class DelimitedSheet(TextSheet):
         if len(parts) == 1:
             return parts[0]
         rows, columns, doubtful = zip(*parts, strict=True)
-        joined = [np.concatenate(own) for own in zip(*columns, strict=True)]
+        pieces = list(zip(*columns, strict=True))
+        some = in_parts(lambda start, stop: [np.concatenate(own) for own in pieces[start:stop]], len(pieces), 1)
+        joined = [column for own in some for column in own]
         return sum(rows), joined, [offset for own in doubtful for offset in own]
 
 
