@@ -44,7 +44,7 @@ def test_dense_per_slide(race):
         "Dense: `per_slide`",
         lambda: network(times, 1e5).per_slide(ALL).counts,
         lambda: np.bincount(time_coincidence(*times, WINDOW, 1.0)[2] + slides, minlength=2 * slides + 1),
-        "the same, then `bincount`",
+        f"{PYCBC}, then `bincount`",
         10,
     )
     assert np.abs(ours - by_slide[1:slides] - by_slide[slides + 1 : -1]).sum() <= 2e-6 * ours.sum()
@@ -122,7 +122,7 @@ def test_bank(race, threshold, reach):
         "Bank: `background`" + (" with a threshold" if threshold else ""),
         lambda: network(times, duration, WINDOW, columns, **options).background(fs.Slides.regular(0.1), threshold),
         by_template,
-        "the same, then the cut" if threshold else f"{PYCBC} for each template",
+        f"{PYCBC} for each template" + (", then the cut" if threshold else ""),
         reach,
     )
     assert ours.count + len(network(times, duration, WINDOW, columns, **options).zero_lag(threshold)) == agree(pairs)

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from reference import Case
 
 import fastslides as fs
-from fastslides import _parallel, _search, _streaming
+from fastslides import _listing, _parallel, _search, _streaming
 
 NAMES = "ABCDE"
 
@@ -84,6 +84,7 @@ def finely_divided():
     with (
         mock.patch.object(_parallel, "WORTH_A_THREAD", 1),
         mock.patch.object(_streaming, "BATCH_ROWS", 7),
+        mock.patch.object(_listing, "_PAIRS_WORTH_A_COUNT", 3),
         mock.patch.object(_search, "_FIRST_STRATUM", 1),
         mock.patch.object(_search, "_STRATUM_GROWTH", 2),
         mock.patch.object(_search, "_VISITS_WORTH_STRATA", 0),

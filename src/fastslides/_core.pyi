@@ -72,7 +72,7 @@ class SlideCounter(Scanner):
 
 class Sizer(Scanner):
     size: int
-    def __init__(self, job: Job, floor: float, poll: Poll) -> None: ...
+    def __init__(self, job: Job, floor: float, known: Ints, poll: Poll) -> None: ...
 
 class Lister(Scanner):
     at: int

@@ -15,6 +15,7 @@ from ._streaming import Events, stream
 from ._totals import totals
 from ._types import Ints, Rows
 
+_PAIRS_WORTH_A_COUNT = 100  # for each trigger
 _LIST_REMEDY = "use background or per_slide, which hold no list, or ask for fewer slides or a threshold"
 
 
@@ -45,13 +46,13 @@ def list_coincidences(search: Search, threshold: float | None) -> list[Rows]:
         return _collect(search, threshold)
     floor = search.kernel_floor(threshold)
     work = [(job, *search.scan_tasks(job, leading_only=True)) for job in search.loud_jobs(floor)]
-    _refuse_early(search, threshold, [job for job, _, _ in work])
+    known = _known_sizes(search, threshold, [job for job, _, _ in work])
 
     # The tasks are run twice: once to size the list and find where each writes, and once to fill it.
     sizes: list[list[int]] = []
     with _parallel.as_share(0, 0.3):
         for job, tasks, threads in work:
-            sizes.append(_sizes(search, job, floor, tasks, threads, sum(map(sum, sizes))))
+            sizes.append(_sizes(search, job, floor, known, tasks, 1 if len(known) else threads, sum(map(sum, sizes))))
     total = sum(map(sum, sizes))
     _require_rows(search, total, f"the list of {total} coincidences")
     slides, index = np.empty(total, np.int64), [np.empty(total, np.int32) for _ in search.tracks]
@@ -72,21 +73,27 @@ def _require_rows(search: Search, rows: int, what: str, copies: int = 1) -> None
     _memory.require(rows * (8 + 4 * len(search.tracks)) * copies, what, _LIST_REMEDY)
 
 
-def _refuse_early(search: Search, threshold: float | None, jobs: list[core.Job]) -> None:
-    """Where the count is cheap and the list looks too long, refuse it at once, with its exact size."""
+def _known_sizes(search: Search, threshold: float | None, jobs: list[core.Job]) -> Ints:
+    """The coincidences of each of the first detector's triggers, if the list is long and they are cheap to count.
+
+    Otherwise it is empty. A list that cannot fit is refused here, at once and with its exact size.
+    """
+    unknown = np.zeros(0, np.int64)
     if len(search.tracks) != 2 or not search.counts_without_visits(threshold is not None) or search.schedule.signed:
-        return
-    expected = 0.0
-    for job in jobs:
-        rings, sizes = job.cell_sizes()
-        expected += (sizes[0] * _tasks.expected_neighbours(search.schedule, rings, sizes, 0)).sum()
-    if not _memory.fits(expected * 16):
-        count = totals(search, None if threshold is None else [threshold]).counts[0]
-        _require_rows(search, count, f"the list of {count} coincidences")
+        return unknown
+    visits = sum(map(search.expected_pairs, jobs))
+    dense = threshold is None and visits > _PAIRS_WORTH_A_COUNT * sum(map(len, search.detectors.values()))
+    if not dense and _memory.fits(visits * 16):
+        return unknown
+    counts = [np.zeros(len(triggers), np.int64) for triggers in search.detectors.values()]
+    with _parallel.observing(None):
+        count = totals(search, None if threshold is None else [threshold], counts).counts[0]
+    _require_rows(search, count, f"the list of {count} coincidences")
+    return counts[0]
 
 
 def _sizes(
-    search: Search, job: core.Job, floor: float, tasks: list[_tasks.ScanTask], threads: int, before: int
+    search: Search, job: core.Job, floor: float, known: Ints, tasks: list[_tasks.ScanTask], threads: int, before: int
 ) -> list[int]:
     sizes = [0] * len(tasks)
     sizers: list[core.Sizer] = []
@@ -97,7 +104,7 @@ def _sizes(
             seen = before + sum(sizer.size for sizer in sizers)
             _require_rows(search, seen, f"the first {seen} coincidences alone")
 
-        sizer = core.Sizer(job, floor, give_up_if_too_long)
+        sizer = core.Sizer(job, floor, known, give_up_if_too_long)
         sizers.append(sizer)
         return sizer
 

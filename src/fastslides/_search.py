@@ -105,9 +105,7 @@ class Search:
         job = self.job(floor > -math.inf)
         if floor == -math.inf or len(self.tracks) != 2:
             return [job]
-        rings, sizes = job.cell_sizes()
-        visits = (sizes[0] * _tasks.expected_neighbours(self.schedule, rings, sizes, 0)).sum()
-        if visits <= _VISITS_WORTH_STRATA * sizes.sum():
+        if self.expected_pairs(job) <= _VISITS_WORTH_STRATA * sum(len(track.times) for track in self.tracks):
             return [job]
         first, second = self.tracks
         assert first.terms is not None
@@ -124,6 +122,11 @@ class Search:
             if stratum.any():
                 jobs.append(self.job(True, [first.keep(stratum), second.keep(ceiling + second.terms >= floor)]))
         return jobs
+
+    def expected_pairs(self, job: core.Job) -> float:
+        """About how many pairs the first detector's triggers are in, before cuts."""
+        rings, sizes = job.cell_sizes()
+        return float((sizes[0] * _tasks.expected_neighbours(self.schedule, rings, sizes, 0)).sum())
 
     def scan_tasks(self, job: core.Job, leading_only: bool) -> tuple[list[_tasks.ScanTask], int]:
         rings, sizes = job.cell_sizes()

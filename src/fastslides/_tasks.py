@@ -34,7 +34,8 @@ def usable_threads(cost: float, threads: int) -> int:
 
 def task_cost(total: float, threads: int) -> float:
     """What one task should cost."""
-    return min(total / (_TASKS_PER_THREAD * threads) if threads > 1 else math.inf, _LONGEST_TASK)
+    shared = max(total / (_TASKS_PER_THREAD * threads), _parallel.WORTH_A_THREAD / 2)
+    return min(shared if threads > 1 else math.inf, _LONGEST_TASK)
 
 
 def batches(cells: Ints, costs: Floats, target: float) -> list[Ints]:

@@ -92,7 +92,7 @@ def totals(
             search.schedule, rings, sizes, np.flatnonzero(~paired), False, search.threads
         )
         _parallel.run(
-            tasks,
+            tasks[::-1],  # later detectors have more shared triggers to sort out, and should not be left to last
             lambda poll: core.TallyScanner(job, new_tally(poll), poll),
             lambda scanner, task: scanner.scan(*task),
             threads,

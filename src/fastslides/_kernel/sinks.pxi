@@ -21,6 +21,8 @@ cdef class TallyScanner(Scanner):
         cdef Neighbours* near
         if not self.plan.regular:
             self.doubles_to_events(anchor)  # explicit offsets can bring the same two together again
+        elif self.plan.min_detectors > 2 and not self.event_count:
+            return 0
         room.fill(0)
         for i in range(self.others):
             near = &self.near[i]
@@ -112,13 +114,21 @@ cdef inline void count_one(Span[uint8_t] low_bytes, Span[int64_t] carried, Size 
 
 @cython.final
 cdef class Sizer(Scanner):
-    """Counts what a Lister would write."""
+    """Counts what a Lister would write, or adds it up from what is `known` for each anchor's input row."""
 
     cdef public int64_t size
+    cdef const int64_t[::1] known
 
-    def __init__(self, Job job, double floor, poll):
+    def __init__(self, Job job, double floor, known, poll):
         Scanner.__init__(self, job, floor, poll)
         self.counts_suffice = True
+        self.known = known
+
+    cdef int visit(self, Size anchor) except -1 nogil:
+        if not self.known.shape[0]:
+            return Scanner.visit(self, anchor)
+        self.size += self.known[self.job.row(self.detector, anchor)]
+        return 0
 
     cdef int take(self, Size anchor) except -1 nogil:
         cdef Size i
