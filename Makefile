@@ -12,7 +12,7 @@ demo: .venv/built
 	$(BIN)/fastslides demo
 
 test: .venv/built .venv/tools
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --doctest-modules
 
 # The kernel with bounds checks, built with and without AVX2.
 test-checked: .venv/built .venv/tools
@@ -34,7 +34,8 @@ package: .venv/tools
 
 # PyCBC brings many packages and limits NumPy's version, so it has an environment of its own.
 bench: .venv-bench/built
-	.venv-bench/bin/python -m pytest -q bench tests/test_compat.py --benchmark-columns=min,median,rounds
+	.venv-bench/bin/python -m pytest -q tests/test_compat.py tests/io
+	.venv-bench/bin/python -m pytest -q bench --benchmark-columns=min,median,rounds
 
 clean:
 	rm -rf .venv .venv-bench build dist src/*.egg-info
