@@ -8,7 +8,7 @@ import hashlib
 import math
 import numbers
 import pickle
-from collections.abc import Generator, Iterable, Mapping
+from collections.abc import Generator, Iterable, Iterator, Mapping
 from typing import Any
 
 from . import _inputs, _parallel
@@ -20,7 +20,6 @@ from .triggers import Triggers
 
 TRIGGERS_PER_PIECE = 8_000_000  # about 1 GB at the peak
 _PIECES_PER_WORKER = 2
-_MERGED_AT_ONCE = 4
 
 
 def distribute(
@@ -50,21 +49,24 @@ def distribute(
 
     calls = map(arguments, numbers)
     outcomes = _run_here(calls, len(numbers)) if executor is None else _run_on(executor, calls, request)
-    results, messages, outside = [], [], dict.fromkeys(sources, (0, 0))
-    with contextlib.closing(outcomes):
+    messages: list[str] = []
+    outside = dict.fromkeys(sources, (0, 0))
+
+    def results() -> Iterator[Any]:
         for outcome in outcomes:
-            results.append(outcome.result)
-            if len(results) > _MERGED_AT_ONCE:
-                results = [merge(results, partial=True)]
-            messages += outcome.warnings
+            messages.extend(outcome.warnings)
             for name, (some, total) in outcome.outside.items():
                 outside[name] = (outside[name][0] + some, outside[name][1] + total)
+            yield outcome.result
+
+    with contextlib.closing(outcomes):
+        merged = next(results()) if len(numbers) == 1 else merge(results())
     for message in dict.fromkeys(messages):
         warn(message)
     if shard is None:
         for name, counts in outside.items():
             _inputs.warn_if_mostly_outside(name, *counts)
-    return results[0] if len(results) == 1 else merge(results)
+    return merged
 
 
 def _wanted_pieces(
@@ -102,14 +104,14 @@ def _workers(executor: Any) -> int:
     return int(getattr(executor, "_max_workers", 0)) or _parallel.resolve_threads(None)
 
 
-def _run_here(calls: Iterable[tuple[Any, ...]], count: int) -> Generator[Outcome]:
+def _run_here(calls: Iterable[tuple[Any, ...]], count: int) -> Generator[Outcome, None, None]:
     for done, call in enumerate(calls):
         with _parallel.as_share(done / count, (done + 1) / count):
             outcome = run_piece(*call)
         yield outcome
 
 
-def _run_on(executor: Any, calls: Iterable[tuple[Any, ...]], request: Request) -> Generator[Outcome]:
+def _run_on(executor: Any, calls: Iterable[tuple[Any, ...]], request: Request) -> Generator[Outcome, None, None]:
     if hasattr(executor, "get_executor"):
         executor = executor.get_executor(pure=False)
     elif isinstance(executor, concurrent.futures.ProcessPoolExecutor):

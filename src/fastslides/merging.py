@@ -21,19 +21,31 @@ from .significance import ROWS_PER_INPUT, Significance, ZeroLag, loudest_first
 
 Result = TypeVar("Result", Background, Significance)
 
+_MERGED_AT_ONCE = 4
+_WRONG_KINDS = "merge takes a list of Backgrounds, or a list of Significances, and not a mixture"
+
 
 def merge(results: Iterable[Result], *, partial: bool = False) -> Result:
     """Join Backgrounds, or Significances, over disjoint rings or disjoint `Equal` groups.
 
     Rings add their livetime, and groups share it. The result is the one that a single run over all the data
     gives. Results that overlap, or whose settings differ, are refused. So is an incomplete set of shards,
-    unless `partial`.
+    unless `partial`. Given a generator, it holds only a few results at a time.
     """
-    parts = list(results) if isinstance(results, Iterable) else []
-    if not parts or {type(part) for part in parts} not in ({Background}, {Significance}):
-        raise InputError("merge takes a list of Backgrounds, or a list of Significances, and not a mixture")
-    backgrounds = [part if isinstance(part, Background) else part.background for part in parts]
-    background = _merge_backgrounds(backgrounds)
+    parts: list[Result] = []
+    for result in results if isinstance(results, Iterable) else [None]:
+        if not isinstance(result, Background | Significance) or (parts and type(result) is not type(parts[0])):
+            raise InputError(_WRONG_KINDS)
+        parts.append(result)
+        if len(parts) > _MERGED_AT_ONCE:
+            parts = [_merge(parts, partial=True)]
+    if not parts:
+        raise InputError(_WRONG_KINDS)
+    return _merge(parts, partial)
+
+
+def _merge(parts: Sequence[Result], partial: bool) -> Result:
+    background = _merge_backgrounds([part if isinstance(part, Background) else part.background for part in parts])
     if not partial and (shards := background._origin.record.shards):
         raise InputError(_missing(shards))
     if isinstance(parts[0], Background):
@@ -53,11 +65,11 @@ def _missing(shards: Sequence[Shard]) -> str:
 def _merge_backgrounds(parts: Sequence[Background]) -> Background:
     records = [part._origin.record for part in parts]
     settings = records[0].settings
-    for number, record in enumerate(records[1:], 2):
+    for record in records[1:]:
         for name, value in settings.items():
             if record.settings.get(name) != value:
                 raise InputError(
-                    f"results 1 and {number} differ in {name}, {value!r:.200} and {record.settings.get(name)!r:.200}:"
+                    f"two results differ in {name}, {value!r:.200} and {record.settings.get(name)!r:.200}:"
                     " only results with the same settings can be merged"
                 )
     shards = _merge_shards(records)

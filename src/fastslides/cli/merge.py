@@ -8,6 +8,7 @@ examples:
 from __future__ import annotations
 
 import argparse
+from collections.abc import Iterator
 from typing import Any
 
 from ..errors import InputError
@@ -25,9 +26,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> str:
     running.check_outputs(arguments)
-    parts: list[Any] = [load(path) for path in arguments.files]
-    if arguments.open_box and isinstance(parts[0], Background):
-        raise InputError("a saved background holds no zero lag: leave out --open-box, or merge significances")
+    parts: Iterator[Any] = map(load, arguments.files)
     result = merge(parts, partial=arguments.partial)
+    if arguments.open_box and isinstance(result, Background):
+        raise InputError("a saved background holds no zero lag: leave out --open-box, or merge significances")
     (result if isinstance(result, Background) else result.background)._warn_if_doubtful()
     return running.finish(arguments, result)
