@@ -12,13 +12,13 @@ demo: .venv/built
 	$(BIN)/fastslides demo
 
 test: .venv/built .venv/tools
-	$(BIN)/python -m pytest --doctest-modules
+	$(BIN)/python -m pytest -n 2 --doctest-modules
 
 # The kernel with bounds checks, built with and without AVX2.
 test-checked: .venv/built .venv/tools
 	FASTSLIDES_CHECKED=1 $(BIN)/python setup.py --quiet build --build-lib build/checked/lib
-	PYTHONPATH=build/checked/lib $(BIN)/python -m pytest -q $(KERNEL_TESTS) tests/io
-	PYTHONPATH=build/checked/lib FASTSLIDES_AVX2=0 $(BIN)/python -m pytest -q $(KERNEL_TESTS)
+	PYTHONPATH=build/checked/lib $(BIN)/python -m pytest -q -n 2 $(KERNEL_TESTS) tests/io
+	PYTHONPATH=build/checked/lib FASTSLIDES_AVX2=0 $(BIN)/python -m pytest -q -n 2 $(KERNEL_TESTS)
 
 lint: .venv/tools
 	$(BIN)/ruff check .
