@@ -3,10 +3,10 @@ import html.parser
 import json
 import os
 import pty
+import select
 import signal
 import subprocess
 import sys
-import termios
 from unittest import mock
 
 import h5py
@@ -286,8 +286,6 @@ def test_a_terminal_shows_progress_and_ctrl_c_stops_the_run(folder):
     for seed, name in enumerate("AB"):
         np.save(f"{name}.npy", np.random.default_rng(seed).uniform(0, 1e6, 3_000_000))
     terminal, child_end = pty.openpty()
-    if hasattr(termios, "tcsetwinsize"):
-        termios.tcsetwinsize(terminal, (24, 80))
     command = "background A=A.npy B=B.npy --span 0 1e6 --window 0.2 --per-slide out.csv"
     child = subprocess.Popen(
         [sys.executable, "-m", "fastslides", *command.split()],
@@ -295,13 +293,18 @@ def test_a_terminal_shows_progress_and_ctrl_c_stops_the_run(folder):
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a job in the background ignores it
     )
     os.close(child_end)
+
+    def read_until(mark):
+        text = b""
+        while mark not in text:
+            assert select.select([terminal], [], [], 120)[0], text
+            text += os.read(terminal, 1024)
+        return text
+
     try:
-        shown = b""
-        while b"% |" not in shown:
-            shown += os.read(terminal, 1024)
+        shown = read_until(b"% |")
         child.send_signal(signal.SIGINT)
-        while b"interrupted" not in shown:
-            shown += os.read(terminal, 1024)
+        shown += read_until(b"interrupted")
         assert child.wait(60) == 130
     finally:
         child.kill()

@@ -152,9 +152,10 @@ def test_a_row_is_not_a_silent_comment(saved, text, line):
         assert len(fs.read_triggers(saved(text), columns={"time": 0})) == 1
 
 
-def test_an_empty_file_is_doubtful_where_a_header_is_expected(saved):
+@pytest.mark.parametrize("columns", [None, {"time": "time", "snr": "snr"}])
+def test_an_empty_file_is_doubtful_where_a_header_is_expected(saved, columns):
     with pytest.warns(fs.FastslidesWarning, match="no header and no rows"):
-        assert len(fs.read_triggers(saved(""))) == 0
+        assert len(fs.read_triggers(saved(""), columns=columns)) == 0
 
 
 def test_coarse_times_are_weighed_against_the_window(saved):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import shutil
 import sys
 from collections.abc import Iterator
 
@@ -17,8 +18,10 @@ def progress_bar() -> Iterator[None]:
     from tqdm import tqdm
 
     layout = "{percentage:3.0f}% |{bar}| {elapsed}"
+    columns, lines = shutil.get_terminal_size()  # tqdm draws nothing on a terminal that reports no size
+    size = {"ncols": (columns or 80) - 1, "nrows": lines or 24}
     with (
-        tqdm(total=1.0, delay=0.5, leave=False, miniters=0, bar_format=layout) as bar,
+        tqdm(total=1.0, delay=0.5, leave=False, miniters=0, bar_format=layout, **size) as bar,
         observing(lambda share: bar.update(min(share, 1.0) - bar.n)),
     ):
         yield

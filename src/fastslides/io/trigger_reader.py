@@ -163,7 +163,8 @@ class Reading:
             )
         if not any_rows:
             others = self._wanted.others
-            if empty is None and self._wanted == Wanted() and not self._livetimes:
+            headerless = any(isinstance(place, int) for place in self._wanted.time)
+            if empty is None and not headerless and not self._livetimes:
                 warn(f"{self.origin_of(0)} has no header and no rows: check that it was written in full")
             blank = {name: np.empty(0) for name in (_USUAL_COLUMNS if others is None else others)}
             yield Piece(0, Triggers._adopt(np.empty(0, np.int64), blank, None, None) if empty is None else empty)
