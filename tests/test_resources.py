@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import fastslides as fs
-from fastslides import _memory, _parallel
+from fastslides import _memory, _parallel, _totals
 from fastslides._compiled import core
 
 ALL = fs.Slides.regular(1)
@@ -94,6 +94,22 @@ def test_what_would_not_fit_is_refused(call, message):
         pytest.raises(fs.TooLargeError, match=message),
     ):
         call()
+
+
+def test_a_threshold_brings_a_list_within_reach():
+    network = busy(rank=fs.Sum("x"))
+    expected = network.coincidences(ALL, 1.9)
+    with mock.patch.object(_memory, "_SURELY_FITS", 0), mock.patch.object(_memory, "available_bytes", return_value=4e6):
+        found = network.coincidences(ALL, 1.9)
+    assert len(found) == network.background(ALL, 1.9).count > 10**5
+    np.testing.assert_equal([found.slide, found.index], [expected.slide, expected.index])
+
+
+def test_many_thresholds_on_a_huge_cell_are_taken_in_turns():
+    network = busy(rank=fs.Sum("x"))
+    expected = network.significance(ALL, keep=1000).curve()
+    with mock.patch.object(_totals, "_MOST_COUNTERS", 300_000):
+        np.testing.assert_equal(network.significance(ALL, keep=1000).curve(), expected)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce the limit")
