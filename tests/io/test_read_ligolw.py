@@ -105,7 +105,7 @@ def test_flags_without_nanoseconds_in_a_misnamed_compressed_file(document):
         ),
         table("segment", "segment_def_id:int_8s start_time:int_4s end_time:int_4s", "0,0,10,1,5,7,2,20,21"),
     )
-    path.write_bytes(gzip.compress(path.read_bytes()))
+    path.write_bytes(gzip.compress(path.read_bytes(), mtime=0))
     assert fs.read_segments(path, detector="L1").duration == 10
     assert fs.read_segments(path, "V1:UP").duration == 3
     with pytest.raises(fs.InputError, match="no flag named 'DOWN': set `flag` to one of H1L1:UP:1, V1:UP:1"):

@@ -131,7 +131,7 @@ def test_types_of_columns(saved):
         ("# -/+ - not passed/passed final selection cuts\n+ 5.1 0.8\n", "cWB network events"),
         (b"\x01\x00\x00\x00\x07\x09" * 20, "neither text nor"),
         (b"IGWD\x00\x08", "frame file"),
-        (gzip.compress(CLEAN.encode())[:-12], "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "cut short"),
         (CLEAN.encode("utf-16")[:-1], "cut short"),
     ],
 )
@@ -212,7 +212,7 @@ def test_gravity_spy_from_zenodo_adds_the_nanoseconds(saved):
 
 def test_a_compression_bomb_is_refused_at_its_start(saved):
     with pytest.raises(fs.InputError, match="beyond the limit of 64 MiB"):
-        fs.read_triggers(saved(gzip.compress(b"1\n" * (1 << 20)) * 1000))
+        fs.read_triggers(saved(gzip.compress(b"1\n" * (1 << 20), mtime=0) * 1000))
 
 
 def test_a_pipe(tmp_path):
