@@ -47,6 +47,7 @@ def slide_of_each_pair(a, b, length, window, count, circular):
         (900_000, None, True, 120),
         (900_377, None, True, 499),
         (900_000, 400, True, 200),
+        (900_000, 850, True, 499),
         (900_377, 3, True, 12),
         (900_377, None, False, 0),
         (900_377, 901, False, 300),
@@ -85,6 +86,21 @@ def test_two_detectors(kind, length, count, circular, window, threads):
             found[events.index["A"], events.index["B"]] = events.slide
             assert len(events) == meets.sum()
             assert np.array_equal(found, numbers * meets)
+
+
+@pytest.mark.parametrize("count", [None, 300, 600, 750])
+@pytest.mark.parametrize("multipliers", [(0, 1), (1, 0), (0, 1, 2)])
+def test_ties_in_phase_are_listed_in_one_order_on_any_threads(multipliers, count):
+    rng, length = np.random.default_rng(3), 2000 * STEP if len(multipliers) == 3 else 900 * STEP
+    detectors = {
+        name: fs.Triggers.from_ticks(draw_times(rng, "piled on one phase", 200, length), None, [(0, length)], tick=1)
+        for name in "ABC"[: len(multipliers)]
+    }
+    slides = fs.Slides.regular(STEP, count, multipliers)
+    with finely_divided():
+        one, many = (fs.Network(detectors, 1, threads=threads).coincidences(slides) for threads in (1, 5))
+    assert len(one) > 10_000
+    np.testing.assert_equal([one.slide, one.index], [many.slide, many.index])
 
 
 @pytest.mark.parametrize(("length", "count"), [(10**9, None), (10**9 + 77, None), (10**9, 5000)])

@@ -76,6 +76,7 @@ class Sizer(Scanner):
 
 class Lister(Scanner):
     at: int
+    end: int
     def __init__(self, job: Job, floor: float, slides: Ints, index: Sequence[Rows], poll: Poll) -> None: ...
 
 class Streamer(Scanner):

@@ -54,17 +54,18 @@ def list_coincidences(search: Search, threshold: float | None) -> list[Rows]:
         for job, tasks, threads in work:
             sizes.append(_sizes(search, job, floor, known, tasks, 1 if len(known) else threads, sum(map(sum, sizes))))
     total = sum(map(sum, sizes))
-    _require_rows(search, total, f"the list of {total} coincidences")
+    if not len(known):
+        _require_rows(search, total, f"the list of {total} coincidences")
     slides, index = np.empty(total, np.int64), [np.empty(total, np.int32) for _ in search.tracks]
-    starts = itertools.accumulate(itertools.chain([0], *sizes))
+    places = itertools.pairwise(itertools.accumulate(itertools.chain([0], *sizes)))
 
-    def fill(lister: core.Lister, placed: tuple[_tasks.ScanTask, int]) -> None:
-        task, lister.at = placed
+    def fill(lister: core.Lister, placed: tuple[_tasks.ScanTask, tuple[int, int]]) -> None:
+        task, (lister.at, lister.end) = placed
         lister.scan(*task)
 
     with _parallel.as_share(0.3, 1):
         for job, tasks, threads in work:
-            placed = list(zip(tasks, starts, strict=False))
+            placed = list(zip(tasks, places, strict=False))
             _parallel.run(placed, functools.partial(core.Lister, job, floor, slides, index), fill, threads)
     return [slides, *index]
 

@@ -31,7 +31,14 @@ cdef extern from "machine.h" nogil:
     void prefetch "__builtin_prefetch"(const void*)
     Size last_marked(Span[uint32_t], Size, Span[uint32_t])
     void add_after_lane(Span[int32_t], int, int32_t)
-    Size keep_slides(Span[int32_t], Span[int32_t], int32_t, int32_t, int32_t, uint32_t, Span[uint32_t], Span[int32_t])
+
+cdef extern from "packing.h" nogil:
+    cdef cppclass Wanted:
+        int32_t first, last, skipped, turn
+        int32_t unwound(int32_t)
+        bint lacks(int32_t)
+
+    Size keep_slides[T](Span[int32_t], Span[int32_t], Wanted, int64_t, Span[T], Span[int32_t])
 
 
 # Loops that store to computed places first read a batch of those places, which keeps more work in flight.

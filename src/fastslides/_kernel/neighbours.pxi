@@ -4,7 +4,12 @@ cdef enum:
     SHORTEST_STRETCH = 48
     SORT_COST = 30  # of folding a trigger, in visits to a pair
     MOST_CYCLES = 1 << 30
-    SPARE_LANES = 8
+    LOCATED_AT_ONCE = 128
+
+
+cdef struct Location:
+    int32_t low, high  # of a window in the fold
+    int64_t base
 
 
 cdef struct Lag:
@@ -14,7 +19,7 @@ cdef struct Lag:
 
 
 cdef cppclass Neighbours:
-    Size detector, start
+    Size cell, anchor_detector, detector, start
     Span[int64_t] times
     int64_t window, stride
     bint fixed  # moves with the anchor in every slide
@@ -30,9 +35,12 @@ cdef cppclass Neighbours:
     Modulus step
     Size stretch, serves_until, size
     int64_t base, furthest, reach
+    int32_t turn  # the steps in the ring, if it is folded whole; else 0
     bint wide  # its cycles do not fit in 32 bits
     Span[Entry] folded  # phase, position and cycle
     KeyIndex index
+    Location[LOCATED_AT_ONCE] located
+    Size located_from, located_until  # anchors
     Span[int32_t] cycles, positions, masked
     Span[double] values  # the columns of the cuts, then the terms, in the fold's order
     Scratch[Entry] folded_room
@@ -54,7 +62,12 @@ cdef class NeighbourFinder(Worker):
 cdef int open_neighbours(NeighbourFinder finder, Neighbours* near, Size cell, Size detector) except -1 nogil:
     cdef Size anchors = finder.job.stop(cell, finder.detector) - finder.job.start(cell, finder.detector)
     cdef int64_t slide
-    near.detector = detector
+    cdef bint reopened = near.turn and (near.cell == cell) & (near.anchor_detector == finder.detector)
+    near.cell, near.anchor_detector, near.detector = cell, finder.detector, detector
+    near.located_until = 0
+    if reopened:  # the fold of a whole ring serves every share of the cell
+        return 0
+    near.turn = 0
     near.start = finder.job.start(cell, detector)
     near.times = finder.job.tracks[detector].times.part(near.start, finder.job.stop(cell, detector))
     near.window = finder.plan.windows[finder.detector, detector]
@@ -76,7 +89,20 @@ cdef int open_neighbours(NeighbourFinder finder, Neighbours* near, Size cell, Si
         near.stretch = SHORTEST_STRETCH + <Size>min(<double>anchors, sqrt(
             SORT_COST * anchors * (<double>near.reach / finder.length) * near.step.value / (2.0 * near.window + 1)
         ))
+        near.turn = whole_turn(finder, near, anchors)
     return 0
+
+
+cdef int32_t whole_turn(NeighbourFinder finder, Neighbours* near, Size anchors) noexcept nogil:
+    """The steps in the ring, if they are whole and a stretch would reach most of it anyway; else 0.
+
+    It must not depend on how the cell is shared out, since it sets the order of a list.
+    """
+    cdef double reached = <double>near.reach / finder.length
+    if not finder.plan.circular or reached < 0.5 or reached + <double>near.stretch / anchors < 0.9:
+        return 0
+    cdef int64_t steps = cycle_of(finder.length, near.step)
+    return steps if steps * near.step.value == finder.length and steps <= MOST_CYCLES // 2 else 0
 
 
 cdef inline double pair_rank(NeighbourFinder finder, Size anchor, Neighbours* near, Size position) noexcept nogil:

@@ -14,6 +14,8 @@ cdef class Scanner(CrowdFinder):
         self.leading_only = True
         self.skipped = INT64_MIN // 2 if job.plan.signed_slides else 0
         self.near.resize(job.plan.detectors)
+        for d in range(job.plan.detectors):
+            self.near[d].turn = 0
         self.event.assign(<size_t>job.plan.detectors + 2, <int64_t>-1)
 
     def scan(self, Size detector, const int64_t[::1] cells, Size part, Size parts):
