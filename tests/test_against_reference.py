@@ -1,6 +1,7 @@
 """Every count, list and livetime, against the slow reference."""
 
 import collections
+import itertools
 import math
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 import reference
 from hypothesis import given
 from hypothesis import strategies as st
-from strategies import finely_divided, searches
+from strategies import RANKS, Search, finely_divided, searches
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastslides.FastslidesWarning")
 
@@ -68,6 +69,24 @@ def test_three_detectors(search, pick):
 @given(searches(detectors=[4, 5]), st.none() | st.integers(0, 1000))
 def test_four_and_five_detectors(search, pick):
     check(search, pick)
+
+
+@pytest.mark.parametrize("length", [1200, 1203])
+@pytest.mark.parametrize(("multipliers", "needed"), [([0, 1, 2], 2), ([1, -1, 0], 3), ([0, 1, 1, 2], 3)])
+def test_tens_of_neighbours_of_which_few_share_a_slide(multipliers, needed, length):
+    rng, size = np.random.default_rng(length), len(multipliers)
+    case = reference.Case(
+        rng.integers(0, length, (size, 45)).tolist(),
+        [[(0, length)]] * size,
+        [[]] * size,
+        dict.fromkeys(itertools.combinations(range(size), 2), 2),
+        needed,
+        [{"x": x} for x in rng.integers(0, 4, (size, 45)).tolist()],
+        rank=RANKS["sum"][1],
+        step=5,
+        multipliers=multipliers,
+    )
+    check(Search(case, [], "sum", threads=2, origin=0), None)
 
 
 @given(searches())

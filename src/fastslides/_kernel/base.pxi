@@ -29,8 +29,12 @@ cdef extern from "machine.h" nogil:
     int count_bits "__builtin_popcountll"(uint64_t)
     int leading_zeros "__builtin_clzll"(uint64_t)
     void prefetch "__builtin_prefetch"(const void*)
-    Size last_marked(Span[uint32_t], Size, Span[uint32_t])
     void add_after_lane(Span[int32_t], int, int32_t)
+
+cdef extern from "matching.h" nogil:
+    const Size FEW_SLIDES
+    Size last_marked(Span[uint32_t], Size, Span[uint32_t])
+    Size last_among(Span[uint32_t], Size, Span[uint32_t])
 
 cdef extern from "packing.h" nogil:
     cdef cppclass Wanted:

@@ -116,30 +116,34 @@ cdef int take_shared_slides(CrowdFinder finder, Size anchor, Size moving) except
             j = last_marked(slides, j, bits)
         mark_slides(bits, slides)
         seen += slides.size
-    moved = take_marked(finder, anchor, &finder.near[last], bits, 0)
-    if found or moved:
-        for j in range(moved):
-            shared[found + j] = finder.crowds[j].key - finder.first
-        bits = cleared_bits(finder, room, found + moved, 11)
-        mark_slides(bits, shared.part(0, found + moved))
-        for i in range(last):
-            if not finder.near[i].fixed:
-                moved = take_marked(finder, anchor, &finder.near[i], bits, moved)
+    moved = take_matches(finder, anchor, &finder.near[last], bits, False, 0)
+    for j in range(moved):
+        shared[found + j] = finder.crowds[j].key - finder.first
+    shared = shared.part(0, found + moved)
+    cdef bint few = shared.size <= FEW_SLIDES
+    if not few:
+        bits = cleared_bits(finder, room, shared.size, 11)
+        mark_slides(bits, shared)
+    for i in range(last if shared.size else 0):
+        if not finder.near[i].fixed:
+            moved = take_matches(finder, anchor, &finder.near[i], shared if few else bits, few, moved)
     finder.crowds = finder.crowds.part(0, moved)
     return 0
 
 
-cdef Size take_marked(
-    CrowdFinder finder, Size anchor, Neighbours* near, Span[uint32_t] bits, Size moved
+cdef Size take_matches(
+    CrowdFinder finder, Size anchor, Neighbours* near, Span[uint32_t] wanted, bint listed, Size moved
 ) noexcept nogil:
-    cdef Size i = last_marked(near.slides, near.count, bits)
-    while i >= 0:
+    """Move to the crowds the neighbours in the `wanted` slides, which are `listed` or else marked by bits."""
+    cdef Size i = near.count
+    while True:
+        i = last_among(near.slides, i, wanted) if listed else last_marked(near.slides, i, wanted)
+        if i < 0:
+            return moved
         finder.crowds[moved] = Entry(slide_of(finder, anchor, near, i), near.found[i], near.detector)
         moved += 1
         near.count -= 1
         near.slides[i], near.found[i] = near.slides[near.count], near.found[near.count]
-        i = last_marked(near.slides, i, bits)
-    return moved
 
 
 cdef int search_crowds(CrowdFinder finder, Size anchor, Size fixed) except -1 nogil:

@@ -40,13 +40,3 @@ inline void add_after_lane(Span<int32_t> node, int lane, int32_t amount) {
     for (int i = 0; i < 16; i += width)
         *reinterpret_cast<Lanes*>(node.data + i) += *reinterpret_cast<const Lanes*>(ramp + 15 - lane + i) & amount;
 }
-
-// The last i below `stop` whose slide has its bit set, or -1. `bits` has a power of two of words.
-inline std::ptrdiff_t last_marked(Span<uint32_t> slides, std::ptrdiff_t stop, Span<uint32_t> bits) {
-    check_range(0, stop, slides.size);
-    const uint32_t mask = bits.size - 1;
-    auto bit = [&](std::ptrdiff_t i) { return bits[slides.data[i] >> 5 & mask] >> (slides.data[i] & 31); };
-    while (stop >= 4 && !((bit(stop - 1) | bit(stop - 2) | bit(stop - 3) | bit(stop - 4)) & 1)) stop -= 4;
-    while (--stop >= 0 && !(bit(stop) & 1)) {}
-    return stop;
-}
