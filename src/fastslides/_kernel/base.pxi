@@ -28,6 +28,7 @@ cdef extern from "machine.h" nogil:
     double double_of(int64_t)
     int count_bits "__builtin_popcountll"(uint64_t)
     int leading_zeros "__builtin_clzll"(uint64_t)
+    int trailing_zeros "__builtin_ctzll"(uint64_t)
     void prefetch "__builtin_prefetch"(const void*)
     void add_after_lane(Span[int32_t], int, int32_t)
 

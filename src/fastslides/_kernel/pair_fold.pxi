@@ -5,9 +5,6 @@
 # covers the phases [window, window + width); the triggers there are its "core", and are counted against
 # all of the other detector's with phases in [0, width + 2 * window).
 
-cdef enum:
-    BLOCK = 256
-
 
 cdef cppclass Side:
     Size detector, start
@@ -52,19 +49,20 @@ cdef int choose(
     cdef Modulus step = fold.step
     cdef int64_t origin = side.origin, limit = fold.width + 2 * fold.window
     cdef Size i, j, size, kept = 0
-    cdef uint8_t[BLOCK] wanted
+    cdef uint64_t wanted  # a bit for each of up to 64 triggers
     if terms.size or limit < step.value:
-        i = start
-        while i < stop:
-            size = min(<Size>BLOCK, stop - i)
-            for j in range(size):
-                wanted[j] = limit >= step.value or phase_of(times[i + j] - origin, step) < limit
+        for i in range(start, stop, 64):
+            size = min(<Size>64, stop - i)
+            wanted = UINT64_MAX >> (64 - size)
+            for j in range(size if limit < step.value else 0):
+                wanted ^= <uint64_t>(phase_of(times[i + j] - origin, step) >= limit) << j
             for j in range(size if terms.size else 0):
-                wanted[j] &= terms[i + j] + loudest_other >= floor
-            for j in range(size):
-                chosen[kept] = Entry(times[i + j] - origin, i + j, 0)
-                kept += wanted[j]
-            i += size
+                wanted &= ~(<uint64_t>(terms[i + j] + loudest_other < floor) << j)
+            while wanted:
+                j = i + trailing_zeros(wanted)
+                wanted &= wanted - 1
+                chosen[kept] = Entry(times[j] - origin, j, 0)
+                kept += 1
     else:
         for i in range(start, stop):
             chosen[i - start] = Entry(times[i] - origin, i, 0)

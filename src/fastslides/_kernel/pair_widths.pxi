@@ -4,6 +4,7 @@
 # which a running sum over the ends of the ranges adds up.
 
 cdef enum:
+    BLOCK = 256
     RANDOM_LOOKUPS = 1 << 17  # entries that stay in the cache
 
 
