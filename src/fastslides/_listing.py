@@ -54,8 +54,7 @@ def list_coincidences(search: Search, threshold: float | None) -> list[Rows]:
         for job, tasks, threads in work:
             sizes.append(_sizes(search, job, floor, known, tasks, 1 if len(known) else threads, sum(map(sum, sizes))))
     total = sum(map(sum, sizes))
-    if not len(known):
-        _require_rows(search, total, f"the list of {total} coincidences")
+    _require_rows(search, total, f"the list of {total} coincidences")
     slides, index = np.empty(total, np.int64), [np.empty(total, np.int32) for _ in search.tracks]
     places = itertools.pairwise(itertools.accumulate(itertools.chain([0], *sizes)))
 
@@ -77,7 +76,7 @@ def _require_rows(search: Search, rows: int, what: str, copies: int = 1) -> None
 def _known_sizes(search: Search, threshold: float | None, jobs: list[core.Job]) -> Ints:
     """The coincidences of each of the first detector's triggers, if the list is long and they are cheap to count.
 
-    Otherwise it is empty. A list that cannot fit is refused here, at once and with its exact size.
+    Otherwise it is empty. With them, a list that cannot fit is refused at once and with its exact size.
     """
     unknown = np.zeros(0, np.int64)
     if len(search.tracks) != 2 or not search.counts_without_visits(threshold is not None) or search.schedule.signed:
@@ -88,8 +87,7 @@ def _known_sizes(search: Search, threshold: float | None, jobs: list[core.Job]) 
         return unknown
     counts = [np.zeros(len(triggers), np.int64) for triggers in search.detectors.values()]
     with _parallel.observing(None):
-        count = totals(search, None if threshold is None else [threshold], counts).counts[0]
-    _require_rows(search, count, f"the list of {count} coincidences")
+        totals(search, None if threshold is None else [threshold], counts)
     return counts[0]
 
 

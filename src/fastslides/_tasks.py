@@ -70,7 +70,7 @@ def scan_tasks(
     else:
         lookups = np.ones(len(cells))
         reach = np.minimum(slides * np.ptp(schedule.strides) / schedule.rings.lengths[rings], 1)
-        if schedule.circular and detectors == 2:  # a thread folds a whole ring of whole steps only once
+        if schedule.circular and detectors == 2:  # each thread folds these only once: see the kernel's whole_turn
             reach[(reach > 0.9) & (schedule.rings.lengths[rings] % np.ptp(schedule.strides) == 0)] = 0
     work = []
     for detector in range(detectors - needed + 1 if leading_only else detectors):
