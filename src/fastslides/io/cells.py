@@ -16,7 +16,7 @@ from .. import _parallel, _ticks
 from .._types import Column, Ints
 from ..errors import InputError
 from . import _scan
-from .sheet import GROUPED_DIGITS, WHOLE_SECONDS, Block, RawColumn, Sheet, Times, time_remedy
+from .sheet import GROUPED_DIGITS, MARK_REMEDY, WHOLE_SECONDS, Block, RawColumn, Sheet, Times, time_remedy
 
 _WORDS = dict.fromkeys([b"nan", b"-nan", b"+nan", b"na", b"n/a", b"#n/a", b"null", b"none", b"--"], math.nan)
 _WORDS |= {sign + word: float(sign + word) for sign in (b"", b"+", b"-") for word in (b"inf", b"infinity")}
@@ -99,7 +99,7 @@ class TextColumn(RawColumn):
                 finest, highest, digits = zip(*shapes, strict=True)
                 return ticks, _rounding(min(finest), max(highest), max(digits)) if len(ticks) else None
             bad = max(bad, row)
-        raise self.refusal(bad, time_remedy(self._shown(bad)))
+        raise self.refusal(bad, MARK_REMEDY if self._has_wrong_marks(bad, convert) else time_remedy(self._shown(bad)))
 
     def values(self, numeric: bool = False) -> Column:
         if numeric or self.kind != "text":
@@ -122,8 +122,7 @@ class TextColumn(RawColumn):
                     break
                 bad = max(bad, row)
             if numeric or self.kind in ("float", "integer"):
-                shown = self._shown(bad)
-                raise self.refusal(bad, time_remedy(shown) if GROUPED_DIGITS.fullmatch(shown) else "give a number")
+                raise self.refusal(bad, MARK_REMEDY if self._has_wrong_marks(bad, to_floats) else "give a number")
         distinct, codes = self.labels()
         is_narrow = max(map(len, distinct), default=0) <= _WIDEST_FIXED
         return np.array(distinct, str if is_narrow else object).take(codes)
@@ -141,6 +140,11 @@ class TextColumn(RawColumn):
 
     def _shown(self, row: int) -> str:
         return _scan.bytes_of(self.text.data, self.cells[row])[:60].decode(errors="replace")
+
+    def _has_wrong_marks(self, row: int, convert: Callable[[str, slice], int]) -> bool:
+        """Whether a refused cell is a number, but for its thousands separators or its kind of decimal mark."""
+        grouped = GROUPED_DIGITS.fullmatch(self._shown(row))
+        return bool(grouped) or any(convert(point, slice(row, row + 1)) < 0 for point in ".,")
 
     def _loses_digits(self, floats: Column) -> bool:
         """Whether these are ids too wide for a float, which would make different ones equal."""

@@ -23,6 +23,7 @@ DATE = re.compile(
     r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](\d\d|\d{4})|\d\d?[- ][A-Za-z]{3,9}[- ]\d{2,4}"
     r"|[A-Za-z]{3,9} \d\d?,? \d{4})([T ].*)?|\d\d?:\d\d(:\d\d)?([.,]\d+)?Z?"
 )
+MARK_REMEDY = "save the file with one kind of decimal mark and no thousands separators"
 GROUPED_DIGITS = re.compile(r"[-+]?\d{1,3}([,.' ]\d{3})+([.,]\d*)?")
 CWB_REFUSAL = "holds cWB network events, which are already coincident: give single-detector triggers"
 DATE_REMEDY = "convert UTC dates to GPS seconds first, as astropy.time.Time(dates).gps does"
@@ -62,7 +63,7 @@ def time_remedy(shown: str) -> str:
     if DATE.fullmatch(shown):
         return DATE_REMEDY
     if GROUPED_DIGITS.fullmatch(shown):
-        return "save the file with one kind of decimal mark and no thousands separators"
+        return MARK_REMEDY
     return f"give a number of seconds below {_ticks.TICK_LIMIT * _ticks.NANOSECOND:.2g}, such as a GPS time"
 
 
