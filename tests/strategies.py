@@ -15,7 +15,8 @@ from hypothesis import strategies as st
 from reference import Case
 
 import fastslides as fs
-from fastslides import _listing, _parallel, _search, _streaming
+from fastslides._engine import listing, strata, streaming
+from fastslides._util import parallel
 
 NAMES = "ABCDE"
 
@@ -82,12 +83,12 @@ class Search(NamedTuple):
 def finely_divided():
     """Make small inputs take the paths that share out and batch up large ones."""
     with (
-        mock.patch.object(_parallel, "WORTH_A_THREAD", 1),
-        mock.patch.object(_streaming, "BATCH_ROWS", 7),
-        mock.patch.object(_listing, "_PAIRS_WORTH_A_COUNT", 3),
-        mock.patch.object(_search, "_FIRST_STRATUM", 1),
-        mock.patch.object(_search, "_STRATUM_GROWTH", 2),
-        mock.patch.object(_search, "_VISITS_WORTH_STRATA", 0),
+        mock.patch.object(parallel, "WORTH_A_THREAD", 1),
+        mock.patch.object(streaming, "BATCH_ROWS", 7),
+        mock.patch.object(listing, "_PAIRS_WORTH_A_COUNT", 3),
+        mock.patch.object(strata, "_PARTNER_GROWTH", 2),
+        mock.patch.object(strata, "_MOST_ANCHORS", 0.9),
+        mock.patch.object(strata, "_VISITS_WORTH_STRATA", 0),
     ):
         yield
 

@@ -15,8 +15,7 @@ import pytest
 from samples import SEGMENTS, assert_same, bank, write_bank
 
 import fastslides as fs
-from fastslides import _paper
-from fastslides.cli import main
+from fastslides.cli import main, paper_checks
 
 FILES = "H1=H1-MERGE.hdf L1=L1-MERGE.hdf"
 BANK = f"{FILES} --window 0.05 --equal template_id"
@@ -202,7 +201,7 @@ def test_names_from_files_stay_text(run, folder):
     assert not {"script", "b", "link"} & {tag for tag, _ in tags}
     assert [own["src"][:10] for tag, own in tags if tag == "img"] == ["data:image"] * 4
 
-    from fastslides._tables import write_table
+    from fastslides._output.tables import write_table
 
     write_table(network.contributors(ALL, top=None), "out.csv")
     assert {row["detector"] for row in rows_of("out.csv")} == {names[0], "'" + names[1]}
@@ -219,11 +218,11 @@ def test_plan(run):
 
 
 def test_paper_fails_when_the_formula_is_wrong(run, folder):
-    with mock.patch.object(_paper, "CHECKS", _paper.CHECKS[1:2]):
+    with mock.patch.object(paper_checks, "CHECKS", paper_checks.CHECKS[1:2]):
         assert "22361" in run("paper --out figures --trials 60")
         assert (folder / "figures" / "figure2.png").read_bytes().startswith(b"\x89PNG")
-        terms = _paper.Check.terms
-        with mock.patch.object(_paper.Check, "terms", lambda *given: (terms(*given).poisson, 0)):
+        terms = paper_checks.Check.terms
+        with mock.patch.object(paper_checks.Check, "terms", lambda *given: (terms(*given).poisson, 0)):
             run("paper --out figures --trials 60", status=1)
 
 

@@ -12,7 +12,7 @@ from distributed import Client, LocalCluster
 from samples import assert_same, write_bank
 
 import fastslides as fs
-from fastslides import _distribute
+from fastslides._engine import distribute
 from fastslides.cli import main
 from fastslides.io import group_index
 from fastslides.io.lazy import FileSource
@@ -90,8 +90,8 @@ def test_the_command_line_finds_the_scheduler(client, paths, capsys):
 def test_large_files_run_in_pieces_without_an_executor(paths):
     whole, in_files = network(paths, fs.read_triggers), network(paths, fs.open_triggers)
     with (
-        mock.patch.object(_distribute, "TRIGGERS_PER_PIECE", 300),
-        mock.patch.object(_distribute, "run_piece", wraps=_distribute.run_piece) as run_piece,
+        mock.patch.object(distribute, "TRIGGERS_PER_PIECE", 300),
+        mock.patch.object(distribute, "run_piece", wraps=distribute.run_piece) as run_piece,
     ):
         assert_same(in_files.significance(ALL, keep=100), whole.significance(ALL, keep=100))
     assert run_piece.call_count == 9

@@ -11,8 +11,8 @@ import reference
 from strategies import finely_divided
 
 import fastslides as fs
-from fastslides._compiled import core
-from fastslides._totals import totals
+from fastslides._engine.totals import totals
+from fastslides._util.compiled import core
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastslides.FastslidesWarning")
 
@@ -71,7 +71,7 @@ def test_two_detectors(kind, length, count, circular, window, threads):
     ranks = loudness[0][:, None] + loudness[1][None, :]
     thresholds = [-np.inf, 0.5, 4.0, 13.0]
     with finely_divided():
-        together = totals(network._search(slides), thresholds)
+        together = totals(network._prepared(slides), thresholds)
         for level, threshold in enumerate([None, *thresholds[1:]]):
             meets = (numbers > 0) & (ranks >= thresholds[level])
             variance = (meets.sum(0) ** 2).sum() + (meets.sum(1) ** 2).sum() - meets.sum()

@@ -12,8 +12,9 @@ import numpy as np
 import pytest
 
 import fastslides as fs
-from fastslides import _memory, _parallel, _totals
-from fastslides._compiled import core
+from fastslides._engine import totals
+from fastslides._util import memory, parallel
+from fastslides._util.compiled import core
 
 ALL = fs.Slides.regular(1)
 
@@ -62,14 +63,14 @@ def test_an_interrupt_stops_every_thread(threads):
     def interrupt(share):
         raise KeyboardInterrupt
 
-    with _parallel.observing(interrupt), pytest.raises(KeyboardInterrupt):
+    with parallel.observing(interrupt), pytest.raises(KeyboardInterrupt):
         network.per_slide(ALL)
     assert threading.active_count() == before
 
 
 def test_progress_rises_to_the_end():
     shares = []
-    with _parallel.observing(shares.append):
+    with parallel.observing(shares.append):
         busy(threads=2).per_slide(ALL)
     assert shares == sorted(shares)
     assert 0 <= shares[0] < 0.5 < shares[-1] <= 1
@@ -90,7 +91,7 @@ def test_progress_rises_to_the_end():
 )
 def test_what_would_not_fit_is_refused(call, message):
     with (
-        mock.patch.object(_memory, "available_bytes", return_value=10**8),
+        mock.patch.object(memory, "available_bytes", return_value=10**8),
         pytest.raises(fs.TooLargeError, match=message),
     ):
         call()
@@ -99,7 +100,7 @@ def test_what_would_not_fit_is_refused(call, message):
 def test_a_threshold_brings_a_list_within_reach():
     network = busy(rank=fs.Sum("x"))
     expected = network.coincidences(ALL, 1.9)
-    with mock.patch.object(_memory, "_SURELY_FITS", 0), mock.patch.object(_memory, "available_bytes", return_value=4e6):
+    with mock.patch.object(memory, "_SURELY_FITS", 0), mock.patch.object(memory, "available_bytes", return_value=4e6):
         found = network.coincidences(ALL, 1.9)
     assert len(found) == network.background(ALL, 1.9).count > 10**5
     np.testing.assert_equal([found.slide, found.index], [expected.slide, expected.index])
@@ -108,15 +109,15 @@ def test_a_threshold_brings_a_list_within_reach():
 def test_many_thresholds_on_a_huge_cell_are_taken_in_turns():
     network = busy(rank=fs.Sum("x"))
     expected = network.significance(ALL, keep=1000).curve()
-    with mock.patch.object(_totals, "_MOST_COUNTERS", 300_000):
+    with mock.patch.object(totals, "_MOST_COUNTERS", 300_000):
         np.testing.assert_equal(network.significance(ALL, keep=1000).curve(), expected)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce the limit")
 def test_available_memory_respects_the_address_limit():
     code = (
-        "import resource; from fastslides import _memory; resource.setrlimit(resource.RLIMIT_AS, (2**32, 2**32));"
-        "print(_memory.available_bytes())"
+        "import resource; from fastslides._util import memory; resource.setrlimit(resource.RLIMIT_AS, (2**32, 2**32));"
+        "print(memory.available_bytes())"
     )
     assert 0 < int(subprocess.check_output([sys.executable, "-c", code])) < 2**32
 

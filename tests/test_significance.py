@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from strategies import NAMES, finely_divided, searches
 
 import fastslides as fs
-from fastslides import _clustering
+from fastslides._engine import clustering
 
 quiet = pytest.mark.filterwarnings("ignore::fastslides.FastslidesWarning")
 
@@ -34,7 +34,7 @@ def test_against_the_reference(search, cluster, keep):
     candidates, zero_lag_livetime = reference.zero_lag(case)
     if cluster is not None:
         events, candidates = (reference.cluster(case, own, cluster) for own in (events, candidates))
-    with finely_divided(), mock.patch.object(_clustering, "EVENTS_AT_ONCE", 10):
+    with finely_divided(), mock.patch.object(clustering, "EVENTS_AT_ONCE", 10):
         significance = search.network().significance(search.slides(), cluster, keep=keep, grid=4)
 
     assert significance.livetime == sum(livetimes.values())

@@ -9,7 +9,7 @@ import pytest
 from scipy.stats import gamma
 
 import fastslides as fs
-from fastslides import _paper
+from fastslides.cli import paper_checks
 
 
 @pytest.mark.parametrize("scenario", calibration.COVERAGE[:-1], ids=lambda each: each.name)
@@ -48,14 +48,14 @@ def test_the_drift_check_fires_on_drift_and_advises_blocks():
     assert drift.rate == pytest.approx(np.bincount(bins, each.counts) / np.bincount(bins, each.livetimes))
 
 
-@pytest.mark.parametrize("check", _paper.CHECKS, ids=lambda check: check.name)
+@pytest.mark.parametrize("check", paper_checks.CHECKS, ids=lambda check: check.name)
 def test_the_papers_formulas_hold(check):
-    assert _paper.run_check(check, 80, 0).deviation < _paper.TOLERANCE
+    assert paper_checks.run_check(check, 80, 0).deviation < paper_checks.TOLERANCE
 
 
 def test_the_naive_formula_would_fail_that_check():
-    outcome = _paper.run_check(_paper.CHECKS[0], 80, 0)
-    assert outcome._replace(formula=outcome.poisson).deviation > 10 * _paper.TOLERANCE
+    outcome = paper_checks.run_check(paper_checks.CHECKS[0], 80, 0)
+    assert outcome._replace(formula=outcome.poisson).deviation > 10 * paper_checks.TOLERANCE
 
 
 def test_planner_on_the_worked_run():

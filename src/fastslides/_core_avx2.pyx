@@ -1,3 +1,3 @@
-# The same kernel, compiled for processors with AVX2. _compiled.py picks between the two.
+# The same kernel, compiled for processors with AVX2. _util/compiled.py picks between the two.
 
 include "_core.pyx"

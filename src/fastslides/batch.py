@@ -7,10 +7,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from . import _ticks
-from ._columns import column_of
-from ._schedule import Schedule
-from ._types import Bools, Column, Floats, Ints
+from ._model.slide_table import SlideTable
+from ._util.columns import column_of
+from ._util.ticks import array_to_seconds
+from ._util.types import Bools, Column, Floats, Ints
 from .errors import InputError
 from .triggers import Triggers
 
@@ -44,7 +44,7 @@ class TriggerBatch:
         rows = self.index if present.all() else self.index[present]
         values: Column
         if name == "time":
-            values = _ticks.array_to_seconds(self._triggers.ticks[rows], self._triggers.tick)
+            values = array_to_seconds(self._triggers.ticks[rows], self._triggers.tick)
         else:
             values = column_of(self._triggers, self.detector, name)[rows]
         if rows is self.index:
@@ -69,11 +69,11 @@ class Batch:
     """
 
     def __init__(
-        self, detectors: Mapping[str, Triggers], schedule: Schedule, numbers: Ints, index: Mapping[str, Ints]
+        self, detectors: Mapping[str, Triggers], slide_table: SlideTable, numbers: Ints, index: Mapping[str, Ints]
     ) -> None:
         self.index = dict(index)
         self._detectors = detectors
-        self._schedule = schedule
+        self._slide_table = slide_table
         self._numbers = numbers
 
     def __len__(self) -> int:
@@ -88,25 +88,25 @@ class Batch:
         """The shifted time in `a` less that in `b`, in seconds; NaN where either takes no part."""
         both = self[a].present & self[b].present
         ticks = self._short_way(self._shifted(a) - self._shifted(b))
-        return np.where(both, _ticks.array_to_seconds(ticks, self._schedule.geometry.tick), np.nan)
+        return np.where(both, array_to_seconds(ticks, self._slide_table.timing.tick), np.nan)
 
     def _shifted(self, detector: str) -> Ints:
-        return self[detector]._ticks() + self._schedule.shifts(self._numbers, list(self.index).index(detector))
+        return self[detector]._ticks() + self._slide_table.shifts(self._numbers, list(self.index).index(detector))
 
     def _first_present(self, values: Mapping[str, Ints]) -> Ints:
         return np.asarray(np.select([rows >= 0 for rows in self.index.values()], list(values.values())))
 
     @functools.cached_property
     def _ring(self) -> Ints:
-        if len(self._schedule.rings.starts) == 1:
+        if len(self._slide_table.rings.starts) == 1:
             return np.zeros(len(self), np.int64)
         ticks = self._first_present({name: self[name]._ticks() for name in self.index})
-        return np.searchsorted(self._schedule.rings.starts, ticks, "right") - 1
+        return np.searchsorted(self._slide_table.rings.starts, ticks, "right") - 1
 
     def _short_way(self, differences: Ints) -> Ints:
-        if not self._schedule.circular:
+        if not self._slide_table.circular:
             return differences
-        lengths = self._schedule.rings.lengths[self._ring]
+        lengths = self._slide_table.rings.lengths[self._ring]
         return np.asarray((differences + lengths // 2) % lengths - lengths // 2)
 
     def _mean_time(self) -> tuple[Ints, Floats]:
@@ -119,7 +119,7 @@ class Batch:
             sizes += rows >= 0
         whole, rest = np.divmod(leads, sizes)
         whole += reference
-        if self._schedule.circular:
-            starts = self._schedule.rings.starts[self._ring]
-            whole = starts + (whole - starts) % self._schedule.rings.lengths[self._ring]
+        if self._slide_table.circular:
+            starts = self._slide_table.rings.starts[self._ring]
+            whole = starts + (whole - starts) % self._slide_table.rings.lengths[self._ring]
         return whole, rest / sizes

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from numpy.typing import ArrayLike
 
-from ._columns import group_codes, numbers_of, refuse_rows
-from ._types import Floats, Ints
+from ._util.columns import group_codes, numbers_of, refuse_rows
+from ._util.types import Floats, Ints
 from .errors import InputError
 from .triggers import Triggers
 

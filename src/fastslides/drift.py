@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import _parallel
-from ._schedule import parting_speeds
-from ._search import Search
-from ._totals import totals
-from ._types import Floats, Ints, Table
+from ._engine.prepared import Prepared
+from ._engine.totals import totals
+from ._model.slide_table import widest_strides
+from ._util import parallel
+from ._util.types import Floats, Ints, Table
 from .errors import InputError
 
 FIRES_BELOW = 0.01
@@ -79,19 +79,19 @@ class _Band(NamedTuple):
     variance: float
 
 
-def measure_drift(search: Search, threshold: float | None, bins: int) -> Drift:
-    schedule = search.schedule
-    if schedule.strides is None:
+def measure_drift(prepared: Prepared, threshold: float | None, bins: int) -> Drift:
+    slide_table = prepared.slide_table
+    if slide_table.strides is None:
         raise InputError("the drift check needs regular slides: give Slides.regular(...)")
-    speeds = parting_speeds(schedule.strides, schedule.rings)
+    speeds = widest_strides(slide_table.strides, slide_table.rings)
     # Shifts grow with k from 0, and again as k falls from `far_zero`, where a ring comes round to zero lag.
-    far_zero = (schedule.rings.lengths + speeds // 2) // speeds * schedule.circular
-    largest = np.minimum(schedule.last, far_zero // 2) if schedule.circular else schedule.last
+    far_zero = (slide_table.rings.lengths + speeds // 2) // speeds * slide_table.circular
+    largest = np.minimum(slide_table.last, far_zero // 2) if slide_table.circular else slide_table.last
 
     def band(low: Ints, high: Ints) -> _Band:
-        mirrored = np.minimum(high, (far_zero - 1) // 2) if schedule.circular else high
-        near = _measure(search, threshold, low + 1, high)
-        far = _measure(search, threshold, far_zero - mirrored, far_zero - low - 1)
+        mirrored = np.minimum(high, (far_zero - 1) // 2) if slide_table.circular else high
+        near = _measure(prepared, threshold, low + 1, high)
+        far = _measure(prepared, threshold, far_zero - mirrored, far_zero - low - 1)
         variance = near.variance + far.variance + 2 * float((near.per_trigger * far.per_trigger).sum())
         return _Band(
             near.counts + far.counts,
@@ -103,29 +103,29 @@ def measure_drift(search: Search, threshold: float | None, bins: int) -> Drift:
     rows = []
     edges = np.linspace(0, float((largest * speeds).max(initial=0)), bins + 1)
     for done, (low, high) in enumerate(itertools.pairwise(edges)):
-        with _parallel.observing(None):
+        with parallel.observing(None):
             part = band(*(np.minimum(edge // speeds, largest).astype(np.int64) for edge in (low, high)))
-        _parallel.report((done + 1) / (bins + 2))
+        parallel.report((done + 1) / (bins + 2))
         if seconds := part.livetimes.sum():
-            shift = (low + high) / 2 * schedule.geometry.tick
+            shift = (low + high) / 2 * slide_table.timing.tick
             rows.append((shift, part.counts.sum() / seconds, math.sqrt(part.variance) / seconds))
     divide = np.ceil(largest * _SHORT_SHARE).astype(np.int64)
-    with _parallel.observing(None):
-        verdict = _compare(search, band(np.zeros_like(divide), divide), band(divide, largest))
+    with parallel.observing(None):
+        verdict = _compare(prepared, band(np.zeros_like(divide), divide), band(divide, largest))
     shifts, rates, errors = np.array(rows).reshape(-1, 3).T
     return Drift(shifts, rates, errors, *verdict)
 
 
-def _measure(search: Search, threshold: float | None, first: Ints, last: Ints) -> _Band:
-    schedule = search.schedule.narrowed(first, last)
-    per_trigger = [np.zeros(len(triggers), np.int64) for triggers in search.detectors.values()]
-    sums = totals(search.under(schedule), None if threshold is None else [threshold], per_trigger)
-    livetimes = np.array(schedule.livetimes()[0], np.float64) * schedule.geometry.tick
+def _measure(prepared: Prepared, threshold: float | None, first: Ints, last: Ints) -> _Band:
+    slide_table = prepared.slide_table.narrowed(first, last)
+    per_trigger = [np.zeros((1, len(triggers)), np.int64) for triggers in prepared.detectors.values()]
+    sums = totals(prepared.with_slides(slide_table), None if threshold is None else [threshold], per_trigger)
+    livetimes = np.array(slide_table.livetimes()[0], np.float64) * slide_table.timing.tick
     counts = sums.ring_counts[:, 0].astype(np.float64)
-    return _Band(counts, livetimes, np.concatenate(per_trigger, dtype=np.float64), float(sums.variances[0]))
+    return _Band(counts, livetimes, np.concatenate(per_trigger, axis=None, dtype=np.float64), float(sums.variances[0]))
 
 
-def _compare(search: Search, short: _Band, long: _Band) -> tuple[float, float, float]:
+def _compare(prepared: Prepared, short: _Band, long: _Band) -> tuple[float, float, float]:
     """The two rates, and their difference in standard errors."""
     both = np.maximum(short.livetimes + long.livetimes, np.finfo(float).tiny)
     short_weight, long_weight = long.livetimes / both, short.livetimes / both
@@ -135,8 +135,8 @@ def _compare(search: Search, short: _Band, long: _Band) -> tuple[float, float, f
     short_count, long_count = float(short_weight @ short.counts), float(long_weight @ long.counts)
 
     # A weighted count has the variance: the sum, over pairs that share a trigger, of the weights' product.
-    ticks = np.concatenate([triggers.ticks for triggers in search.detectors.values()])
-    ring = search.schedule.rings.starts.searchsorted(ticks, "right") - 1
+    ticks = np.concatenate([triggers.ticks for triggers in prepared.detectors.values()])
+    ring = prepared.slide_table.rings.starts.searchsorted(ticks, "right") - 1
     plus, minus = short_weight[ring], long_weight[ring]
     alone = float(short_weight**2 @ short.counts + long_weight**2 @ long.counts)
     shared = (plus * short.per_trigger - minus * long.per_trigger) ** 2

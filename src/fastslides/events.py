@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from . import _ticks
-from ._schedule import Schedule
-from ._search import Search
-from ._types import Floats, Ints, Table
+from ._model.ranking import NO_RANK, Ranking
+from ._model.slide_table import SlideTable
+from ._util.ticks import array_to_seconds
+from ._util.types import Floats, Ints, Table
 from .batch import Batch
 from .errors import InputError
-from .ranks import NO_RANK
+from .triggers import Triggers
 
 _RANKED_AT_ONCE = 1 << 20
 
@@ -29,10 +29,10 @@ class PerSlide:
         The seconds of each slide.
     """
 
-    def __init__(self, counts: Ints, livetimes: Floats, schedule: Schedule) -> None:
+    def __init__(self, counts: Ints, livetimes: Floats, slide_table: SlideTable) -> None:
         self.counts = counts
         self.livetimes = livetimes
-        self._schedule = schedule
+        self._slide_table = slide_table
 
     @property
     def slide(self) -> Ints:
@@ -42,13 +42,13 @@ class PerSlide:
     @property
     def offsets(self) -> dict[str, Floats]:
         """The seconds that each slide adds to each detector."""
-        schedule, slide = self._schedule, self.slide
-        names, tick = schedule.geometry.names, schedule.geometry.tick
-        if schedule.strides is None:
-            return {name: _ticks.array_to_seconds(schedule.shifts(slide, d), tick) for d, name in enumerate(names)}
+        slide_table, slide = self._slide_table, self.slide
+        names, tick = slide_table.timing.names, slide_table.timing.tick
+        if slide_table.strides is None:
+            return {name: array_to_seconds(slide_table.shifts(slide, d), tick) for d, name in enumerate(names)}
         # In floats: linear slides beyond the end of the data may shift by more than ticks can hold.
-        strides = _ticks.array_to_seconds(schedule.strides, tick)
-        return {name: schedule.multiples(slide) * stride + 0.0 for name, stride in zip(names, strides, strict=True)}
+        strides = array_to_seconds(slide_table.strides, tick)
+        return {name: slide_table.multiples(slide) * stride + 0.0 for name, stride in zip(names, strides, strict=True)}
 
     def to_table(self) -> Table:
         """The columns ``slide``, ``count``, ``livetime``, and ``offset_<detector>``."""
@@ -76,35 +76,42 @@ class Coincidences(Batch):
         For each detector, the input row of its trigger as int32, or -1 where it takes no part.
     """
 
-    def __init__(self, search: Search, columns: Sequence[Ints], is_zero_lag: bool = False) -> None:
+    def __init__(
+        self,
+        detectors: Mapping[str, Triggers],
+        slide_table: SlideTable,
+        ranking: Ranking,
+        columns: Sequence[Ints],
+        is_zero_lag: bool = False,
+    ) -> None:
         numbers, *index = columns
-        super().__init__(search.detectors, search.schedule, numbers, dict(zip(search.detectors, index, strict=True)))
+        super().__init__(detectors, slide_table, numbers, dict(zip(detectors, index, strict=True)))
         self.slide = np.zeros_like(numbers) if is_zero_lag else numbers
-        self._search = search
+        self._ranking = ranking
 
     @property
     def time(self) -> Floats:
         """The mean of each one's shifted trigger times, in seconds."""
         whole, fraction = self._mean_time()
-        tick = self._schedule.geometry.tick
-        return _ticks.array_to_seconds(whole, tick) + fraction * tick
+        tick = self._slide_table.timing.tick
+        return array_to_seconds(whole, tick) + fraction * tick
 
     @functools.cached_property
     def rank(self) -> Floats:
         """The ranks, if the network has a `rank`."""
-        if self._search.rank is None:
+        if not self._ranking:
             raise InputError(NO_RANK)
         ranks = np.empty(len(self))
         for start in range(0, len(self), _RANKED_AT_ONCE):
             part = slice(start, start + _RANKED_AT_ONCE)
-            batch = self._search.batch(self._numbers[part], [rows[part] for rows in self.index.values()])
-            ranks[part] = self._search.ranks_of(batch)
+            index = {name: rows[part] for name, rows in self.index.items()}
+            ranks[part] = self._ranking.ranks_of(Batch(self._detectors, self._slide_table, self._numbers[part], index))
         return ranks
 
     def to_table(self) -> Table:
         """The columns ``slide``, ``time``, ``rank`` if any, and each detector's ``index_`` and ``time_``."""
         table: Table = {"slide": self.slide, "time": self.time}
-        if self._search.rank is not None:
+        if self._ranking:
             table["rank"] = self.rank
         for name, rows in self.index.items():
             table[f"index_{name}"] = rows

@@ -9,12 +9,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from . import _ticks
-from ._contributors import TriggerNotes
-from ._curve import Curve, Point, grid_ranks
-from ._loudest import Keeper
-from ._origin import Coverage, Origin, Record, Shard
-from ._types import Ints
+from ._engine.contributors import TriggerNotes
+from ._engine.loudest import Keeper
+from ._engine.origin import Coverage, Origin, Record, Shard
+from ._statistics.curve import Curve, Point, grid_ranks
+from ._util.ticks import to_seconds
+from ._util.types import Ints
 from .errors import InputError, warn
 from .results import Background, RingTotals
 from .significance import ROWS_PER_INPUT, Significance, ZeroLag, loudest_first
@@ -113,7 +113,7 @@ def _merge_rings(parts: Sequence[Background], settings: dict[str, Any]) -> tuple
             )
         if following[0] < ring[0] + ring[1]:
             raise InputError(
-                f"the results overlap at {_ticks.to_seconds(following[0], settings['tick']):.15g} s, with different"
+                f"the results overlap at {to_seconds(following[0], settings['tick']):.15g} s, with different"
                 " segments or vetoes there: merge disjoint times, or disjoint groups with the same live time"
             )
     starts, lengths, livetimes, zero_lag, digests = ([ring[i] for ring in rings] for i in range(5))
@@ -128,7 +128,7 @@ def _merge_coverage(records: Sequence[Record], settings: dict[str, Any]) -> list
             shared = np.intersect1d(block.ring_starts, other.ring_starts, assume_unique=True)
             if not len(shared):
                 continue
-            where = f"the ring from {_ticks.to_seconds(shared[0], settings['tick']):.15g} s"
+            where = f"the ring from {to_seconds(shared[0], settings['tick']):.15g} s"
             if block.groups is None or other.groups is None:
                 raise InputError(f"the results overlap: two of them hold {where}, which would count twice")
             if common := len(np.intersect1d(block.groups, other.groups, assume_unique=True)):
@@ -214,7 +214,7 @@ def _warn_of_cut_edges(parts: Sequence[Background], settings: dict[str, Any]) ->
     for ring, following in itertools.pairwise(sorted(runs)):
         if runs[ring] != runs[following] and (following[0] - sum(ring)) * settings["tick"] <= reach:
             warn(
-                f"two of the results meet at {_ticks.to_seconds(following[0], settings['tick']):.15g} s, and neither"
+                f"two of the results meet at {to_seconds(following[0], settings['tick']):.15g} s, and neither"
                 " saw candidates that lie across that time: split one network with `shard` to keep them"
             )
             return

@@ -12,23 +12,35 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _inputs, _memory, _ticks
-from ._analysis import CurveOptions
-from ._contributors import find_contributors
-from ._listing import counts_by_slide, list_coincidences
-from ._origin import Origin, describe_settings, identify
-from ._parallel import resolve_threads
-from ._pieces import Request
-from ._removal import around
-from ._schedule import Geometry, make_schedule, zero_lag_schedule
-from ._search import Search, zero_lag_search
-from ._tracks import Extent
-from ._types import Table
+from ._engine.analysis import CurveOptions
+from ._engine.contributors import find_contributors
+from ._engine.inputs import (
+    check_rounding,
+    checked_detectors,
+    checked_min_detectors,
+    count_outside,
+    observing_segments,
+    start_together,
+    warn_if_mostly_outside,
+)
+from ._engine.listing import coincidences_of, counts_by_slide
+from ._engine.origin import Origin, describe_settings, identify
+from ._engine.pieces import Request
+from ._engine.prepared import Prepared, prepare
+from ._engine.removal import around
+from ._engine.sorted_triggers import Extent
+from ._model.ranking import NO_RANK
+from ._model.slide_table import NetworkTiming, make_slide_table, zero_lag_table
+from ._util import memory
+from ._util.checks import checked_count, checked_number
+from ._util.parallel import resolve_threads
+from ._util.ticks import array_to_seconds, duration_to_ticks
+from ._util.types import Table
 from .cuts import Cut
 from .drift import Drift, measure_drift
 from .errors import InputError, warn
 from .events import Coincidences, PerSlide
-from .ranks import NO_RANK, Rank, checked_rank, checked_threshold
+from .ranks import Rank, ranking_of
 from .results import Background
 from .segments import Segments, SegmentsLike, as_segments
 from .significance import Hierarchy, Significance
@@ -89,31 +101,31 @@ class Network:
         *,
         span: tuple[float, float] | None = None,
     ) -> None:
-        self._sources = _inputs.checked_detectors(detectors)
+        self._sources = checked_detectors(detectors)
         self._cuts = () if cuts is None else tuple(cuts) if isinstance(cuts, Iterable) else (cuts,)
-        self._rank = checked_rank(rank)
+        self._rank, self._ranking = rank, ranking_of(rank)
         self._threads = None if threads is None else resolve_threads(threads)
         names = tuple(self._sources)
         tick = self._sources[names[0]].tick
-        min_detectors = _inputs.checked_min_detectors(min_detectors, len(names))
+        min_detectors = checked_min_detectors(min_detectors, len(names))
         windows = window_matrix(window, names, tick)
         self._span = None if span is None else as_segments([span], tick, "span")
 
-        def geometry_of(extents: Sequence[Extent] | None) -> Geometry:
-            observing = _inputs.observing_segments(self._sources, extents, segments, self._span, tick)
+        def timing_of(extents: Sequence[Extent] | None) -> NetworkTiming:
+            observing = observing_segments(self._sources, extents, segments, self._span, tick)
             live = [
                 own if source._vetoes is None else own - source._vetoes
                 for own, source in zip(observing, self._sources.values(), strict=True)
             ]
-            return Geometry(names, tick, windows, min_detectors, observing, live)
+            return NetworkTiming(names, tick, windows, min_detectors, observing, live)
 
         self._in_files = any(isinstance(source, TriggerSource) for source in self._sources.values())
         if self._in_files:
-            self._geometry = geometry_of(None)
+            self._timing = timing_of(None)
         else:
-            self._unshifted = self._load(geometry_of)
-            self._geometry = self._unshifted.schedule.geometry
-        if not _inputs.start_together(self._geometry) and not self.zero_lag_livetime:
+            self._unshifted = self._load(timing_of)
+            self._timing = self._unshifted.slide_table.timing
+        if not start_together(self._timing) and not self.zero_lag_livetime:
             warn(f"no {min_detectors} of {', '.join(names)} are ever live together: check segments and vetoes")
 
     @property
@@ -124,26 +136,26 @@ class Network:
     @property
     def windows(self) -> dict[tuple[str, str], float]:
         """The window of each pair, in seconds."""
-        geometry = self._geometry
+        timing = self._timing
         return {
-            (a, b): geometry.seconds(geometry.windows[i, j])
-            for (i, a), (j, b) in itertools.combinations(enumerate(geometry.names), 2)
+            (a, b): timing.seconds(timing.windows[i, j])
+            for (i, a), (j, b) in itertools.combinations(enumerate(timing.names), 2)
         }
 
     @property
     def min_detectors(self) -> int:
         """The fewest detectors in a coincidence."""
-        return self._geometry.min_detectors
+        return self._timing.min_detectors
 
     @property
     def live(self) -> dict[str, Segments]:
         """When each detector is inside its segments and outside its vetoes."""
-        return dict(zip(self._geometry.names, self._geometry.live, strict=True))
+        return dict(zip(self._timing.names, self._timing.live, strict=True))
 
     @functools.cached_property
     def zero_lag_livetime(self) -> float:
         """The seconds during which at least `min_detectors` detectors are live, unshifted."""
-        return self._geometry.seconds(zero_lag_schedule(self._geometry).livetimes()[1][0])
+        return self._timing.seconds(zero_lag_table(self._timing).livetimes()[1][0])
 
     def background(
         self,
@@ -172,28 +184,26 @@ class Network:
 
     def per_slide(self, slides: Slides, threshold: float | None = None) -> PerSlide:
         """The count and the livetime of each slide. Pairs are visited but not stored."""
-        search, threshold = self._search(slides), self._threshold(threshold)
-        schedule = search.schedule
-        _memory.require(
-            schedule.count * (32 + 9 * search.threads),
-            f"the arrays for {schedule.count} slides",
+        prepared, threshold = self._prepared(slides), self._threshold(threshold)
+        slide_table = prepared.slide_table
+        memory.require(
+            slide_table.count * (32 + 9 * prepared.threads),
+            f"the arrays for {slide_table.count} slides",
             "use background, which needs none, or ask for fewer slides",
         )
-        livetimes = np.zeros(schedule.count, np.int64)
-        schedule.livetimes(livetimes)
-        seconds = _ticks.array_to_seconds(livetimes, self._geometry.tick)
+        livetimes = np.zeros(slide_table.count, np.int64)
+        slide_table.livetimes(livetimes)
+        seconds = array_to_seconds(livetimes, self._timing.tick)
         del livetimes
-        return PerSlide(counts_by_slide(search, threshold), seconds, schedule)
+        return PerSlide(counts_by_slide(prepared, threshold), seconds, slide_table)
 
     def coincidences(self, slides: Slides, threshold: float | None = None) -> Coincidences:
         """Every coincidence with ``rank >= threshold`` in the slides. Each takes 8 bytes, and 4 a detector."""
-        search = self._search(slides)
-        return Coincidences(search, list_coincidences(search, self._threshold(threshold)))
+        return coincidences_of(self._prepared(slides), self._threshold(threshold))
 
     def zero_lag(self, threshold: float | None = None) -> Coincidences:
         """The coincidences among all live triggers, unshifted."""
-        columns = list_coincidences(self._unshifted, self._threshold(threshold))
-        return Coincidences(self._unshifted, columns, is_zero_lag=True)
+        return coincidences_of(self._unshifted, self._threshold(threshold), is_zero_lag=True)
 
     def significance(
         self,
@@ -225,7 +235,7 @@ class Network:
             As for `background`.
         """
         options = self._curve_options(cluster, keep, grid)
-        excluded = None if exclude is None else around(exclude, padding, self._geometry)
+        excluded = None if exclude is None else around(exclude, padding, self._timing)
         significance: Significance = self._run(slides, None, options, executor, shard, excluded)
         if shard is None:
             significance.background._warn_if_doubtful()
@@ -249,12 +259,12 @@ class Network:
         background event is as loud. The other arguments are those of `significance`.
         """
         options = self._curve_options(cluster, keep, grid)
-        far = None if far is None else checked_threshold(far, "far")
-        max_removals = _inputs.checked_count(max_removals, "max_removals", 0)
+        far = None if far is None else checked_number(far, "far")
+        max_removals = checked_count(max_removals, "max_removals", 0)
         levels: list[Significance] = []
         removed: list[float] = []
         while True:
-            excluded = around(removed, padding, self._geometry)
+            excluded = around(removed, padding, self._timing)
             levels.append(self._run(slides, None, options, executor, None, excluded, from_zero_lag_too=True))
             loudest = {name: column[0] for name, column in levels[-1].candidates().items() if len(column)}
             if not loudest or not (loudest["none_louder"] if far is None else loudest["far"] <= far):
@@ -271,11 +281,11 @@ class Network:
         The columns are ``detector``, ``index``, ``time``, ``loudness`` (the rank's column, or NaN), ``count``,
         and ``share`` of all those coincidences. Each has several triggers, so shares add up to more than 1.
         """
-        return find_contributors(self._search(slides), self._threshold(threshold), top)
+        return find_contributors(self._prepared(slides), self._threshold(threshold), top)
 
     def drift(self, slides: Slides, threshold: float | None = None, bins: int = 8) -> Drift:
         """The rate against the size of the shift, and a test of whether short shifts differ from long ones."""
-        return measure_drift(self._search(slides), self._threshold(threshold), _inputs.checked_count(bins, "bins", 2))
+        return measure_drift(self._prepared(slides), self._threshold(threshold), checked_count(bins, "bins", 2))
 
     def _run(
         self,
@@ -287,58 +297,58 @@ class Network:
         excluded: Segments | None = None,
         from_zero_lag_too: bool = False,
     ) -> Any:
-        geometry, schedule = self._geometry, make_schedule(slides, self._geometry)
+        timing, slide_table = self._timing, make_slide_table(slides, self._timing)
         if excluded:
-            schedule = dataclasses.replace(schedule, geometry=geometry.without(excluded))
-            geometry = schedule.geometry if from_zero_lag_too else geometry
-        request = Request(geometry, schedule, self._cuts, self._rank, self._span, threshold, curve)
+            slide_table = dataclasses.replace(slide_table, timing=timing.without(excluded))
+            timing = slide_table.timing if from_zero_lag_too else timing
+        request = Request(timing, slide_table, self._cuts, self._ranking, self._span, threshold, curve)
 
         def settings() -> dict[str, Any]:
-            described = describe_settings(geometry, self._cuts, self._rank, slides) | {"threshold": threshold}
+            described = describe_settings(timing, self._cuts, self._rank, slides) | {"threshold": threshold}
             if curve is None:
                 return described
-            cluster = None if curve.cluster is None else geometry.seconds(curve.cluster)
+            cluster = None if curve.cluster is None else timing.seconds(curve.cluster)
             return described | {"cluster": cluster, "keep": curve.keep, "grid": curve.grid}
 
         if self._in_files or executor is not None or shard is not None:
-            from ._distribute import distribute
+            from ._engine.distribute import distribute
 
             return distribute(request, self._sources, settings(), self._threads, executor, shard)
         zero_lag = self._unshifted
-        if geometry is not self._geometry:
-            zero_lag = zero_lag.under(zero_lag_schedule(geometry))
-        search = zero_lag.under(schedule)
-        origin = Origin(lambda: request.record(search, settings(), identify(self._sources)))
-        return request.answer(search, zero_lag, origin)
+        if timing is not self._timing:
+            zero_lag = zero_lag.with_slides(zero_lag_table(timing))
+        prepared = zero_lag.with_slides(slide_table)
+        origin = Origin(lambda: request.record(prepared, settings(), identify(self._sources)))
+        return request.answer(prepared, zero_lag, origin)
 
-    def _load(self, geometry_of: Callable[[Sequence[Extent]], Geometry]) -> Search:
+    def _load(self, timing_of: Callable[[Sequence[Extent]], NetworkTiming]) -> Prepared:
         detectors = {name: own if isinstance(own, Triggers) else own.read() for name, own in self._sources.items()}
-        search = zero_lag_search(detectors, self._cuts, self._rank, resolve_threads(self._threads), geometry_of)
-        geometry = search.schedule.geometry
-        _inputs.check_rounding(detectors, geometry)
-        for (name, triggers), track, own in zip(detectors.items(), search.tracks, geometry.segments, strict=True):
+        prepared = prepare(detectors, self._cuts, self._ranking, resolve_threads(self._threads), timing_of)
+        timing = prepared.slide_table.timing
+        check_rounding(detectors, timing)
+        for (name, triggers), track, own in zip(detectors.items(), prepared.ordered, timing.segments, strict=True):
             if 2 * len(track.times) < len(triggers):
-                _inputs.warn_if_mostly_outside(name, *_inputs.count_outside(triggers.ticks, own, self._span))
-        return search
+                warn_if_mostly_outside(name, *count_outside(triggers.ticks, own, self._span))
+        return prepared
 
     @functools.cached_property
-    def _unshifted(self) -> Search:
+    def _unshifted(self) -> Prepared:
         """Triggers left in files are read whole only when a list or a per-slide count needs them."""
-        return self._load(lambda _: self._geometry)
+        return self._load(lambda _: self._timing)
 
-    def _search(self, slides: Slides) -> Search:
-        return self._unshifted.under(make_schedule(slides, self._geometry))
+    def _prepared(self, slides: Slides) -> Prepared:
+        return self._unshifted.with_slides(make_slide_table(slides, self._timing))
 
     def _threshold(self, threshold: float | None) -> float | None:
         if threshold is not None and self._rank is None:
             raise InputError(f"threshold is {threshold}, but {NO_RANK}")
-        return None if threshold is None else checked_threshold(threshold)
+        return None if threshold is None else checked_number(threshold, "threshold")
 
     def _curve_options(self, cluster: float | None, keep: int, grid: int) -> CurveOptions:
         if self._rank is None:
             raise InputError(f"significance ranks events, but {NO_RANK}")
-        reach = None if cluster is None else _ticks.duration_to_ticks(cluster, self._geometry.tick, "cluster")
-        return CurveOptions(reach, _inputs.checked_count(keep, "keep"), _inputs.checked_count(grid, "grid", 2))
+        reach = None if cluster is None else duration_to_ticks(cluster, self._timing.tick, "cluster")
+        return CurveOptions(reach, checked_count(keep, "keep"), checked_count(grid, "grid", 2))
 
     def __repr__(self) -> str:
         names = ", ".join(self._sources)

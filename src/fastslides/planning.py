@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import _inputs, theory
-from ._moments import Moments
-from ._schedule import Geometry, make_schedule
+from . import theory
+from ._model.slide_table import NetworkTiming, make_slide_table
+from ._statistics.moments import Moments
+from ._util.checks import checked_count
 from .errors import InputError, collecting_warnings
 from .network import Network
 from .results import NO_LIVETIME
@@ -54,12 +55,12 @@ class Planner:
     """
 
     def __init__(self, network: Network, slides: Slides | None = None, *, pass_chance: float | None = None) -> None:
-        self._start(network._geometry, slides)
+        self._start(network._timing, slides)
         starts, lengths, _ = self._all.rings
-        slid = Segments.from_ticks(np.column_stack([starts, starts + lengths]), tick=self._geometry.tick)
+        slid = Segments.from_ticks(np.column_stack([starts, starts + lengths]), tick=self._timing.tick)
         self._rates = [
             len(track.during(slid).times) / ((live & slid).duration or 1)
-            for track, live in zip(network._unshifted.tracks, self._geometry.live, strict=True)
+            for track, live in zip(network._unshifted.ordered, self._timing.live, strict=True)
         ]
         self._use(1.0 if pass_chance is None else pass_chance)
         if pass_chance is None and network._cuts:
@@ -83,21 +84,21 @@ class Planner:
         named = dict(rates) if isinstance(rates, Mapping) else {f"detector {i}": r for i, r in enumerate(rates, 1)}
         network = Network({name: [] for name in named}, window, min_detectors=min_detectors, segments=[(0, duration)])
         self = cls.__new__(cls)
-        self._start(network._geometry, slides)
+        self._start(network._timing, slides)
         self._rates = list(named.values())
         self._use(pass_chance)
         return self
 
-    def _start(self, geometry: Geometry, slides: Slides | None) -> None:
-        self._geometry = geometry
+    def _start(self, timing: NetworkTiming, slides: Slides | None) -> None:
+        self._timing = timing
         self._slides = dataclasses.replace(slides or Slides.regular(), count=None)
         if self._slides.offsets is not None:
             raise InputError("planning needs regular slides: give Slides.regular(...)")
-        self._all = make_schedule(self._slides, geometry)
+        self._all = make_slide_table(self._slides, timing)
         zero_lag = self._all.narrowed(1, 0).livetimes()[1]
         if not self._all.count or not any(zero_lag):
             raise InputError(NO_LIVETIME)
-        self._durations = np.array(zero_lag, np.float64) * geometry.tick
+        self._durations = np.array(zero_lag, np.float64) * timing.tick
 
     def _use(self, pass_chance: float) -> None:
         sets, which = np.unique(self._all.rings.members, axis=0, return_inverse=True)
@@ -112,18 +113,18 @@ class Planner:
         if not rate > 0:
             raise InputError("no coincidence passed the cuts in a trial run: give pass_chance")
         ratio = rate / self.forecast(count).rate
-        self._use(min(1.0, self._pass_chance * ratio ** (1 / (self._geometry.min_detectors - 1))))
+        self._use(min(1.0, self._pass_chance * ratio ** (1 / (self._timing.min_detectors - 1))))
 
     def _moments(self, members: list[int], pass_chance: float) -> Moments:
-        geometry = self._geometry
+        timing = self._timing
         assert self._all.strides is not None
         windows = {
-            (geometry.names[a], geometry.names[b]): geometry.seconds(geometry.windows[a, b])
+            (timing.names[a], timing.names[b]): timing.seconds(timing.windows[a, b])
             for a, b in itertools.combinations(members, 2)
         }
-        rates = {geometry.names[d]: self._rates[d] for d in members}
+        rates = {timing.names[d]: self._rates[d] for d in members}
         strides = self._all.strides[members].tolist()
-        return theory._moments(rates, windows, geometry.min_detectors, False, pass_chance, strides, False)
+        return theory._moments(rates, windows, timing.min_detectors, False, pass_chance, strides, False)
 
     @property
     def most_slides(self) -> int:
@@ -142,18 +143,18 @@ class Planner:
 
     def forecast(self, count: int | None = None) -> Forecast:
         """For this many slides, or for all."""
-        schedule = self._all
+        slide_table = self._all
         if count is not None:
-            slides = dataclasses.replace(self._slides, count=_inputs.checked_count(count, "count"))
-            schedule = make_schedule(slides, self._geometry)
-        ticks = schedule.livetimes()[0]
-        livetimes = np.array(ticks, np.float64) * self._geometry.tick
+            slides = dataclasses.replace(self._slides, count=checked_count(count, "count"))
+            slide_table = make_slide_table(slides, self._timing)
+        ticks = slide_table.livetimes()[0]
+        livetimes = np.array(ticks, np.float64) * self._timing.tick
         reused = np.divide(livetimes**2, self._durations, out=np.zeros_like(livetimes), where=self._durations > 0)
-        expected, livetime = float(self._means @ livetimes), self._geometry.seconds(sum(ticks))
+        expected, livetime = float(self._means @ livetimes), self._timing.seconds(sum(ticks))
         if not expected:
-            return Forecast(schedule.count, 0.0, math.inf, livetime, 1 / livetime if livetime else math.inf)
+            return Forecast(slide_table.count, 0.0, math.inf, livetime, 1 / livetime if livetime else math.inf)
         error = math.sqrt(self._poisson @ livetimes + self._reuse @ reused) / expected
-        return Forecast(schedule.count, expected / livetime, error, livetime, 1 / livetime)
+        return Forecast(slide_table.count, expected / livetime, error, livetime, 1 / livetime)
 
     def slides_for_livetime(self, livetime: float) -> int:
         """The fewest slides that give this many seconds of background. Raises `InputError` if none do."""

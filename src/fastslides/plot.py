@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ._ticks import YEAR
+from ._util.ticks import YEAR
 from .drift import Drift
 from .errors import import_extra
 from .events import PerSlide

@@ -12,9 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from . import _summary, _tables, plot
-from ._atomic import replacing
-from ._types import Table
+from . import plot
+from ._output import summary
+from ._output.tables import cells
+from ._util.atomic import replacing
+from ._util.types import Table
 from ._version import __version__
 from .errors import collecting_warnings, import_extra
 from .network import Network
@@ -80,17 +82,17 @@ def _sections(
 ) -> Iterator[str]:
     background = result if isinstance(result, Background) else result.background
     background._warn_if_doubtful()
-    planner = _summary.planner_for(network, slides)
-    lines = _summary.background_lines(background, level, planner)
+    planner = summary.planner_for(network, slides)
+    lines = summary.background_lines(background, level, planner)
     yield f'<p class="rate">{html.escape(dict(lines)["rate"]).replace("+/-", "&plusmn;")}</p>'
     if isinstance(result, Significance):
-        lines += _summary.significance_lines(result)
+        lines += summary.significance_lines(result)
     yield "<h2>Background</h2>" + _facts(lines)
-    yield "<h2>Settings</h2>" + _facts(_summary.settings_lines(result.settings))
+    yield "<h2>Settings</h2>" + _facts(summary.settings_lines(result.settings))
     if network is not None:
         live = network.live
         times = [
-            (name, f"{_summary.duration(own.duration)} in {len(own)} segment" + "s" * (len(own) != 1))
+            (name, f"{summary.duration(own.duration)} in {len(own)} segment" + "s" * (len(own) != 1))
             for name, own in live.items()
         ]
         yield "<h2>Live time</h2>" + _facts(times)
@@ -130,7 +132,7 @@ def _sections(
     elif isinstance(result, Significance):
         candidates = result.candidates(level)
         yield _note(f"{len(candidates['rank'])} candidates, loudest first. Rates are in hertz.")
-        yield _table(_summary.candidate_digest(candidates, _CANDIDATES_SHOWN))
+        yield _table(summary.candidate_digest(candidates, _CANDIDATES_SHOWN))
     elif network is not None:
         events = network.zero_lag(background.threshold).to_table()
         yield _note(f"{len(events['time'])} coincidences, against {background.expected_zero_lag:.4g} expected.")
@@ -144,13 +146,13 @@ def _note(text: str) -> str:
     return f'<p class="note">{html.escape(text)}</p>'
 
 
-def _facts(lines: _summary.Lines) -> str:
+def _facts(lines: summary.Lines) -> str:
     rows = "".join(f"<tr><th>{html.escape(label)}</th><td>{html.escape(text)}</td></tr>" for label, text in lines)
     return f'<table class="facts">{rows}</table>'
 
 
 def _table(table: Table) -> str:
-    header, *rows = _tables.cells(table)
+    header, *rows = cells(table)
     if not rows:
         return _note("There are none.")
     lines = [

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import _ticks
-from ._intervals import TRUSTED_EFFECTIVE_COUNT, count_interval
-from ._origin import Origin
-from ._types import Table
+from ._engine.origin import Origin
+from ._statistics.intervals import TRUSTED_EFFECTIVE_COUNT, count_interval
+from ._util.ticks import to_seconds
+from ._util.types import Table
 from .errors import warn
 
 
@@ -130,7 +130,7 @@ class Background(Estimate):
         tick: float,
         origin: Origin,
     ) -> Background:
-        livetime = _ticks.to_seconds(sum(rings.livetimes), tick)
+        livetime = to_seconds(sum(rings.livetimes), tick)
         return cls(sum(rings.counts), livetime, variance, largest, slide_count, threshold, tick, rings, origin)
 
     @property
@@ -147,7 +147,7 @@ class Background(Estimate):
     @property
     def zero_lag_livetime(self) -> float:
         """The seconds during which enough detectors are live, unshifted."""
-        return _ticks.to_seconds(sum(self._rings.zero_lag_livetimes), self._tick)
+        return to_seconds(sum(self._rings.zero_lag_livetimes), self._tick)
 
     @property
     def expected_zero_lag(self) -> float:

@@ -7,8 +7,18 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from . import _ticks
-from ._types import Bools, Floats, Ints, Table
+from ._util.ticks import (
+    NANOSECOND,
+    array_to_seconds,
+    array_to_ticks,
+    checked_tick,
+    checked_ticks,
+    float_rounding,
+    rescale,
+    seconds_array,
+    to_seconds,
+)
+from ._util.types import Bools, Floats, Ints, Table
 from .errors import InputError
 
 SegmentsLike: TypeAlias = "Segments | Iterable[Any]"
@@ -36,15 +46,15 @@ class Segments:
     _edges: Ints
     _tick: float
 
-    def __init__(self, pairs: SegmentsLike = (), *, tick: float = _ticks.NANOSECOND) -> None:
-        self._tick = _ticks.checked_tick(tick)
+    def __init__(self, pairs: SegmentsLike = (), *, tick: float = NANOSECOND) -> None:
+        self._tick = checked_tick(tick)
         self._edges = as_segments(pairs, self._tick, "segments")._edges
 
     @classmethod
-    def from_ticks(cls, pairs: Any, *, tick: float = _ticks.NANOSECOND) -> Segments:
+    def from_ticks(cls, pairs: Any, *, tick: float = NANOSECOND) -> Segments:
         """Segments whose edges are integer counts of `tick` seconds."""
-        edges = _as_pairs(_ticks.checked_ticks(pairs, "segments"), "segments")
-        tick = _ticks.checked_tick(tick)
+        edges = _as_pairs(checked_ticks(pairs, "segments"), "segments")
+        tick = checked_tick(tick)
         return cls._of(_coalesce(edges, tick, "segments"), tick)
 
     @classmethod
@@ -67,7 +77,7 @@ class Segments:
     @property
     def duration(self) -> float:
         """The total length in seconds."""
-        return _ticks.to_seconds(total_length(self._edges), self._tick)
+        return to_seconds(total_length(self._edges), self._tick)
 
     def to_table(self) -> Table:
         """The columns ``start`` and ``end``, in seconds."""
@@ -75,7 +85,7 @@ class Segments:
         return {"start": start, "end": end}
 
     def _seconds(self) -> Floats:
-        return _ticks.array_to_seconds(self._edges, self._tick)
+        return array_to_seconds(self._edges, self._tick)
 
     def _contains(self, ticks: Ints) -> Bools:
         return np.asarray(np.searchsorted(self._edges.ravel(), ticks, "right") % 2 == 1)
@@ -115,7 +125,7 @@ class Segments:
     def __repr__(self) -> str:
         if not len(self):
             return "<Segments: none>"
-        first, last = (_ticks.to_seconds(edge, self._tick) for edge in self._edges.ravel()[[0, -1]])
+        first, last = (to_seconds(edge, self._tick) for edge in self._edges.ravel()[[0, -1]])
         return f"<Segments: {len(self)} in [{first:.15g}, {last:.15g}), {self.duration:.15g} s>"
 
 
@@ -124,15 +134,15 @@ def as_segments(pairs: SegmentsLike, tick: float, what: str) -> Segments:
     if isinstance(pairs, Segments):
         if pairs.tick == tick:
             return pairs
-        return Segments._of(_ticks.rescale(pairs.ticks, pairs.tick, tick, what), tick)
+        return Segments._of(rescale(pairs.ticks, pairs.tick, tick, what), tick)
     if isinstance(pairs, str | bytes) or not isinstance(pairs, Iterable):
         raise InputError(f"{what} is {pairs!r}: give (start, end) pairs, or read a file with read_segments")
     listed = pairs if hasattr(pairs, "__array__") else list(pairs)
-    seconds = _as_pairs(_ticks.seconds_array(listed, what), what)
-    rounding = _ticks.float_rounding(seconds)
+    seconds = _as_pairs(seconds_array(listed, what), what)
+    rounding = float_rounding(seconds)
     if rounding and rounding.spacing > 1:
         raise InputError(f"{what} are {rounding.cause}, good only to {rounding.spacing:g} s: {rounding.remedy}")
-    edges = _ticks.array_to_ticks(seconds.ravel(), tick, f"the edges of {what}").reshape(-1, 2)
+    edges = array_to_ticks(seconds.ravel(), tick, f"the edges of {what}").reshape(-1, 2)
     return Segments._of(_coalesce(edges, tick, what), tick)
 
 
@@ -169,7 +179,7 @@ def _coalesce(edges: Ints, tick: float, what: str) -> Ints:
     backwards = edges[:, 1] < edges[:, 0]
     if backwards.any():
         row = int(backwards.argmax())
-        start, end = (_ticks.to_seconds(edge, tick) for edge in edges[row])
+        start, end = (to_seconds(edge, tick) for edge in edges[row])
         raise InputError(f"{what}[{row}] ends at {end:.15g}, before its start {start:.15g}: give (start, end)")
     edges = edges[edges[:, 1] > edges[:, 0]]
     if not len(edges):

@@ -11,13 +11,13 @@ from typing import Any, NamedTuple, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _ticks
-from ._contributors import TriggerNotes, contributor_table
-from ._curve import Curve
-from ._intervals import count_interval, effective_counts
-from ._types import Floats, Table
+from ._engine.contributors import TriggerNotes, contributor_table
+from ._statistics.curve import Curve
+from ._statistics.intervals import count_interval, effective_counts
+from ._util.checks import checked_number
+from ._util.ticks import YEAR, to_seconds
+from ._util.types import Floats, Table
 from .errors import InputError, warn
-from .ranks import checked_threshold
 from .results import Background, Estimate
 
 _CURVE_POINTS = 400
@@ -71,7 +71,7 @@ class Significance:
     @property
     def zero_lag_livetime(self) -> float:
         """The seconds in which the candidates were sought."""
-        return _ticks.to_seconds(sum(self._zero_lag.livetimes), self.background._tick)
+        return to_seconds(sum(self._zero_lag.livetimes), self.background._tick)
 
     @property
     def exact_from(self) -> float:
@@ -80,7 +80,7 @@ class Significance:
 
     def louder(self, rank: float) -> Louder:
         """The count, rate and error of the background events with at least this rank."""
-        rank = checked_threshold(rank, "rank")
+        rank = checked_number(rank, "rank")
         point = self._curve.exact(rank)
         values = point[1:] if point else [column[0] for column in self._curve.read(np.array([rank]))[:3]]
         count, variance, largest = map(int, values)
@@ -106,7 +106,7 @@ class Significance:
 
     def threshold(self, far: float) -> float:
         """The least rank whose false-alarm rate is at most `far` hertz. Warns if it is interpolated."""
-        far = checked_threshold(far, "far")
+        far = checked_number(far, "far")
         if not self.livetime or far < 1 / self.livetime:
             raise InputError(
                 f"far is {far:g} Hz, but {self.livetime:.6g} s of background reach only 1 in that time:"
@@ -143,7 +143,7 @@ class Significance:
             raise InputError("this result was saved without its candidates: run it again with the box open")
         table = {name: column.copy() for name, column in self._zero_lag.table.items()}
         table |= self._rates(table["rank"], level)
-        table["ifar_years"] = 1 / table["far"] / _ticks.YEAR
+        table["ifar_years"] = 1 / table["far"] / YEAR
         table["p_value"] = -np.expm1(-table["far"] * self.zero_lag_livetime)
         table["none_louder"] = table["louder"] == 0
         return table
@@ -153,7 +153,7 @@ class Significance:
 
         See `Network.contributors`. `threshold` must be at least `exact_from`, which is its default.
         """
-        threshold = self.exact_from if threshold is None else checked_threshold(threshold)
+        threshold = self.exact_from if threshold is None else checked_number(threshold, "threshold")
         if threshold < self.exact_from:
             raise InputError(
                 f"threshold is {threshold:g}, but events are kept only from {self.exact_from:g} up:"

@@ -13,8 +13,10 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _inputs, _memory, _parallel, _ticks
-from ._types import Floats, Ints, Table
+from ._util import memory, parallel
+from ._util.checks import checked_count
+from ._util.ticks import NANOSECOND, SPAN_LIMIT, _exact_tick, array_to_seconds
+from ._util.types import Floats, Ints, Table
 from .errors import InputError, collecting_warnings
 from .network import Network
 from .results import Background
@@ -78,7 +80,7 @@ def triggers(
     True
     """
     rng = _generator(seed)
-    tick = min(segments.tick, _ticks.NANOSECOND) if isinstance(segments, Segments) else _ticks.NANOSECOND
+    tick = min(segments.tick, NANOSECOND) if isinstance(segments, Segments) else NANOSECOND
     observing = as_segments(segments, tick, "segments")
     vetoed = None if vetoes is None else as_segments(vetoes, tick, "vetoes")
     highest = _highest_rate(rate, peak_rate)
@@ -87,14 +89,14 @@ def triggers(
     threshold = None if snr is None else _not_negative(snr, "snr", "the lowest SNR")
 
     expected = highest * observing.duration
-    _memory.require(48 * expected, f"about {expected:.3g} triggers", "give a lower rate or less time")
+    memory.require(48 * expected, f"about {expected:.3g} triggers", "give a lower rate or less time")
     count = int(rng.poisson(expected))
     if period is None:
         ticks = _uniform_within(rng, observing.ticks, count)
     else:
         ticks = _uniform_on_grid(rng, observing, count, period)
     if callable(rate) and count:
-        rates = _rates_at(rate, _ticks.array_to_seconds(ticks, tick), highest)
+        rates = _rates_at(rate, array_to_seconds(ticks, tick), highest)
         ticks = ticks[rng.random(count) * highest < rates]
 
     columns: Table = {}
@@ -133,8 +135,8 @@ def _uniform_on_grid(rng: np.random.Generator, segments: Segments, count: int, p
 def _sample_period(sample_rate: Any, tick: float) -> Fraction:
     """In ticks, with a denominator whose square fits in int64."""
     hertz = _not_negative(sample_rate, "sample_rate", "samples a second")
-    period = 1 / (Fraction(repr(hertz)) * _ticks._exact_tick(tick)) if hertz else Fraction(0)
-    if not 1 <= period < _ticks.SPAN_LIMIT:
+    period = 1 / (Fraction(repr(hertz)) * _exact_tick(tick)) if hertz else Fraction(0)
+    if not 1 <= period < SPAN_LIMIT:
         raise InputError(
             f"sample_rate is {sample_rate!r}: give samples a second, above zero and at most {1 / tick:g},"
             " or None for no grid"
@@ -219,7 +221,7 @@ def variance_against_slides(make_network: MakeNetwork, slides: Slides, trials: i
         each = network.per_slide(slides)
         return np.asarray(np.cumsum(each.counts) / np.cumsum(each.livetimes))
 
-    rates = np.array(_run_trials(make_network, measure, _inputs.checked_count(trials, "trials", 4), seed))
+    rates = np.array(_run_trials(make_network, measure, checked_count(trials, "trials", 4), seed))
     mean, variance = rates.mean(axis=0), rates.var(axis=0, ddof=1)
     fourth = (np.square(rates - mean) ** 2).mean(axis=0)
     error = np.sqrt(np.maximum(fourth - variance**2 * (trials - 3) / (trials - 1), 0) / trials)
@@ -234,10 +236,10 @@ def variance_against_slides(make_network: MakeNetwork, slides: Slides, trials: i
 def _run_trials(
     make_network: MakeNetwork, measure: Callable[[Network], Measured], trials: int, seed: Seed
 ) -> list[Measured]:
-    trials = _inputs.checked_count(trials, "trials")
+    trials = checked_count(trials, "trials")
     results = []
     for done, own in enumerate(np.random.SeedSequence(int(_generator(seed).integers(2**63))).spawn(trials)):
-        with collecting_warnings(), _parallel.observing(None):
+        with collecting_warnings(), parallel.observing(None):
             results.append(measure(make_network(np.random.default_rng(own))))
-        _parallel.report((done + 1) / trials)
+        parallel.report((done + 1) / trials)
     return results

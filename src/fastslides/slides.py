@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from . import _ticks
+from ._util.ticks import exact_seconds
 from .errors import InputError
 
 
@@ -89,7 +89,7 @@ class Slides:
             raise InputError("offsets must be a list with a mapping for each slide, as in [{'H1': 0, 'L1': 5}]")
         for index, slide in enumerate(listed):
             for name, offset in slide.items():
-                _ticks.exact_seconds(offset, f"offsets[{index}][{name!r}]")
+                exact_seconds(offset, f"offsets[{index}][{name!r}]")
         _check_block(block, circular)
         return cls(offsets=tuple(map(dict, listed)), count=len(listed), circular=bool(circular), block=block)
 
@@ -106,7 +106,7 @@ class Slides:
 
 
 def _check_positive(seconds: Any, what: str) -> None:
-    if _ticks.exact_seconds(seconds, what) <= 0:
+    if exact_seconds(seconds, what) <= 0:
         raise InputError(f"{what} is {seconds}: give a positive number of seconds")
 
 

@@ -6,8 +6,8 @@ import abc
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from . import _ticks
-from ._types import Bools, Column, Ints
+from ._util.ticks import NANOSECOND
+from ._util.types import Bools, Column, Ints
 from .segments import Segments
 from .triggers import Triggers
 
@@ -23,7 +23,7 @@ class TriggerSource(abc.ABC):
     `Network.background` and `Network.significance` then read and count one piece at a time.
     """
 
-    tick = _ticks.NANOSECOND
+    tick = NANOSECOND
     segments: Segments | None
     _vetoes: Segments | None
 
@@ -42,3 +42,8 @@ class TriggerSource(abc.ABC):
     @abc.abstractmethod
     def _identity(self) -> dict[str, Any]:
         """Enough to tell these files from others, in plain types."""
+
+
+def preparation_of(source: Triggers | TriggerSource) -> dict[str, str]:
+    """What was done to a detector's triggers before a network got them, by the name of the setting."""
+    return {}

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from ._atomic import replacing
-from ._contributors import TriggerNotes
-from ._curve import Curve, Point
-from ._loudest import Loudest
-from ._origin import Coverage, Origin, Record, Shard
-from ._types import Column, Table
+from ._engine.contributors import TriggerNotes
+from ._engine.loudest import Loudest
+from ._engine.origin import Coverage, Origin, Record, Shard
+from ._statistics.curve import Curve, Point
+from ._util.atomic import replacing
+from ._util.types import Column, Table
 from ._version import __version__
 from .errors import InputError, import_extra
 from .results import Background, RingTotals

@@ -18,9 +18,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._moments import Moments, binned_exactly, by_shared_triggers
-from ._pass_chances import condensed
-from ._types import Floats
+from ._statistics.moments import Moments, binned_exactly, by_shared_triggers
+from ._statistics.pass_chances import condensed
+from ._util.types import Floats
 from .errors import InputError
 from .windows import LightTravel, Window, window_seconds
 

@@ -9,9 +9,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _ticks
-from ._compiled import core
-from ._types import Column, Floats, Ints, Table
+from ._util.compiled import core
+from ._util.ticks import (
+    NANOSECOND,
+    Rounding,
+    array_to_seconds,
+    array_to_ticks,
+    as_array,
+    checked_tick,
+    checked_ticks,
+    duration_to_ticks,
+    float_rounding,
+    seconds_array,
+)
+from ._util.types import Column, Floats, Ints, Table
 from .errors import InputError
 from .segments import Segments, SegmentsLike, as_segments
 
@@ -47,10 +58,10 @@ class Triggers:
         segments: SegmentsLike | None = None,
         vetoes: SegmentsLike | None = None,
     ) -> None:
-        seconds = _one_dimensional(_ticks.seconds_array(times, "times"), "times")
-        ticks = _ticks.array_to_ticks(seconds, _ticks.NANOSECOND, "times")
-        self._fill(ticks, _ticks.NANOSECOND, columns, segments, vetoes)
-        self._rounding = _ticks.float_rounding(seconds)
+        seconds = _one_dimensional(seconds_array(times, "times"), "times")
+        ticks = array_to_ticks(seconds, NANOSECOND, "times")
+        self._fill(ticks, NANOSECOND, columns, segments, vetoes)
+        self._rounding = float_rounding(seconds)
 
     @classmethod
     def from_ticks(
@@ -60,15 +71,15 @@ class Triggers:
         segments: SegmentsLike | None = None,
         vetoes: SegmentsLike | None = None,
         *,
-        tick: float = _ticks.NANOSECOND,
+        tick: float = NANOSECOND,
     ) -> Triggers:
         """Triggers whose times are integer counts of `tick` seconds.
 
         `segments` and `vetoes` are still in seconds, unless made by `Segments.from_ticks`.
         """
         self = cls.__new__(cls)
-        counts = _one_dimensional(_ticks.checked_ticks(ticks, "ticks"), "ticks")
-        self._fill(counts, _ticks.checked_tick(tick), columns, segments, vetoes)
+        counts = _one_dimensional(checked_ticks(ticks, "ticks"), "ticks")
+        self._fill(counts, checked_tick(tick), columns, segments, vetoes)
         return self
 
     @classmethod
@@ -78,8 +89,8 @@ class Triggers:
         columns: Table,
         segments: Segments | None,
         vetoes: Segments | None,
-        tick: float = _ticks.NANOSECOND,
-        rounding: _ticks.Rounding | None = None,
+        tick: float = NANOSECOND,
+        rounding: Rounding | None = None,
     ) -> Triggers:
         """Take over arrays that are already checked and that nobody else will change."""
         self = cls.__new__(cls)
@@ -119,7 +130,7 @@ class Triggers:
     @property
     def times(self) -> Floats:
         """The times in seconds, rounded to float64."""
-        return _ticks.array_to_seconds(self._ticks, self._tick)
+        return array_to_seconds(self._ticks, self._tick)
 
     @property
     def columns(self) -> Mapping[str, Column]:
@@ -159,9 +170,9 @@ class Triggers:
         >>> Triggers([1.0, 1.05, 3.0], {"snr": [6, 9, 7]}).clustered(0.1).times.tolist()
         [1.05, 3.0]
         """
-        from ._columns import numbers_of
+        from ._util.columns import numbers_of
 
-        reach = _ticks.duration_to_ticks(window, self._tick, "window")
+        reach = duration_to_ticks(window, self._tick, "window")
         order = np.argsort(self._ticks, kind="stable")
         ranks = numbers_of(self, "the triggers", by)[order]
         zeros = np.zeros(len(self), np.int64)
@@ -194,6 +205,11 @@ class Triggers:
         return f"<Triggers: {len(self)} rows of {', '.join(['time', *self._columns])}; {live}>"
 
 
+def places_in_files(triggers: Triggers, index: Ints) -> Table:
+    """Where these triggers stand in their files: the column ``row``, which is -1 where `index` is."""
+    return {"row": np.array(index, np.int64)}
+
+
 class MissingColumnError(InputError, KeyError):
     """Also a KeyError, as callers of a mapping expect."""
 
@@ -215,7 +231,7 @@ def _own_column(name: str, values: Any, length: int) -> Column:
     if not isinstance(name, str) or name == "time":
         raise InputError(f"a column cannot be named {name!r}: use any text but 'time'")
     what = f"columns[{name!r}]"
-    column = _one_dimensional(_ticks.as_array(values, what), what)
+    column = _one_dimensional(as_array(values, what), what)
     if len(column) != length:
         raise InputError(f"{what} has {len(column)} rows but there are {length} times: give one for each")
     return _frozen(np.array(column, order="C"))

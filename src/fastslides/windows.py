@@ -10,8 +10,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from . import _ticks
-from ._types import Floats, Ints
+from ._util.ticks import SPAN_LIMIT, duration_to_ticks, exact_seconds
+from ._util.types import Floats, Ints
 from .errors import InputError
 
 _SITES = {"H1": "H1", "H2": "H1", "L1": "L1", "V1": "V1", "K1": "K1", "G1": "G1"}
@@ -50,7 +50,7 @@ class LightTravel:
                 )
         first, second = sorted((_SITES[a], _SITES[b]))
         travel = 0 if first == second else _NANOSECONDS_BETWEEN[first, second]
-        return Fraction(travel, 10**9) + _ticks.exact_seconds(self.padding, "padding")
+        return Fraction(travel, 10**9) + exact_seconds(self.padding, "padding")
 
 
 Window: TypeAlias = "float | Mapping[tuple[str, str], float] | LightTravel"
@@ -84,16 +84,16 @@ def _by_pair(window: Window, names: Sequence[Any], convert: Callable[[Any, str],
 
 
 def _window_seconds(seconds: Any, what: str) -> float:
-    exact = _ticks.exact_seconds(seconds, what)
+    exact = exact_seconds(seconds, what)
     if exact < 0:
         raise InputError(f"{what} is {seconds}: give seconds that are zero or more")
     return float(exact)
 
 
 def _window_ticks(seconds: Any, tick: float, what: str) -> int:
-    ticks = _ticks.duration_to_ticks(seconds, tick, what)
-    if ticks >= _ticks.SPAN_LIMIT // 8:
-        raise InputError(f"{what} is {seconds}: ticks of {tick:g} s allow {_ticks.SPAN_LIMIT // 8 * tick:.3g} s")
+    ticks = duration_to_ticks(seconds, tick, what)
+    if ticks >= SPAN_LIMIT // 8:
+        raise InputError(f"{what} is {seconds}: ticks of {tick:g} s allow {SPAN_LIMIT // 8 * tick:.3g} s")
     if ticks == 0 and _window_seconds(seconds, what):
         raise InputError(
             f"{what} is {seconds}, which rounds to 0 ticks of {tick:g} s: give a finer tick with Triggers.from_ticks"

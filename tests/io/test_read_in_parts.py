@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 
 import fastslides as fs
-from fastslides import _parallel
+from fastslides._util import parallel
 from fastslides.io import cells, delimited
 
 
 @pytest.fixture(params=[2, 3, 7], autouse=True)
 def small_parts(request):
     with (
-        mock.patch.object(_parallel, "resolve_threads", return_value=request.param),
+        mock.patch.object(parallel, "resolve_threads", return_value=request.param),
         mock.patch.object(cells, "_ROWS_WORTH_A_THREAD", 1),
         mock.patch.object(delimited, "_BYTES_WORTH_A_THREAD", 1),
     ):

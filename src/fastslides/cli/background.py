@@ -16,8 +16,9 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from .. import _memory, _summary
-from .._tables import write_table
+from .._output import summary
+from .._output.tables import write_table
+from .._util import memory
 from ..ranks import Quadrature
 from . import inputs, running, values
 
@@ -45,9 +46,9 @@ def run(arguments: argparse.Namespace) -> str:
         write_table(network.per_slide(slides, threshold).to_table(), arguments.per_slide)
     if arguments.coincidences:
         size = background.count * 48 * (len(network.detectors) + 1)
-        _memory.require(size, f"the table of {background.count} coincidences", "give fewer --slides or a --threshold")
+        memory.require(size, f"the table of {background.count} coincidences", "give fewer --slides or a --threshold")
         write_table(network.coincidences(slides, threshold).to_table(), arguments.coincidences)
-    lines: _summary.Lines = []
+    lines: summary.Lines = []
     facts: dict[str, Any] = {}
     if arguments.drift:
         drift = network.drift(slides, threshold)

@@ -11,9 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import _paper, _parallel, _tables
+from .._output.tables import aligned, write_table
+from .._util import parallel
 from ..errors import InputError, import_extra
-from . import values
+from . import paper_checks, values
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,26 +29,26 @@ def run(arguments: argparse.Namespace) -> str:
         raise InputError(f"--seed is {arguments.seed}: give zero or more")
     arguments.out.mkdir(parents=True, exist_ok=True)
     outcomes = []
-    for done, check in enumerate(_paper.CHECKS):
-        with _parallel.as_share(done / len(_paper.CHECKS), (done + 1) / len(_paper.CHECKS)):
-            outcomes.append(outcome := _paper.run_check(check, arguments.trials, arguments.seed))
+    for done, check in enumerate(paper_checks.CHECKS):
+        with parallel.as_share(done / len(paper_checks.CHECKS), (done + 1) / len(paper_checks.CHECKS)):
+            outcomes.append(outcome := paper_checks.run_check(check, arguments.trials, arguments.seed))
         figure = figures.Figure((6, 4.2), layout="constrained")
-        _paper.draw(outcome, figure.subplots())
+        paper_checks.draw(outcome, figure.subplots())
         figure.savefig(arguments.out / f"{check.name}.png", dpi=120)
         columns = {name: column for name, column in outcome._asdict().items() if name != "check"}
-        _tables.write_table(columns, arguments.out / f"{check.name}.csv")
+        write_table(columns, arguments.out / f"{check.name}.csv")
 
     checks = {
         "check": np.array([outcome.check.title for outcome in outcomes]),
         "slides": np.array([outcome.slides[-1] for outcome in outcomes]),
         "largest deviation (standard errors)": np.array([round(outcome.deviation, 1) for outcome in outcomes]),
-        "agrees": np.array([outcome.deviation <= _paper.TOLERANCE for outcome in outcomes]),
+        "agrees": np.array([outcome.deviation <= paper_checks.TOLERANCE for outcome in outcomes]),
     }
     worked = [
         f"rates {' and '.join(f'{rate:.4g}' for rate in run.rates)} Hz: relative error {run.error_at_100:.3f} at 100"
         f" slides, {run.floor:.4f} at infinity; saturation at {run.saturation:.0f} slides"
-        for run in _paper.worked_runs()
+        for run in paper_checks.worked_runs()
     ]
     arguments.failed = not checks["agrees"].all()
     verdict = "FAILED: formula and simulation disagree." if arguments.failed else "Formula and simulation agree."
-    return "\n".join([_tables.aligned(checks), "", "Worked run:", *worked, "", f"{verdict} See {arguments.out}."])
+    return "\n".join([aligned(checks), "", "Worked run:", *worked, "", f"{verdict} See {arguments.out}."])

@@ -11,8 +11,8 @@ from __future__ import annotations
 import argparse
 import math
 
-from .. import _summary
-from .._ticks import YEAR
+from .._output import summary
+from .._util.ticks import YEAR
 from ..errors import InputError
 from ..planning import Planner
 from . import inputs, values
@@ -71,7 +71,7 @@ def run(arguments: argparse.Namespace) -> str:
     lines = [
         ("slides", f"{forecast.slide_count} of the {planner.most_slides} that there is room for"),
         ("expected FAR", f"{forecast.rate:.4g} Hz ({forecast.rate * YEAR:.4g} per year)"),
-        ("background time", _summary.duration(forecast.livetime)),
+        ("background time", summary.duration(forecast.livetime)),
         ("lowest FAR", f"{forecast.lowest_far:.4g} Hz (1 in {forecast.livetime / YEAR:.4g} years)"),
         ("relative error", f"{forecast.relative_error:.3g}"),
         ("floor", f"{planner.floor:.3g}, with endless slides"),
@@ -81,4 +81,4 @@ def run(arguments: argparse.Namespace) -> str:
         ),
     ]
     lines += [(name.replace("_", " "), str(count)) for name, count in targets.items()]
-    return _summary.as_text(lines)
+    return summary.as_text(lines)

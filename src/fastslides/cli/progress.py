@@ -7,7 +7,7 @@ import shutil
 import sys
 from collections.abc import Iterator
 
-from .._parallel import observing
+from .._util.parallel import observing
 
 
 @contextlib.contextmanager

@@ -12,8 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import _summary, _tables
-from .._types import Table
+from .._output import summary
+from .._output.tables import aligned, write_table
+from .._util.types import Table
 from ..errors import InputError, import_extra
 from ..network import Network
 from ..report import write_report
@@ -80,7 +81,7 @@ def finish(
     result: Background | Significance,
     network: Network | None = None,
     slides: Slides | None = None,
-    extra: tuple[_summary.Lines, dict[str, Any]] | None = None,
+    extra: tuple[summary.Lines, dict[str, Any]] | None = None,
     candidates: Table | None = None,
 ) -> str:
     """Write the files that were asked for, and return what to print."""
@@ -94,19 +95,19 @@ def finish(
     if shard and not arguments.json:
         return f"shard {shard[0]}/{shard[1]}: {background.count} coincidences, saved in {arguments.output}"
 
-    planner = None if arguments.json else _summary.planner_for(network, slides)
-    lines = _summary.background_lines(background, arguments.level, planner)
+    planner = None if arguments.json else summary.planner_for(network, slides)
+    lines = summary.background_lines(background, arguments.level, planner)
     facts: dict[str, Any] = background.to_dict()
     facts |= {"threshold": background.threshold, "interval": background.interval(arguments.level)}
     tables = {}
     if isinstance(result, Significance):
-        lines += _summary.significance_lines(result)
+        lines += summary.significance_lines(result)
         facts |= {"exact_from": result.exact_from, "curve": result.curve(arguments.level)}
-        tables["False-alarm rate (Hz) against rank"] = _summary.curve_digest(result, arguments.level)
+        tables["False-alarm rate (Hz) against rank"] = summary.curve_digest(result, arguments.level)
         if candidates is not None:
             facts["candidates"] = candidates
             lines.append(("zero lag", f"{len(candidates['rank'])} candidates"))
-            tables["Loudest candidates"] = _summary.candidate_digest(candidates, _CANDIDATES_SHOWN)
+            tables["Loudest candidates"] = summary.candidate_digest(candidates, _CANDIDATES_SHOWN)
     elif arguments.open_box and network is not None and not shard:
         facts["zero_lag"] = len(network.zero_lag(background.threshold))
         lines.append(("zero lag", f"{facts['zero_lag']} coincidences"))
@@ -116,8 +117,8 @@ def finish(
     more_lines, more_facts = extra or ([], {})
     if arguments.json:
         return as_json(facts | more_facts)
-    blocks = [f"{title}\n{_tables.aligned(table)}" for title, table in tables.items() if len(table["rank"])]
-    return "\n\n".join([_summary.as_text(_summary.settings_lines(result.settings) + lines + more_lines), *blocks])
+    blocks = [f"{title}\n{aligned(table)}" for title, table in tables.items() if len(table["rank"])]
+    return "\n\n".join([summary.as_text(summary.settings_lines(result.settings) + lines + more_lines), *blocks])
 
 
 def _write_output(arguments: argparse.Namespace, result: Background | Significance, candidates: Table | None) -> None:
@@ -125,11 +126,11 @@ def _write_output(arguments: argparse.Namespace, result: Background | Significan
         return
     if isinstance(result, Background):
         if _is_csv(arguments.output):
-            _tables.write_table(result.to_table(), arguments.output)
+            write_table(result.to_table(), arguments.output)
         else:
             result.save(arguments.output)
     elif _is_csv(arguments.output):
-        _tables.write_table(result.curve(arguments.level) if candidates is None else candidates, arguments.output)
+        write_table(result.curve(arguments.level) if candidates is None else candidates, arguments.output)
     else:
         result.save(arguments.output, candidates=arguments.open_box)
 

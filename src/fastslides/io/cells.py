@@ -12,8 +12,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from .. import _parallel, _ticks
-from .._types import Column, Ints
+from .._util import parallel
+from .._util.ticks import Rounding
+from .._util.types import Column, Ints
 from ..errors import InputError
 from . import _scan
 from .sheet import GROUPED_DIGITS, MARK_REMEDY, WHOLE_SECONDS, Block, RawColumn, Sheet, Times, time_remedy
@@ -49,19 +50,19 @@ class Text:
 
 def in_parts(work: Callable[[int, int], Part], size: int, least: int) -> list[Part]:
     """``work(start, stop)`` over consecutive ranges of at least `least`, side by side. The first error is raised."""
-    count = max(min(_parallel.resolve_threads(None), size // least), 1)
+    count = max(min(parallel.resolve_threads(None), size // least), 1)
     if count == 1:
         return [work(0, size)]
     outcomes: dict[int, Part | _scan.SplitError] = {}
 
-    def do(poll: _parallel.Poll, part: int) -> None:
+    def do(poll: parallel.Poll, part: int) -> None:
         try:
             outcomes[part] = work(size * part // count, size * (part + 1) // count)
         except _scan.SplitError as fault:
             outcomes[part] = fault
 
-    with _parallel.observing(None):
-        _parallel.run(range(count), lambda poll: poll, do, count)
+    with parallel.observing(None):
+        parallel.run(range(count), lambda poll: poll, do, count)
     results = []
     for _, outcome in sorted(outcomes.items()):
         if isinstance(outcome, _scan.SplitError):
@@ -186,13 +187,13 @@ class TextSheet(Sheet):
         return (self._all_cells if len(self.names) <= _NARROW else self.split([]))[0]
 
 
-def _rounding(finest: int, highest: int, digits: int) -> _ticks.Rounding | None:
+def _rounding(finest: int, highest: int, digits: int) -> Rounding | None:
     remedy = "export them again from their source with all their digits"
     if highest >= _GPS_POWER and highest - digits + 1 > -9:
         cause = f"written with an exponent and {digits} digits, as by a spreadsheet"
-        return _ticks.Rounding(10.0 ** (highest - digits + 1), cause, remedy, certain=True)
+        return Rounding(10.0 ** (highest - digits + 1), cause, remedy, certain=True)
     if finest >= 0:
         return WHOLE_SECONDS
     if finest <= -9:
         return None
-    return _ticks.Rounding(10.0**finest, f"rounded to {-finest} decimal{'s' * (finest < -1)}", remedy, False)
+    return Rounding(10.0**finest, f"rounded to {-finest} decimal{'s' * (finest < -1)}", remedy, False)

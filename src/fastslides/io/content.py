@@ -12,7 +12,7 @@ import stat
 import zlib
 from collections.abc import Callable, Iterator
 
-from .. import _memory
+from .._util import memory
 from ..errors import InputError
 from . import _scan
 
@@ -93,7 +93,7 @@ class Content:
             return self._data
         with self._opened() as file:
             size = os.fstat(file.fileno()).st_size
-            _memory.require(2 * size, f"reading {self.path}", _SMALLER)
+            memory.require(2 * size, f"reading {self.path}", _SMALLER)
             return _scan.read_rest(file, size)
 
     @contextlib.contextmanager
@@ -124,7 +124,7 @@ class Content:
             whole.write(chunk)
             if whole.tell() > limit():
                 raise too_large(self.path, limit())
-            _memory.require(whole.tell(), f"reading more of {self.path}", _SMALLER)
+            memory.require(whole.tell(), f"reading more of {self.path}", _SMALLER)
         return whole.getvalue()
 
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._types import Column, Ints
+from .._util.types import Column, Ints
 from ..errors import InputError, warn
 from . import _scan, spellings
 from .cells import Text, TextSheet, in_parts

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _ticks
+from .._util.ticks import NANOSECOND
 from ..errors import InputError, warn
 from ..segments import Segments, as_segments
 from .content import Content
@@ -66,4 +66,4 @@ def _segments(pairs: Any, what: str) -> Segments:
     for row, pair in enumerate(pairs):
         if not isinstance(pair, list) or len(pair) != 2 or any(isinstance(edge, list | dict) for edge in pair):
             raise InputError(f"{what}[{row}] is {str(pair)[:60]!r}: give [start, end]")
-    return as_segments(np.array(pairs, object), _ticks.NANOSECOND, what)
+    return as_segments(np.array(pairs, object), NANOSECOND, what)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._types import Bools, Column, Ints
+from .._util.types import Bools, Column, Ints
 from ..errors import InputError
 
 _GAP_WORTH_A_SEEK = 1 << 14  # rows

@@ -9,8 +9,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .. import _ticks
-from .._types import Column
+from .._util.ticks import TICK_LIMIT
+from .._util.types import Column
 from ..errors import InputError
 from . import spellings
 from .sheet import WHOLE_SECONDS, Block, Derived, Sheet, Times, listed
@@ -80,7 +80,7 @@ class TimeColumns:
                 raise raw.refusal(int(bad.argmax()), "the seconds have another fraction: keep only one of the two")
             return ticks, rounding
         ticks += parts.astype(np.int64)
-        if np.abs(ticks).max(initial=0) >= _ticks.TICK_LIMIT:
+        if np.abs(ticks).max(initial=0) >= TICK_LIMIT:
             raise block[self.seconds].refusal(int(np.abs(ticks).argmax()), "give GPS seconds")
         return ticks, rounding if rounding and rounding.certain and rounding.spacing > 1 else None
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Bools, Ints
+from .._util.types import Bools, Ints
 from ..errors import InputError, warn
 from ..sources import GroupTest, TriggerSource
 from ..triggers import Triggers

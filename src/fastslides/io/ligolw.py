@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from xml.parsers import expat
 
-from .._types import Ints
+from .._util.types import Ints
 from ..errors import InputError
 from . import _scan
 from .cells import Text, TextSheet

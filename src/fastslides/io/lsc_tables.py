@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Ints
+from .._util.types import Ints
 from ..errors import InputError
 from ..segments import Segments
 from .content import Content

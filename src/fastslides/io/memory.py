@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _ticks
-from .._types import Column
+from .._util.ticks import as_array, seconds_array
+from .._util.types import Column
 from ..errors import InputError
 from ..triggers import Triggers
 from . import spellings
@@ -24,7 +24,7 @@ def sheet_of(source: Any) -> Sheet:
         raise InputError("the source is Triggers already: use it as it is, or its select method")
     keys = _column_keys(source)
     if keys is None:
-        array = _ticks.seconds_array(source, "source")
+        array = seconds_array(source, "source")
         if array.ndim == 0:
             raise InputError(f"source is {repr(source)[:80]}: give a path, a list of paths or a table")
         return sheet_of_array(_ORIGIN, _FORMAT, array)
@@ -62,8 +62,8 @@ def _as_array(column: Any, name: str) -> Column:
         return np.where(mask, np.nan, values) if is_numeric else np.where(mask, "", values.astype(str))
     unit = getattr(column, "unit", None)
     if is_time or (hasattr(unit, "is_equivalent") and unit.is_equivalent("s")):  # type: ignore[union-attr]
-        return _ticks.seconds_array(column, name)
-    array = _ticks.as_array(column, name)
+        return seconds_array(column, name)
+    array = as_array(column, name)
     if array.ndim != 1:
         raise InputError(f"column {name!r} has the shape {array.shape}: give one value for each row")
     return array

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Column
+from .._util.types import Column
 from ..errors import InputError
 from .content import Content, size_limit, too_large
 from .detectors import is_site_code

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Column
+from .._util.types import Column
 from ..errors import import_extra
 from .content import Content
 from .sheet import Block, Sheet, array_block, require_room

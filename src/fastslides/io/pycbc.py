@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _ticks
-from .._types import Column
+from .._util.ticks import NANOSECOND, scalar_to_ticks
+from .._util.types import Column
 from ..errors import InputError
 from ..segments import Segments
 from .detectors import is_site_code
@@ -50,7 +50,7 @@ def _sheet(group: Any, detector: str, origin: str) -> Sheet:
     if "search" in names:
         sheet.segments = segments_between(group["search/start_time"][()], group["search/end_time"][()], origin)
     elif is_live and parts is not None:
-        start, duration = (_ticks.scalar_to_ticks(text, _ticks.NANOSECOND, origin) for text in parts[1:])
+        start, duration = (scalar_to_ticks(text, NANOSECOND, origin) for text in parts[1:])
         sheet.segments = Segments.from_ticks([(start, start + duration)] if "snr" in names else [])
     if "chisq" in names and is_live:
         sheet.derived = _reweighting(("chisq",), lambda chisq: chisq)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._types import Ints
+from .._util.types import Ints
 from ..errors import warn
 from ..triggers import Triggers
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Column
+from .._util.types import Column
 from ..errors import InputError, import_extra
 from .content import Content
 from .sheet import CWB_REFUSAL, ArraySheet, Sheet, choose_table, segments_between

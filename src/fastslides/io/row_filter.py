@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _ticks
-from .._types import Bools, Column
+from .._util.ticks import NANOSECOND, scalar_to_ticks
+from .._util.types import Bools, Column
 from ..errors import InputError
 
 Test = Callable[[Mapping[str, Column]], Bools]
@@ -99,7 +99,7 @@ class RowFilter:
             raise self._refusal()
         if name == "time":
             digits = node.value if isinstance(node.value, str) else ast.get_source_segment(self._source, node)
-            return sign * _ticks.scalar_to_ticks(digits, _ticks.NANOSECOND, "the time in `where`")
+            return sign * scalar_to_ticks(digits, NANOSECOND, "the time in `where`")
         if isinstance(node.value, str):
             return node.value
         self.numeric.add(name)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _ticks
+from .._util.ticks import NANOSECOND
 from ..errors import InputError, warn
 from ..segments import Segments, as_segments
 from .detectors import checked_detector
@@ -53,7 +53,7 @@ def load_segments(
 def union(parts: Sequence[Segments]) -> Segments:
     if len(parts) == 1:
         return parts[0]
-    edges = [as_segments(part, _ticks.NANOSECOND, "segments").ticks for part in parts]
+    edges = [as_segments(part, NANOSECOND, "segments").ticks for part in parts]
     return Segments.from_ticks(np.concatenate(edges)) if edges else Segments()
 
 
@@ -68,7 +68,7 @@ def _read_one(source: Any, flag: str | None, detector: str | None, what: str | N
         flags = [_flag_in_memory(str(key), value) for key, value in source.items()]
         return _active("the dictionary", flags, flag, detector, what)
     if not isinstance(source, str) and not is_table(source):
-        return as_segments(getattr(source, "active", source), _ticks.NANOSECOND, what or "segments")
+        return as_segments(getattr(source, "active", source), NANOSECOND, what or "segments")
     origin = source if isinstance(source, str) else "the table"
     with opened(source) as holdings:
         # The flags in a trigger file are mostly vetoes, so its segments are its livetime.
@@ -114,4 +114,4 @@ def _flag_in_memory(key: str, value: Any) -> Flag:
     detectors, name, version = [*key.split(":", 2), "", ""][:3]
     if not name and len(key) != 2:
         detectors, name = "", key
-    return Flag(detectors, name, version, lambda: as_segments(getattr(value, "active", value), _ticks.NANOSECOND, key))
+    return Flag(detectors, name, version, lambda: as_segments(getattr(value, "active", value), NANOSECOND, key))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._types import Bools, Ints
+from .._util.types import Bools, Ints
 from ..errors import InputError
 from ..segments import Segments
 from . import spellings

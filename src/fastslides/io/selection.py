@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Bools
+from .._util.types import Bools
 from ..errors import InputError
 from .detectors import answers_to, is_site_code, shortest_names, site_of
 from .layout import Layout, Place

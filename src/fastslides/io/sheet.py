@@ -12,8 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import _memory, _ticks
-from .._types import Column, Ints
+from .._util import memory
+from .._util.ticks import NANOSECOND, TICK_LIMIT, Rounding, array_to_ticks, as_array, float_rounding
+from .._util.types import Column, Ints
 from ..errors import InputError
 from ..segments import Segments, as_segments
 from . import spellings
@@ -27,12 +28,12 @@ MARK_REMEDY = "save the file with one kind of decimal mark and no thousands sepa
 GROUPED_DIGITS = re.compile(r"[-+]?\d{1,3}([,.' ]\d{3})+([.,]\d*)?")
 CWB_REFUSAL = "holds cWB network events, which are already coincident: give single-detector triggers"
 DATE_REMEDY = "convert UTC dates to GPS seconds first, as astropy.time.Time(dates).gps does"
-WHOLE_SECONDS = _ticks.Rounding(1.0, "whole seconds", "read the column that holds the full time", False)
+WHOLE_SECONDS = Rounding(1.0, "whole seconds", "read the column that holds the full time", False)
 _SLAB_ROWS = 1 << 15
 #: A wider matrix surely has its triggers in columns.
 _WIDEST_MATRIX = 1000
 
-Times = tuple[Ints, _ticks.Rounding | None]
+Times = tuple[Ints, Rounding | None]
 
 
 class RawColumn(abc.ABC):
@@ -64,7 +65,7 @@ def time_remedy(shown: str) -> str:
         return DATE_REMEDY
     if GROUPED_DIGITS.fullmatch(shown):
         return MARK_REMEDY
-    return f"give a number of seconds below {_ticks.TICK_LIMIT * _ticks.NANOSECOND:.2g}, such as a GPS time"
+    return f"give a number of seconds below {TICK_LIMIT * NANOSECOND:.2g}, such as a GPS time"
 
 
 @dataclass
@@ -85,14 +86,14 @@ class ArrayColumn(RawColumn):
         if seconds.dtype.kind == "M" and len(seconds):
             raise self.refusal(0, DATE_REMEDY)
         try:
-            ticks = _ticks.array_to_ticks(seconds, _ticks.NANOSECOND, self.name)
+            ticks = array_to_ticks(seconds, NANOSECOND, self.name)
         except InputError as error:
             place = re.match(rf"{re.escape(self.name)}\[(\d+)\]", str(error))
             if place is None:
                 raise InputError(f"{self.origin}: {error}") from None
             row = int(place[1])
             raise self.refusal(row, time_remedy(str(seconds[row]))) from None
-        return ticks, WHOLE_SECONDS if seconds.dtype.kind in "iu" else _ticks.float_rounding(seconds)
+        return ticks, WHOLE_SECONDS if seconds.dtype.kind in "iu" else float_rounding(seconds)
 
     def values(self, numeric: bool = False) -> Column:
         array = self.array
@@ -191,7 +192,7 @@ class ArraySheet(Sheet):
 
 
 def require_room(origin: str, rows: int, columns: int) -> None:
-    _memory.require(
+    memory.require(
         8 * rows * (columns + 1),
         f"{columns} columns of the {rows} rows of {origin}",
         "name fewer in `columns`, or use open_triggers",
@@ -201,7 +202,7 @@ def require_room(origin: str, rows: int, columns: int) -> None:
 def array_block(sheet: Sheet, positions: Sequence[int], arrays: Sequence[Any], first_row: int) -> Block:
     names = [sheet.names[position] or f"column {position}" for position in positions]
     return {
-        position: ArrayColumn(_ticks.as_array(array, f"{sheet.origin}: {name}"), sheet.origin, name, first_row)
+        position: ArrayColumn(as_array(array, f"{sheet.origin}: {name}"), sheet.origin, name, first_row)
         for position, name, array in zip(positions, names, arrays, strict=True)
     }
 
@@ -263,13 +264,13 @@ def segments_of_array(array: Column, origin: str) -> Segments:
         if len(fields) != 2:
             raise InputError(f"{origin} has segments with the fields {array.dtype.names}: name them start and end")
         return segments_between(array[fields[0]], array[fields[1]], origin)
-    return as_segments(array, _ticks.NANOSECOND, f"{origin}: segments")
+    return as_segments(array, NANOSECOND, f"{origin}: segments")
 
 
 def segments_between(starts: Any, ends: Any, origin: str) -> Segments:
     if len(starts) != len(ends):
         raise InputError(f"{origin} has {len(starts)} segment starts but {len(ends)} ends: write the file again")
-    return as_segments(np.column_stack([starts, ends]), _ticks.NANOSECOND, f"{origin}: segments")
+    return as_segments(np.column_stack([starts, ends]), NANOSECOND, f"{origin}: segments")
 
 
 def choose_table(origin: str, candidates: Sequence[str], table: str | None) -> str:

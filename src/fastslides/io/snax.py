@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Column
+from .._util.types import Column
 from ..errors import warn
 from .sheet import Sheet, sheet_of_array
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _ticks
-from .._types import Column, Ints, Table
+from .._util.ticks import Rounding
+from .._util.types import Column, Ints, Table
 from ..errors import InputError, warn
 from ..segments import Segments
 from ..sources import GroupTest
@@ -273,7 +273,7 @@ def join(pieces: Sequence[Triggers]) -> Triggers:
     return Triggers._adopt(ticks, table, None, None, rounding=_coarsest(pieces))
 
 
-def _coarsest(pieces: Sequence[Triggers]) -> _ticks.Rounding | None:
+def _coarsest(pieces: Sequence[Triggers]) -> Rounding | None:
     """A short file may have few decimals by chance, so doubt alone counts only where it touches many rows."""
     total = sum(map(len, pieces))
     rounded = [(piece._rounding, len(piece)) for piece in pieces if piece._rounding]

@@ -1,0 +1,91 @@
+"""Every kind of rank in one form: a sum of one term for each trigger, a user's function, or both."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._util.columns import numbers_of, refuse_rows
+from .._util.types import Floats
+from ..batch import Batch
+from ..errors import InputError
+from ..triggers import Triggers
+
+NO_RANK = "the network has no rank: give it one, such as rank=Quadrature('snr')"
+
+_LARGEST_TERM = 1e300  # a sum of such terms cannot overflow
+
+
+@dataclasses.dataclass(frozen=True)
+class Ranking:
+    """With a `function`, that is the rank, and the sum over `column`, if any, is a bound on it."""
+
+    column: str | None = None
+    squared: bool = False  # the terms are squares, and the rank is the root of their sum
+    function: Callable[[Batch], ArrayLike] | None = None
+    terms: Sequence[Floats] = ()  # by detector and input row, once `with_terms` has found them
+
+    def __bool__(self) -> bool:
+        return self.column is not None or self.function is not None
+
+    def with_terms(self, detectors: Mapping[str, Triggers]) -> Ranking:
+        if self.column is None:
+            return self
+        limit = math.sqrt(_LARGEST_TERM) if self.squared else _LARGEST_TERM
+        terms = []
+        for name, triggers in detectors.items():
+            values = numbers_of(triggers, name, self.column)
+            if len(values) and max(values.max(), -values.min()) > limit:
+                refuse_rows(np.abs(values) > limit, values, name, self.column, "the rank would overflow; rescale it")
+            terms.append(np.square(values) if self.squared else values)
+        return dataclasses.replace(self, terms=terms)
+
+    def least_sum(self, threshold: float | None) -> float:
+        """The least sum of terms with which a coincidence can reach `threshold`; -inf if any can."""
+        if threshold is None or self.column is None:
+            return -math.inf
+        if not self.squared:
+            return threshold
+        if threshold <= 0:
+            return 0.0
+        # The least float whose rounded root reaches the threshold, which its rounded square may not be.
+        least = threshold * threshold
+        while math.sqrt(least) < threshold:
+            least = math.nextafter(least, math.inf)
+        while math.sqrt(math.nextafter(least, 0)) >= threshold:
+            least = math.nextafter(least, 0)
+        return least
+
+    def ranks_of(self, batch: Batch) -> Floats:
+        if not self:
+            raise InputError(NO_RANK)
+        if self.function is None or not len(batch):
+            return self._from_terms(batch)
+        ranks = np.asarray(self.function(batch))
+        if ranks.shape != (len(batch),) or ranks.dtype.kind not in "fiu":
+            raise InputError(
+                f"the rank function returned {ranks.dtype} of shape {ranks.shape} for {len(batch)} coincidences:"
+                " return one number for each"
+            )
+        if not np.isfinite(ranks).all():
+            bad = int(np.argmin(np.isfinite(ranks)))
+            raise InputError(
+                f"the rank function returned {ranks[bad]} for the rows {_rows_at(batch, bad)}: return finite numbers"
+                " (columns are NaN where a detector takes no part, which is row -1)"
+            )
+        return np.ascontiguousarray(ranks, np.float64)
+
+    def _from_terms(self, batch: Batch) -> Floats:
+        sums = np.zeros(len(batch))
+        for terms, rows in zip(self.terms, batch.index.values(), strict=False):
+            if len(terms):
+                sums += np.where(rows >= 0, terms.take(rows), 0)
+        return np.sqrt(sums) if self.squared else sums
+
+
+def _rows_at(batch: Batch, place: int) -> dict[str, int]:
+    return {name: int(rows[place]) for name, rows in batch.index.items()}

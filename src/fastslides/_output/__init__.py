@@ -1,0 +1,1 @@
+"""Turns results into text and tables, for the terminal and the report."""

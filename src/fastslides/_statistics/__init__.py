@@ -1,0 +1,1 @@
+"""Variances, intervals and curves, as functions of plain arrays."""

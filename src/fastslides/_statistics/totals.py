@@ -1,0 +1,58 @@
+"""The sums from which a rate and its error follow."""
+
+from __future__ import annotations
+
+import dataclasses
+import operator
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._util.types import Floats, Ints
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Totals:
+    """Arrays are by ring, then by threshold. Rings and groups share no trigger, so their sums add."""
+
+    ring_counts: Ints
+    ring_variances: Floats
+    ring_largest: Ints  # the most coincidences on one trigger
+    variances: tuple[int, ...]  # of all rings together, which a float could not hold exactly
+
+    @classmethod
+    def zeros(cls, rings: int, thresholds: int) -> Totals:
+        shape = (rings, thresholds)
+        return cls(np.zeros(shape, np.int64), np.zeros(shape), np.zeros(shape, np.int64), (0,) * thresholds)
+
+    @classmethod
+    def side_by_side(cls, parts: Sequence[Totals]) -> Totals:
+        """The thresholds of one part after those of the other."""
+        arrays = (np.hstack(own) for own in zip(*(part._arrays() for part in parts), strict=True))
+        return cls(*arrays, sum((part.variances for part in parts), ()))  # type: ignore[call-arg,arg-type]
+
+    @property
+    def counts(self) -> list[int]:
+        return [int(count) for count in self.ring_counts.sum(axis=0)]
+
+    def plus(self, other: Totals) -> Totals:
+        return Totals(
+            self.ring_counts + other.ring_counts,
+            self.ring_variances + other.ring_variances,
+            np.maximum(self.ring_largest, other.ring_largest),
+            tuple(map(operator.add, self.variances, other.variances)),
+        )
+
+    def at(self, threshold: int) -> Totals:
+        """Only the threshold at this place."""
+        return Totals(*(own[:, [threshold]] for own in self._arrays()), (self.variances[threshold],))  # type: ignore[call-arg,arg-type]
+
+    def among_rings(self, places: Ints, rings: int) -> Totals:
+        """These rings at their `places` in a longer list."""
+        wider = Totals.zeros(rings, len(self.variances))
+        for target, own in zip(wider._arrays(), self._arrays(), strict=True):
+            target[places] = own
+        return dataclasses.replace(wider, variances=self.variances)
+
+    def _arrays(self) -> tuple[Ints, Floats, Ints]:
+        return self.ring_counts, self.ring_variances, self.ring_largest

@@ -1,0 +1,1 @@
+"""Tools that know nothing of time slides: ticks, columns, threads, memory and atomic writes."""

@@ -1,0 +1,115 @@
+"""Runs tasks on plain threads, reports progress, and stops them all when one fails or on Ctrl-C."""
+
+from __future__ import annotations
+
+import contextlib
+import contextvars
+import numbers
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
+
+from ..errors import InputError
+
+Worker = TypeVar("Worker")
+Task = TypeVar("Task")
+Poll = Callable[[], None]
+
+#: Work shorter than this many nanoseconds is not worth starting a thread for.
+WORTH_A_THREAD = 6e5
+
+_observer: contextvars.ContextVar[Callable[[float], None] | None] = contextvars.ContextVar("observer", default=None)
+
+
+def resolve_threads(threads: int | None) -> int:
+    if threads is None:
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if isinstance(threads, bool) or not isinstance(threads, numbers.Integral) or threads < 1:
+        raise InputError(f"threads is {threads!r}: give a whole number from 1 up, or None for all cores")
+    return int(threads)
+
+
+def poll() -> None:
+    """For a kernel on the calling thread: running any Python lets a pending Ctrl-C through."""
+
+
+@contextlib.contextmanager
+def observing(observer: Callable[[float], None] | None) -> Iterator[None]:
+    """Call `observer` now and then with the share that is done of the current pass over the data."""
+    token = _observer.set(observer)
+    try:
+        yield
+    finally:
+        _observer.reset(token)
+
+
+def report(share: float) -> None:
+    if (observer := _observer.get()) is not None:
+        observer(share)
+
+
+def as_share(start: float, stop: float) -> contextlib.AbstractContextManager[None]:
+    """Report the passes inside as the part from `start` to `stop` of a larger one."""
+    outer = _observer.get()
+    return observing(outer and (lambda share: outer(start + share * (stop - start))))
+
+
+class _StoppedError(Exception):
+    """Another thread has failed."""
+
+
+def run(
+    tasks: Sequence[Task],
+    make_worker: Callable[[Poll], Worker],
+    work: Callable[[Worker, Task], None],
+    threads: int,
+) -> list[Worker]:
+    """Do each task with one of at most `threads` workers, and return the workers.
+
+    Threads last for one call, so that nothing is left to go wrong after a fork.
+    """
+    queue = list(reversed(tasks))
+    workers: list[Worker] = []
+    failures: list[BaseException] = []
+    finished: list[None] = []
+
+    def stop_if_failed() -> None:
+        if failures:
+            raise _StoppedError
+
+    def check_and_report() -> None:
+        stop_if_failed()
+        report(len(finished) / max(len(tasks), 1))
+
+    def drain(check: Poll) -> None:
+        try:
+            worker = make_worker(check)
+            workers.append(worker)
+            while True:
+                try:
+                    task = queue.pop()
+                except IndexError:
+                    return
+                work(worker, task)
+                finished.append(None)
+                check()
+        except BaseException as failure:
+            failures.append(failure)
+
+    helpers: list[threading.Thread] = []
+    try:
+        for _ in range(min(threads, len(tasks)) - 1):
+            helper = threading.Thread(target=contextvars.copy_context().run, args=(drain, stop_if_failed))
+            helper.start()
+            helpers.append(helper)
+        drain(check_and_report)
+        for helper in helpers:
+            helper.join()
+    except BaseException as failure:
+        failures.append(failure)
+        for helper in helpers:
+            helper.join()
+    if failures:
+        raise failures[0]
+    return workers
