@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import itertools
+import math
 import threading
 
 import numpy as np
@@ -21,6 +22,10 @@ from .totals import totals
 
 _PAIRS_WORTH_A_COUNT = 100  # for each trigger
 _LIST_REMEDY = "use background or per_slide, which hold no list, or ask for fewer slides or a threshold"
+
+
+class TooManyError(Exception):
+    """A list would be longer than its caller allowed."""
 
 
 def counts_by_slide(prepared: Prepared, threshold: float | None) -> Ints:
@@ -48,21 +53,26 @@ def coincidences_of(prepared: Prepared, threshold: float | None, is_zero_lag: bo
     return Coincidences(prepared.detectors, prepared.slide_table, prepared.ranking, columns, is_zero_lag)
 
 
-def list_coincidences(prepared: Prepared, threshold: float | None) -> list[Rows]:
-    """The slide numbers, then each detector's input rows. The order does not depend on the threads."""
+def list_coincidences(prepared: Prepared, threshold: float | None, most: float = math.inf) -> list[Rows]:
+    """The slide numbers, then each detector's input rows. The order does not depend on the threads.
+
+    Raises TooManyError, early if it can, when there are more than `most`.
+    """
     if choose_method(prepared, threshold is not None) is Method.CALL_BACK:
-        return _collect(prepared, threshold)
+        return _collect(prepared, threshold, most)
     least_sum = prepared.least_sum(threshold)
     scans = plan_scans(prepared, least_sum)
-    known = _known_sizes(prepared, threshold, sum(expected_pairs(prepared.slide_table, scan.cells) for scan in scans))
+    known = _known_sizes(
+        prepared, threshold, sum(expected_pairs(prepared.slide_table, scan.cells) for scan in scans), most
+    )
 
     # The tasks are run twice: once to size the list and find where each writes, and once to fill it.
     sizes: list[list[int]] = []
     with parallel.as_share(0, 0.3):
         for scan in scans:
-            sizes.append(_sizes(prepared, scan, least_sum, known, sum(map(sum, sizes))))
+            sizes.append(_sizes(prepared, scan, least_sum, known, sum(map(sum, sizes)), most))
     total = sum(map(sum, sizes))
-    _require_rows(prepared, total, f"the list of {total} coincidences")
+    _require_rows(prepared, total, most, f"the list of {total} coincidences")
     slides, index = np.empty(total, np.int64), [np.empty(total, np.int32) for _ in prepared.ordered]
     places = itertools.pairwise(itertools.accumulate(itertools.chain([0], *sizes)))
 
@@ -77,11 +87,13 @@ def list_coincidences(prepared: Prepared, threshold: float | None) -> list[Rows]
     return [slides, *index]
 
 
-def _require_rows(prepared: Prepared, rows: int, what: str, copies: int = 1) -> None:
+def _require_rows(prepared: Prepared, rows: int, most: float, what: str, copies: int = 1) -> None:
+    if rows > most:
+        raise TooManyError
     memory.require(rows * (8 + 4 * len(prepared.ordered)) * copies, what, _LIST_REMEDY)
 
 
-def _known_sizes(prepared: Prepared, threshold: float | None, visits: float) -> Ints:
+def _known_sizes(prepared: Prepared, threshold: float | None, visits: float, most: float) -> Ints:
     """The coincidences of each of the first detector's triggers, if the list is long and they are cheap to count.
 
     Otherwise it is empty. With them, a list that cannot fit is refused at once and with its exact size.
@@ -96,11 +108,11 @@ def _known_sizes(prepared: Prepared, threshold: float | None, visits: float) -> 
     counts = [np.zeros((1, len(triggers)), np.int64) for triggers in prepared.detectors.values()]
     with parallel.observing(None):
         total = totals(prepared, None if threshold is None else [threshold], counts).counts[0]
-    _require_rows(prepared, total, f"the list of {total} coincidences")
+    _require_rows(prepared, total, most, f"the list of {total} coincidences")
     return counts[0].ravel() if dense else unknown
 
 
-def _sizes(prepared: Prepared, scan: Scan, least_sum: float, known: Ints, before: int) -> list[int]:
+def _sizes(prepared: Prepared, scan: Scan, least_sum: float, known: Ints, before: int, most: float) -> list[int]:
     sizes = [0] * len(scan.tasks)
     sizers: list[core.Sizer] = []
 
@@ -108,7 +120,7 @@ def _sizes(prepared: Prepared, scan: Scan, least_sum: float, known: Ints, before
         def give_up_if_too_long() -> None:
             poll()
             seen = before + sum(sizer.size for sizer in sizers)
-            _require_rows(prepared, seen, f"the first {seen} coincidences alone")
+            _require_rows(prepared, seen, most, f"the first {seen} coincidences alone")
 
         sizer = core.Sizer(scan.cells, least_sum, scan.leading_only, known, give_up_if_too_long)
         sizers.append(sizer)
@@ -124,7 +136,7 @@ def _sizes(prepared: Prepared, scan: Scan, least_sum: float, known: Ints, before
     return sizes
 
 
-def _collect(prepared: Prepared, threshold: float | None) -> list[Rows]:
+def _collect(prepared: Prepared, threshold: float | None, most: float) -> list[Rows]:
     pieces: list[Events] = []
     seen = checked = 0
     lock = threading.Lock()
@@ -136,7 +148,7 @@ def _collect(prepared: Prepared, threshold: float | None) -> list[Rows]:
             seen += len(events.rows)
             if seen > 1.1 * checked:
                 checked = seen
-                _require_rows(prepared, seen, f"the first {seen} coincidences alone", copies=3)
+                _require_rows(prepared, seen, most, f"the first {seen} coincidences alone", copies=3)
 
     stream(prepared, threshold, lambda poll: receive)
     pieces.sort(key=lambda events: events.order)
