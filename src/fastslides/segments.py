@@ -9,16 +9,20 @@ import numpy as np
 
 from ._util.ticks import (
     NANOSECOND,
+    ExactSeconds,
     array_to_seconds,
     array_to_ticks,
     checked_tick,
     checked_ticks,
     float_rounding,
+    lossless_seconds,
     rescale,
+    scalar_to_ticks,
     seconds_array,
+    shifted_ticks,
     to_seconds,
 )
-from ._util.types import Bools, Floats, Ints, Table
+from ._util.types import Bools, Ints, Table
 from .errors import InputError
 
 SegmentsLike: TypeAlias = "Segments | Iterable[Any]"
@@ -26,6 +30,10 @@ SegmentsLike: TypeAlias = "Segments | Iterable[Any]"
 
 class Segments:
     """Half-open stretches ``[start, end)``, sorted and coalesced.
+
+    ``&``, ``|`` and ``-`` give the intersection, the union and the difference. ``x in segments`` takes a time,
+    or a pair or other `Segments` that must lie wholly inside. Iteration gives pairs of floats that remember their
+    exact ticks, so ``Segments(list(s), tick=s.tick) == s``; arithmetic on them, and `to_table`, round to float64.
 
     Parameters
     ----------
@@ -41,6 +49,8 @@ class Segments:
     (1, 15.0)
     >>> list(science - [(4, 6)])
     [(0.0, 4.0), (6.0, 15.0)]
+    >>> 5.0 in science, 15 in science, (2, 12) in science
+    (True, False, True)
     """
 
     _edges: Ints
@@ -79,13 +89,50 @@ class Segments:
         """The total length in seconds."""
         return to_seconds(total_length(self._edges), self._tick)
 
+    @property
+    def extent(self) -> tuple[float, float]:
+        """The first start and the last end, in seconds. It is an error if there is no segment."""
+        if not len(self):
+            raise InputError("there are no segments, so they have no extent: test their length first")
+        start, end = lossless_seconds(self._edges.ravel()[[0, -1]], self._tick)
+        return start, end
+
+    def padded(self, before: float, after: float | None = None) -> Segments:
+        """Each segment made longer at both ends; or shorter, where the seconds are negative.
+
+        Parameters
+        ----------
+        before
+            Seconds by which each start moves earlier.
+        after
+            Seconds by which each end moves later. By default the same as `before`.
+
+        Returns
+        -------
+        Segments
+            Those that come to touch are joined, and those that shrink to nothing are gone.
+
+        Examples
+        --------
+        >>> list(Segments([(0, 10), (11, 12)]).padded(1)), list(Segments([(0, 10), (11, 12)]).padded(-1, 0))
+        ([(-1.0, 13.0)], [(1.0, 10.0)])
+        """
+        early = scalar_to_ticks(before, self._tick, "before")
+        late = early if after is None else scalar_to_ticks(after, self._tick, "after")
+        starts, ends = (
+            shifted_ticks(own, by, self._tick) for own, by in zip(self._edges.T, (-early, late), strict=True)
+        )
+        return Segments.from_ticks(np.column_stack([starts, ends])[ends > starts], tick=self._tick)
+
+    def shifted(self, seconds: float) -> Segments:
+        """The same segments, `seconds` later."""
+        shift = scalar_to_ticks(seconds, self._tick, "seconds")
+        return Segments._of(shifted_ticks(self._edges, shift, self._tick), self._tick)
+
     def to_table(self) -> Table:
         """The columns ``start`` and ``end``, in seconds."""
-        start, end = self._seconds().T
+        start, end = array_to_seconds(self._edges, self._tick).T
         return {"start": start, "end": end}
-
-    def _seconds(self) -> Floats:
-        return array_to_seconds(self._edges, self._tick)
 
     def _contains(self, ticks: Ints) -> Bools:
         return np.asarray(np.searchsorted(self._edges.ravel(), ticks, "right") % 2 == 1)
@@ -112,7 +159,15 @@ class Segments:
         return len(self._edges)
 
     def __iter__(self) -> Iterator[tuple[float, float]]:
-        return ((start, end) for start, end in self._seconds().tolist())
+        edges = lossless_seconds(self._edges.ravel(), self._tick)
+        return zip(edges[::2], edges[1::2], strict=True)
+
+    def __contains__(self, item: object) -> bool:
+        if isinstance(item, Segments):
+            return not item - self
+        if np.ndim(item) == 0:  # type: ignore[arg-type]
+            return bool(self._contains(np.array(scalar_to_ticks(item, self._tick, "the time"))))
+        return not as_segments([item], self._tick, "the stretch") - self
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Segments):
@@ -139,6 +194,8 @@ def as_segments(pairs: SegmentsLike, tick: float, what: str) -> Segments:
         raise InputError(f"{what} is {pairs!r}: give (start, end) pairs, or read a file with read_segments")
     listed = pairs if hasattr(pairs, "__array__") else list(pairs)
     seconds = _as_pairs(seconds_array(listed, what), what)
+    if isinstance(listed, list | tuple) and any(type(edge) is ExactSeconds for pair in listed for edge in pair):
+        seconds = np.array(listed, object)
     rounding = float_rounding(seconds)
     if rounding and rounding.spacing > 1:
         raise InputError(f"{what} are {rounding.cause}, good only to {rounding.spacing:g} s: {rounding.remedy}")

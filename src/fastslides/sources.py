@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import abc
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from ._util.ticks import NANOSECOND
@@ -26,10 +26,15 @@ class TriggerSource(abc.ABC):
     tick = NANOSECOND
     segments: Segments | None
     _vetoes: Segments | None
+    _preparation: Mapping[str, str]
 
     @abc.abstractmethod
     def read(self) -> Triggers:
         """All the triggers, in memory."""
+
+    @abc.abstractmethod
+    def shifted(self, seconds: float) -> TriggerSource:
+        """The same triggers, segments and vetoes, all `seconds` later. Nothing is read."""
 
     @abc.abstractmethod
     def _read_part(self, wanted: Callable[[Triggers], Bools], groups: GroupTest | None) -> tuple[Triggers, Ints]:
@@ -45,5 +50,9 @@ class TriggerSource(abc.ABC):
 
 
 def preparation_of(source: Triggers | TriggerSource) -> dict[str, str]:
-    """What was done to a detector's triggers before a network got them, by the name of the setting."""
-    return {}
+    """What was done to a detector's triggers before a network got them, by the name of the setting.
+
+    The names are channel, table, columns, unit, where, added columns, clustering and shift; a step that was not
+    taken is absent. `Triggers.select` is not recorded, since it is how a run is split into parts that merge.
+    """
+    return dict(source._preparation)

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import copy
+import re
+from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._util.columns import group_codes, numbers_of
 from ._util.compiled import core
+from ._util.provenance import Provenance
 from ._util.ticks import (
     NANOSECOND,
     Rounding,
@@ -20,11 +24,16 @@ from ._util.ticks import (
     checked_ticks,
     duration_to_ticks,
     float_rounding,
+    scalar_to_ticks,
     seconds_array,
+    shifted_ticks,
+    to_seconds,
 )
 from ._util.types import Column, Floats, Ints, Table
-from .errors import InputError
+from .errors import InputError, warn
 from .segments import Segments, SegmentsLike, as_segments
+
+_IDENTIFIER = re.compile(r"(.*[_ ])?(id|hash|index|idx)|template(_?(id|num|number))?", re.IGNORECASE)
 
 
 class Triggers:
@@ -91,12 +100,14 @@ class Triggers:
         vetoes: Segments | None,
         tick: float = NANOSECOND,
         rounding: Rounding | None = None,
+        provenance: Provenance | None = None,
     ) -> Triggers:
         """Take over arrays that are already checked and that nobody else will change."""
         self = cls.__new__(cls)
         self._fill(np.ascontiguousarray(ticks), tick, None, segments, vetoes)
         self._columns = {name: _frozen(column) for name, column in columns.items()}
         self._rounding = rounding
+        self._provenance = provenance or self._provenance
         return self
 
     def _fill(
@@ -110,6 +121,7 @@ class Triggers:
         self._ticks: Ints = _frozen(ticks)
         self._tick = tick
         self._rounding = None
+        self._provenance = Provenance(range(len(ticks)))
         if columns is not None and not hasattr(columns, "keys"):
             raise InputError("columns must map names to arrays, as in columns={'snr': snr}")
         names = [] if columns is None else list(columns.keys())
@@ -157,33 +169,109 @@ class Triggers:
         except IndexError as error:
             raise InputError(f"rows does not fit {len(self)} triggers: {error}") from None
         columns = {name: column[index] for name, column in self._columns.items()}
-        return self._adopt(ticks, columns, self._segments, self._vetoes, self._tick, self._rounding)
+        provenance = self._provenance.select(index)
+        return self._adopt(ticks, columns, self._segments, self._vetoes, self._tick, self._rounding, provenance)
 
-    def clustered(self, window: float, by: str = "snr") -> Triggers:
-        """The triggers that no other within `window` seconds outranks in the column `by`.
+    def with_columns(self, /, **columns: ArrayLike) -> Triggers:
+        """The same triggers with further columns, which replace any of the same name.
 
-        The window is closed, and ties go to the earlier. Vetoed triggers take part. Use this when one
-        glitch makes several triggers, which would make the error on a rate too small.
+        Parameters
+        ----------
+        **columns
+            One value for each trigger. They are copied; the times and the other columns are shared.
+
+        Returns
+        -------
+        Triggers
 
         Examples
         --------
-        >>> Triggers([1.0, 1.05, 3.0], {"snr": [6, 9, 7]}).clustered(0.1).times.tolist()
-        [1.05, 3.0]
+        >>> h1 = Triggers([1.0, 2.0], {"snr": [6.0, 8.0]})
+        >>> h1.with_columns(power=h1["snr"] ** 2)["power"].tolist()
+        [36.0, 64.0]
         """
-        from ._util.columns import numbers_of
+        new = self._after("added columns", ", ".join(sorted(columns))) if columns else copy.copy(self)
+        new._columns = self._columns | {name: _own_column(name, own, len(self)) for name, own in columns.items()}
+        return new
 
+    def shifted(self, seconds: float) -> Triggers:
+        """The same triggers, segments and vetoes, all `seconds` later.
+
+        Use it to correct a clock or a cable's delay, or to make a fake zero lag that hides the true one.
+
+        Examples
+        --------
+        >>> late = Triggers([1.0], segments=[(0, 10)]).shifted(2.5)
+        >>> late.times.tolist(), list(late.segments)
+        ([3.5], [(2.5, 12.5)])
+        """
+        shift = scalar_to_ticks(seconds, self._tick, "seconds")
+        new = self._after("shift", f"{to_seconds(shift, self._tick)} s") if shift else copy.copy(self)
+        new._ticks = _frozen(shifted_ticks(self._ticks, shift, self._tick))
+        new._segments, new._vetoes = (own and own.shifted(seconds) for own in (self._segments, self._vetoes))
+        return new
+
+    def clustered(self, window: float, by: str = "snr", *, group: str | Sequence[str] | None = None) -> Triggers:
+        """The triggers that no other within `window` seconds outranks.
+
+        Use this when one glitch makes several triggers. Vetoed triggers take part.
+
+        Parameters
+        ----------
+        window
+            Seconds. The window is closed, and ties go to the earlier trigger.
+        by
+            The column of loudness. An identifier is no loudness, so a column such as ``template_id`` (named
+            ``*_id``, ``*_hash`` or ``*_index``, or holding text) is taken as `group`, and ``snr`` as the loudness.
+        group
+            A column, or several. Only triggers that are equal in all of them compete.
+
+        Returns
+        -------
+        Triggers
+            The survivors, in their order here, with the same livetime.
+
+        Examples
+        --------
+        >>> h1 = Triggers([1.0, 1.05, 3.0], {"snr": [6, 9, 7], "template_id": [0, 1, 1]})
+        >>> h1.clustered(0.1).times.tolist()
+        [1.05, 3.0]
+        >>> h1.clustered(5.0, group="template_id").times.tolist()
+        [1.0, 1.05]
+        """
         reach = duration_to_ticks(window, self._tick, "window")
-        order = np.argsort(self._ticks, kind="stable")
-        ranks = numbers_of(self, "the triggers", by)[order]
-        zeros = np.zeros(len(self), np.int64)
-        return self.select(np.sort(order[core.loudest_nearby(zeros, self._ticks[order], zeros, ranks, reach)]))
+        groups: list[Any] = [] if group is None else list(group) if isinstance(group, list | tuple) else [group]
+        if not all(isinstance(name, str) for name in [by, *groups]):
+            raise InputError(f"by is {by!r} and group is {group!r}: give one column's name, and one or a list")
+        if not groups and by in self._columns and (_IDENTIFIER.fullmatch(by) or self[by].dtype.kind in "US"):
+            if "snr" in self._columns:
+                by, groups = "snr", [by]
+            else:
+                warn(f"{by} is taken as the loudness: to cluster within each {by}, give by=LOUDNESS, group={by!r}")
+        ranks, zeros = numbers_of(self, "the triggers", by), np.zeros(len(self), np.int64)
+        codes = group_codes({"the triggers": self}, groups)[0] if groups else zeros
+        order = np.lexsort([self._ticks, codes] if groups else [self._ticks])
+        survives = np.empty(len(self), bool)
+        survives[order] = core.loudest_nearby(codes[order], self._ticks[order], zeros, ranks[order], reach)
+        within = f" within each {' and '.join(sorted(groups))}" if groups else ""
+        return self._after("clustering", f"{to_seconds(reach, self._tick)} s by {by}{within}").select(survives)
 
     def to_table(self) -> Table:
         """The column ``time`` in seconds, then the other columns."""
         return {"time": self.times, **self._columns}
 
     def _with_livetime(self, segments: Segments | None, vetoes: Segments | None) -> Triggers:
-        return self._adopt(self._ticks, self._columns, segments, vetoes, self._tick, self._rounding)
+        return self._adopt(self._ticks, self._columns, segments, vetoes, self._tick, self._rounding, self._provenance)
+
+    def _after(self, setting: str, value: str) -> Triggers:
+        """A copy that shares the arrays, and records one more step of preparation."""
+        new = copy.copy(self)
+        new._provenance = self._provenance.after(setting, value)
+        return new
+
+    @property
+    def _preparation(self) -> Mapping[str, str]:
+        return self._provenance.steps
 
     def __len__(self) -> int:
         return len(self._ticks)
@@ -206,8 +294,12 @@ class Triggers:
 
 
 def places_in_files(triggers: Triggers, index: Ints) -> Table:
-    """Where these triggers stand in their files: the column ``row``, which is -1 where `index` is."""
-    return {"row": np.array(index, np.int64)}
+    """Where these triggers stood before any was filtered out, selected or clustered away.
+
+    ``row`` counts from 0 in the trigger's own file, or in the table that was given, and is -1 where `index` is.
+    ``file`` is there if the triggers were read from files: the path as it was given (in an array of objects), or "".
+    """
+    return triggers._provenance.places(np.asarray(index))
 
 
 class MissingColumnError(InputError, KeyError):

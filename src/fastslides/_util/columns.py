@@ -4,15 +4,22 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Mapping, Sequence
+from typing import Protocol
 
 import numpy as np
 
 from ..errors import InputError
-from ..triggers import Triggers
 from .types import Bools, Column, Floats, Ints
 
 
-def column_of(triggers: Triggers, detector: str, name: str) -> Column:
+class HasColumns(Protocol):
+    @property
+    def columns(self) -> Mapping[str, Column]: ...
+    def __contains__(self, name: object) -> bool: ...
+    def __getitem__(self, name: str) -> Column: ...
+
+
+def column_of(triggers: HasColumns, detector: str, name: str) -> Column:
     if name not in triggers:
         raise InputError(
             f"{detector} has no column {name!r}, only {['time', *triggers.columns]}: add it through `columns`"
@@ -26,7 +33,7 @@ def refuse_rows(bad: Bools, values: Column, detector: str, name: str, remedy: st
         raise InputError(f"column {name!r} of {detector} is {values[row]} in row {row}: {remedy}")
 
 
-def numbers_of(triggers: Triggers, detector: str, name: str) -> Floats:
+def numbers_of(triggers: HasColumns, detector: str, name: str) -> Floats:
     """A column as finite float64."""
     column = column_of(triggers, detector, name)
     try:
@@ -42,7 +49,7 @@ def numbers_of(triggers: Triggers, detector: str, name: str) -> Floats:
     return values
 
 
-def group_codes(detectors: Mapping[str, Triggers], names: Sequence[str]) -> list[Ints]:
+def group_codes(detectors: Mapping[str, HasColumns], names: Sequence[str]) -> list[Ints]:
     """For each detector, integers that are equal exactly where all the named columns are."""
     codes = _codes(detectors, names[0])
     for name in names[1:]:
@@ -75,7 +82,7 @@ def _stable_hash(value: object) -> int:
     return int.from_bytes(digest[:8], "little", signed=True)
 
 
-def _codes(detectors: Mapping[str, Triggers], name: str) -> list[Ints]:
+def _codes(detectors: Mapping[str, HasColumns], name: str) -> list[Ints]:
     columns = {detector: column_of(triggers, detector, name) for detector, triggers in detectors.items()}
     filled = [column for column in columns.values() if len(column)]
     if all(np.can_cast(column.dtype, np.int64) for column in filled):

@@ -35,6 +35,12 @@ class Rounding:
     certain: bool  # digits were surely lost: refuse, rather than warn
 
 
+class ExactSeconds(float):
+    """A float that remembers the digits it has no room for, so that it converts back to the same ticks."""
+
+    exact: Fraction
+
+
 @functools.lru_cache(maxsize=32)
 def _exact_tick(tick: float) -> Fraction:
     # A tick such as 1/16384 or 1/3e9 is meant as a reciprocal, one such as 81e-12 as a decimal.
@@ -54,6 +60,25 @@ def to_seconds(ticks: int, tick: float) -> float:
     """The float nearest to `ticks` ticks, for an integer of any size."""
     exact = _exact_tick(tick)
     return int(ticks) * exact.numerator / exact.denominator
+
+
+def lossless_seconds(ticks: Ints, tick: float) -> list[float]:
+    """The times as floats, which are `ExactSeconds` wherever plain ones would convert to other ticks."""
+    nearest = array_to_seconds(ticks, tick)
+    seconds: list[float] = nearest.tolist()
+    for row in np.flatnonzero(array_to_ticks(nearest, tick, "times") != ticks).tolist():
+        seconds[row] = value = ExactSeconds(seconds[row])
+        value.exact = ticks.item(row) * _exact_tick(tick)
+    return seconds
+
+
+def shifted_ticks(ticks: Ints, shift: int, tick: float) -> Ints:
+    if ticks.size and max(-int(ticks.min()) - shift, int(ticks.max()) + shift) >= TICK_LIMIT:
+        raise InputError(
+            f"moved by {shift * tick:.15g} s, the times pass the {TICK_LIMIT * tick:.3g} s that ticks of"
+            f" {tick:g} s can hold: give a smaller number of seconds"
+        )
+    return ticks + shift
 
 
 def array_to_seconds(ticks: Ints, tick: float) -> Floats:
@@ -82,6 +107,8 @@ def _as_fraction(value: Any) -> Fraction:
         raise TypeError
     if isinstance(value, numbers.Integral):
         return Fraction(int(value))
+    if isinstance(value, ExactSeconds):
+        return value.exact
     if isinstance(value, float | np.floating):
         return Fraction(*value.as_integer_ratio())
     if hasattr(value, "gpsNanoSeconds"):

@@ -49,6 +49,12 @@ class Wanted:
         detector = others.pop("detector", None) if others.get("detector") != "detector" else None
         return cls(places, detector, None if is_mapping and not others else others)
 
+    def renamings(self) -> str:
+        """The names that stand for other columns than they say."""
+        time = "+".join(map(str, self.time)) or None
+        places = {"time": time, "detector": self.detector, **dict(sorted((self.others or {}).items()))}
+        return ",".join(f"{name}={place}" for name, place in places.items() if place not in (None, name))
+
 
 def _is_place(place: Any) -> bool:
     return isinstance(place, str) or (isinstance(place, numbers.Integral) and not isinstance(place, bool))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+import functools
 import hashlib
 import os
 from collections.abc import Callable
@@ -10,6 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from .._util.provenance import with_step
+from .._util.ticks import scalar_to_ticks, to_seconds
 from .._util.types import Bools, Ints
 from ..errors import InputError, warn
 from ..sources import GroupTest, TriggerSource
@@ -53,6 +57,8 @@ class FileSource(TriggerSource):
         reading = Reading(source, *self._options)
         if not all(isinstance(file, str) for file in reading.files):
             raise InputError("open_triggers takes files: use read_triggers for a table in memory")
+        self._names, self._preparation = reading.files, reading.preparation
+        self._shifts: tuple[float, ...] = ()
         self._files = [os.path.abspath(file) for file in reading.files]
         if len(set(map(os.path.realpath, self._files))) < len(self._files):
             warn("a trigger file is listed more than once, so its triggers count twice: give each file once")
@@ -61,16 +67,33 @@ class FileSource(TriggerSource):
         self.segments = reading.livetime(given)
 
     def read(self) -> Triggers:
-        return Reading(self._files, *self._options).whole()._with_livetime(self.segments, self._vetoes)
+        return self._finished(self._moved(self._reading().whole()))
+
+    def shifted(self, seconds: float) -> TriggerSource:
+        new = copy.copy(self)
+        if shift := scalar_to_ticks(seconds, self.tick, "seconds"):
+            new._shifts = (*self._shifts, seconds)
+            new._preparation = with_step(self._preparation, "shift", f"{to_seconds(shift, self.tick)} s")
+            new.segments, new._vetoes = (own and own.shifted(seconds) for own in (self.segments, self._vetoes))
+        return new
 
     def _read_part(self, wanted: Callable[[Triggers], Bools], groups: GroupTest | None) -> tuple[Triggers, Ints]:
         pieces, rows = [], []
-        reading = Reading(self._files, *self._options)
+        reading = self._reading()
         for piece in reading.pieces(ROWS_AT_ONCE, groups):
-            picked = np.flatnonzero(wanted(piece.triggers))
+            picked = np.flatnonzero(wanted(self._moved(piece.triggers)))
             pieces.append(replace(piece, triggers=piece.triggers.select(picked)))
             rows.append(picked + piece.first_row)
-        return reading.joined(pieces)._with_livetime(self.segments, self._vetoes), np.concatenate(rows)
+        return self._finished(self._moved(reading.joined(pieces))), np.concatenate(rows)
+
+    def _reading(self) -> Reading:
+        return Reading(self._files, *self._options, names=self._names)
+
+    def _moved(self, triggers: Triggers) -> Triggers:
+        return functools.reduce(Triggers.shifted, self._shifts, triggers)
+
+    def _finished(self, triggers: Triggers) -> Triggers:
+        return triggers._with_livetime(self.segments, self._vetoes)
 
     def _rough_length(self) -> int:
         return self._rows
@@ -88,6 +111,8 @@ class FileSource(TriggerSource):
                     digest.update(stream.read(_SAMPLED_BYTES))
         names = [os.path.basename(file) for file in self._files]
         options = {"detector": detector, "where": where, "table": table}
+        if self._shifts:
+            options["shift"] = self._preparation["shift"]
         return {"files": names, "rows": self._rows, "sha256_of_samples": digest.hexdigest(), **options}
 
     def __repr__(self) -> str:

@@ -6,7 +6,6 @@ import ast
 import functools
 import operator
 import re
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -28,7 +27,15 @@ _COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
     ast.NotEq: operator.ne,
 }
 # In Python & and | bind tighter than a comparison, which nobody means here.
-_SYMBOLS = re.compile(r"""("[^"]*"|'[^']*')|(&&?)|(\|\|?)""")
+_LOGIC = {"&": "and", "&&": "and", "|": "or", "||": "or"}
+_WORD = re.compile(
+    r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|0x[\da-fA-F]+|[\d.][\d._]*(?:[eE][-+]?\d+)?|\w+|[<>=!]=|&&|\|\||\S"""
+)
+_ESCAPE = re.compile(r"\\(.)")
+
+
+def _valid_escape(match: re.Match[str]) -> str:
+    return match[0] if match[1] in "\\'\"ntxuU" else "\\" + match[0]
 
 
 class RowFilter:
@@ -41,11 +48,10 @@ class RowFilter:
         self.numeric: set[str] = set()
         if not isinstance(where, str) or len(where) > _LONGEST:
             raise self._refusal(f"give text of at most {_LONGEST} characters")
-        self._source = _SYMBOLS.sub(lambda m: m[1] or (" and " if m[2] else " or "), where).strip()
+        #: The same for filters that differ only in spacing. Python's parser has nothing to warn of in it.
+        self.canonical = " ".join(_LOGIC.get(word) or _ESCAPE.sub(_valid_escape, word) for word in _WORD.findall(where))
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                tree = ast.parse(self._source, mode="eval")
+            tree = ast.parse(self.canonical, mode="eval")
             self.passes = self._test(tree.body)
         except InputError:
             raise
@@ -98,7 +104,7 @@ class RowFilter:
         if not isinstance(node, ast.Constant) or not isinstance(node.value, int | float | str):
             raise self._refusal()
         if name == "time":
-            digits = node.value if isinstance(node.value, str) else ast.get_source_segment(self._source, node)
+            digits = node.value if isinstance(node.value, str) else ast.get_source_segment(self.canonical, node)
             return sign * scalar_to_ticks(digits, NANOSECOND, "the time in `where`")
         if isinstance(node.value, str):
             return node.value

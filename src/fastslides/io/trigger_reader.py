@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._util.provenance import Provenance, joined_rows
 from .._util.ticks import Rounding
 from .._util.types import Column, Ints, Table
 from ..errors import InputError, warn
@@ -15,7 +16,7 @@ from ..segments import Segments
 from ..sources import GroupTest
 from ..triggers import Triggers
 from . import spellings
-from .detectors import checked_detector, shortest_names
+from .detectors import checked_detector, is_site_code, shortest_names
 from .formats import opened
 from .layout import ColumnsLike, Layout, Wanted
 from .paths import expand
@@ -98,7 +99,15 @@ class Piece:
 class Reading:
     """One pass over the files of a source."""
 
-    def __init__(self, source: Any, detector: str | None, wanted: Wanted, where: str | None, table: str | None) -> None:
+    def __init__(
+        self,
+        source: Any,
+        detector: str | None,
+        wanted: Wanted,
+        where: str | None,
+        table: str | None,
+        names: Sequence[str] | None = None,
+    ) -> None:
         self._detector = checked_detector(detector)
         self._wanted = wanted
         self._filter = None if where is None else RowFilter(where)
@@ -111,6 +120,16 @@ class Reading:
         self._livetimes: list[Segments] = []
         self._without_livetime: list[str] = []
         self._undecided = 0
+        self._names = names or [self.origin_of(file) for file in range(len(self.files))]
+        self._file_rows = [0] * len(self.files)
+        self._rows_before = 0
+        steps = {
+            "channel": None if detector is None or is_site_code(detector) else detector,
+            "table": table,
+            "columns": wanted.renamings(),
+            "where": self._filter and self._filter.canonical,
+        }
+        self.preparation = {setting: value for setting, value in steps.items() if value}
 
     def origin_of(self, file: int) -> str:
         source = self.files[file]
@@ -142,13 +161,17 @@ class Reading:
 
     def joined(self, pieces: Sequence[Piece]) -> Triggers:
         warn_of_repeats([(piece.file, self.origin_of(piece.file), piece.triggers) for piece in pieces])
-        return join([piece.triggers for piece in pieces])
+        rows = joined_rows([piece.triggers._provenance.rows for piece in pieces])
+        is_one_table = len(self.files) == 1 and not isinstance(self.files[0], str)
+        starts = np.cumsum([0, *self._file_rows[:-1]]).tolist()
+        provenance = Provenance(rows, () if is_one_table else self._names, starts, self.preparation)
+        return join([piece.triggers for piece in pieces], provenance)
 
     def pieces(self, rows_at_once: int | None, groups: GroupTest | None = None) -> Iterator[Piece]:
         """Pieces with rows, or else one without. Rows outside `groups` may be left unread."""
         empty, any_rows, before = None, False, 0
         for file, sheet, pick in self.sheets():
-            rows = 0
+            rows, rows_before = 0, self._rows_before
             for rows, triggers in () if sheet.is_blank else self._read(sheet, pick, rows_at_once, groups):
                 if len(triggers):
                     any_rows = True
@@ -156,6 +179,7 @@ class Reading:
                 elif empty is None:
                     empty = triggers
             before += rows
+            self._file_rows[file] += self._rows_before - rows_before
         if self._undecided and self._filter:
             warn(
                 f"{self._undecided} rows were left out because a column in {self._filter.text!r} is NaN or"
@@ -205,20 +229,29 @@ class Reading:
         # Where rows are dropped, those that are kept cannot be numbered without reading all.
         if groups and groups.column in kept and test is None and pick.position is None:
             blocks = _indexed_blocks(sheet, stored, kept[groups.column].positions, groups) or blocks
-        passed = 0
+        passed, sheet_start = 0, self._rows_before
         for first_row, block in blocks:
             ticks, rounding = time.read(block, last_use=time.seconds not in positions)
             arrays = {column: column.read(block, column in numeric) for column in dict.fromkeys(needed.values())}
+            start = self._rows_before if first_row is None else sheet_start + first_row
+            self._rows_before = start + len(ticks)
+            provenance = Provenance(range(start, self._rows_before))
             rows = pick.rows(block)
             if test is not None:
                 values = {name: arrays[column] for name, column in tested.items()}
                 passes = test.passes(values | {"time": ticks})
                 rows = self._count_undecided(values, passes, rows)
             if rows is not None and not rows.all():
+                provenance = provenance.select(rows)
                 ticks, arrays = ticks[rows], {column: arrays[column][rows] for column in set(kept.values())}
             table = {name: arrays[column] for name, column in kept.items()}
             passed = (passed if first_row is None else first_row) + len(ticks)
-            yield passed, Triggers._adopt(ticks, table, None, None, rounding=rounding if len(ticks) else None)
+            yield (
+                passed,
+                Triggers._adopt(
+                    ticks, table, None, None, rounding=rounding if len(ticks) else None, provenance=provenance
+                ),
+            )
 
     def _count_undecided(self, tested: Table, passes: Column, picked: Column | None) -> Column:
         """Note the rows that fail the filter with a NaN in it; return the rows to keep."""
@@ -252,10 +285,11 @@ def _indexed_blocks(
     return blocks()
 
 
-def join(pieces: Sequence[Triggers]) -> Triggers:
+def join(pieces: Sequence[Triggers], provenance: Provenance) -> Triggers:
     """The rows of all pieces, in the columns that they share."""
     if len(pieces) == 1:
-        return pieces[0]
+        only = pieces[0]
+        return Triggers._adopt(only.ticks, dict(only.columns), None, None, only.tick, only._rounding, provenance)
     names = list(dict.fromkeys(name for piece in pieces for name in piece.columns))
     shared = [name for name in names if all(name in piece.columns for piece in pieces)]
     if shared != names:
@@ -270,7 +304,7 @@ def join(pieces: Sequence[Triggers]) -> Triggers:
             joined[key] = np.concatenate(parts, dtype=object if is_mixed else None)
         table[name] = joined[key]
     ticks: Ints = np.concatenate([piece.ticks for piece in pieces])
-    return Triggers._adopt(ticks, table, None, None, rounding=_coarsest(pieces))
+    return Triggers._adopt(ticks, table, None, None, rounding=_coarsest(pieces), provenance=provenance)
 
 
 def _coarsest(pieces: Sequence[Triggers]) -> Rounding | None:
