@@ -275,7 +275,7 @@ def test_help_has_examples(run, command):
     ],
 )
 def test_bad_input_gets_one_line(run, command, message):
-    (line,) = run(command, status=1).splitlines()
+    (line,) = [own for own in run(command, status=1).splitlines() if "fastslides: warning: " not in own]
     assert line.startswith("fastslides: error: ")
     assert message in line
 

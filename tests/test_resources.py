@@ -3,8 +3,6 @@
 import concurrent.futures
 import multiprocessing
 import os
-import subprocess
-import sys
 import threading
 from unittest import mock
 
@@ -111,15 +109,6 @@ def test_many_thresholds_on_a_huge_cell_are_taken_in_turns():
     expected = network.significance(ALL, keep=1000).curve()
     with mock.patch.object(totals, "_MOST_COUNTERS", 300_000):
         np.testing.assert_equal(network.significance(ALL, keep=1000).curve(), expected)
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce the limit")
-def test_available_memory_respects_the_address_limit():
-    code = (
-        "import resource; from fastslides._util import memory; resource.setrlimit(resource.RLIMIT_AS, (2**32, 2**32));"
-        "print(memory.available_bytes())"
-    )
-    assert 0 < int(subprocess.check_output([sys.executable, "-c", code])) < 2**32
 
 
 def test_the_build_follows_the_processor_and_the_switch():

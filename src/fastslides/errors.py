@@ -7,7 +7,7 @@ import contextvars
 import importlib
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from types import ModuleType
 
 
@@ -27,25 +27,34 @@ class FastslidesWarning(UserWarning):
     """The input is doubtful, or a result needs care."""
 
 
-_collected: contextvars.ContextVar[list[str] | None] = contextvars.ContextVar("collected", default=None)
+_listener: contextvars.ContextVar[Callable[[str], None] | None] = contextvars.ContextVar("listener", default=None)
 
 
 @contextlib.contextmanager
-def collecting_warnings() -> Iterator[list[str]]:
-    """Gather our warnings instead of issuing them. Unlike `warnings.catch_warnings`, it is thread-safe."""
+def collecting_warnings(show: Callable[[str], object] | None = None) -> Iterator[list[str]]:
+    """Gather our warnings instead of issuing them, and `show` each new one as it arises.
+
+    Unlike `warnings.catch_warnings`, it is thread-safe.
+    """
     messages: list[str] = []
-    token = _collected.set(messages)
+
+    def collect(message: str) -> None:
+        if message not in messages:
+            messages.append(message)
+            if show is not None:
+                show(message)
+
+    token = _listener.set(collect)
     try:
         yield messages
     finally:
-        _collected.reset(token)
+        _listener.reset(token)
 
 
 def warn(message: str) -> None:
     """Warn, pointing at the first caller outside this package."""
-    if (messages := _collected.get()) is not None:
-        if message not in messages:
-            messages.append(message)
+    if (collect := _listener.get()) is not None:
+        collect(message)
         return
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_globals.get("__name__", "").split(".")[0] == "fastslides":

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import contextvars
+import math
 import numbers
 import os
 import threading
@@ -11,6 +12,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
 from ..errors import InputError
+from . import cgroups
 
 Worker = TypeVar("Worker")
 Task = TypeVar("Task")
@@ -20,14 +22,30 @@ Poll = Callable[[], None]
 WORTH_A_THREAD = 6e5
 
 _observer: contextvars.ContextVar[Callable[[float], None] | None] = contextvars.ContextVar("observer", default=None)
+_limit: contextvars.ContextVar[int | None] = contextvars.ContextVar("limit", default=None)
 
 
 def resolve_threads(threads: int | None) -> int:
+    """None is the cores that this process may use, within `limited_to` or else within OMP_NUM_THREADS."""
     if threads is None:
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        asked = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+        limit = _limit.get() or (asked.isdecimal() and int(asked)) or cores
+        return math.ceil(min(cores, limit, cgroups.cores()))
     if isinstance(threads, bool) or not isinstance(threads, numbers.Integral) or threads < 1:
         raise InputError(f"threads is {threads!r}: give a whole number from 1 up, or None for all cores")
     return int(threads)
+
+
+@contextlib.contextmanager
+def limited_to(threads: int | None) -> Iterator[None]:
+    """Inside, work that was given no number of threads uses at most this many. None sets no limit."""
+    outer = _limit.get()
+    token = _limit.set(outer if threads is None else min(resolve_threads(threads), outer or threads))
+    try:
+        yield
+    finally:
+        _limit.reset(token)
 
 
 def poll() -> None:

@@ -9,9 +9,10 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
+from .._util import parallel
 from .._version import __version__
 from ..errors import InputError, collecting_warnings
-from . import background, demo, inspection, merge, paper, plan, significance
+from . import background, demo, inspection, merge, outputs, paper, plan, significance
 from .progress import progress_bar
 
 _COMMANDS = {
@@ -58,11 +59,13 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parse(sys.argv[1:] if argv is None else argv)
     try:
-        with collecting_warnings() as warnings, progress_bar():
-            arguments.warnings = warnings
+        with (
+            progress_bar() as show,
+            collecting_warnings(lambda message: show(f"fastslides: warning: {message}")) as arguments.warnings,
+            parallel.limited_to(getattr(arguments, "threads", None)),
+        ):
+            outputs.check(arguments)
             output = arguments.run(arguments)
-        for message in warnings:
-            print(f"fastslides: warning: {message}", file=sys.stderr)
         print(output, flush=True)
     except KeyboardInterrupt:
         print("fastslides: interrupted", file=sys.stderr)

@@ -20,7 +20,7 @@ from .._output import summary
 from .._output.tables import write_table
 from .._util import memory
 from ..ranks import Quadrature
-from . import inputs, running, values
+from . import inputs, outputs, running, values
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,14 +29,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--threshold", type=values.number, metavar="RANK", help="count only ranks from this up")
     group.add_argument("--rank", type=values.rank, metavar="KIND:COLUMN", help="quadrature:snr (default) or sum:COLUMN")
     group = running.add_output_arguments(parser)
-    group.add_argument("--per-slide", metavar="FILE", help="write each slide's count and livetime, as CSV or HDF5")
-    group.add_argument("--coincidences", metavar="FILE", help="write every background coincidence, as CSV or HDF5")
+    group.add_argument(
+        "--per-slide", type=outputs.Table, metavar="FILE", help="write each slide's count and livetime, as CSV or HDF5"
+    )
+    group.add_argument(
+        "--coincidences", type=outputs.Table, metavar="FILE", help="write every background coincidence, as CSV or HDF5"
+    )
     group.add_argument("--drift", action="store_true", help="test whether short shifts differ from long ones")
     running.add_cluster_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> str:
-    running.check_outputs(arguments, arguments.per_slide, arguments.coincidences)
+    running.check_shard(arguments)
     slides, threshold = inputs.make_slides(arguments), arguments.threshold
     rank = arguments.rank or (None if threshold is None else Quadrature("snr"))
     network = inputs.make_network(arguments, rank, running.in_pieces(arguments))

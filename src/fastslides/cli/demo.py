@@ -24,7 +24,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> str:
-    running.check_outputs(arguments)
     rng = np.random.default_rng(0)
     segments = {"H1": [(0, 48_000), (50_000, 100_000)], "L1": [(1_000, 100_000)]}
     detectors = {name: simulate.triggers(rate, segments[name], seed=rng) for name, rate in _RATES.items()}

@@ -25,7 +25,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> str:
-    running.check_outputs(arguments)
     parts: Iterator[Any] = map(load, arguments.files)
     result = merge(parts, partial=arguments.partial)
     if arguments.open_box and isinstance(result, Background):

@@ -5,15 +5,16 @@ from __future__ import annotations
 import contextlib
 import shutil
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from .._util.parallel import observing
 
 
 @contextlib.contextmanager
-def progress_bar() -> Iterator[None]:
+def progress_bar() -> Iterator[Callable[[str], None]]:
+    """Yields a function that prints a line to the standard error, clear of the bar."""
     if not sys.stderr.isatty():
-        yield
+        yield lambda line: print(line, file=sys.stderr, flush=True)
         return
     from tqdm import tqdm
 
@@ -24,4 +25,4 @@ def progress_bar() -> Iterator[None]:
         tqdm(total=1.0, delay=0.5, leave=False, miniters=0, bar_format=layout, **size) as bar,
         observing(lambda share: bar.update(min(share, 1.0) - bar.n)),
     ):
-        yield
+        yield lambda line: bar.write(line, file=sys.stderr)

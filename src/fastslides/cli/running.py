@@ -6,7 +6,6 @@ import argparse
 import contextlib
 import json
 import math
-import os
 from collections.abc import Iterator
 from typing import Any
 
@@ -21,7 +20,7 @@ from ..report import write_report
 from ..results import NO_LIVETIME, Background
 from ..significance import Significance
 from ..slides import Slides
-from . import values
+from . import outputs, values
 
 _CANDIDATES_SHOWN = 10
 
@@ -31,8 +30,13 @@ def add_output_arguments(parser: argparse.ArgumentParser) -> Any:
     group.add_argument("--open-box", action="store_true", help="show and write zero lag too")
     group.add_argument("--json", action="store_true", help="print one JSON object instead of the summary")
     group.add_argument("--level", type=values.probability, default=0.9, help="of intervals (default: 0.9)")
-    group.add_argument("--output", metavar="FILE", help="a table if it ends in .csv; else the whole result, as HDF5")
-    group.add_argument("--report", metavar="FILE.html", help="write a self-contained web page")
+    group.add_argument(
+        "--output",
+        type=outputs.Result,
+        metavar="FILE",
+        help="a table if it ends in .csv; else the whole result, as HDF5",
+    )
+    group.add_argument("--report", type=outputs.Page, metavar="FILE.html", help="write a self-contained web page")
     return group
 
 
@@ -43,20 +47,11 @@ def add_cluster_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--shard", type=values.shard, metavar="I/N", help="do part I of N, for --output and merge")
 
 
-def check_outputs(arguments: argparse.Namespace, *more: str | None) -> None:
-    """Fail now, rather than after a long run."""
-    for path in filter(None, (arguments.output, arguments.report, *more)):
-        if os.path.isdir(path) or not os.path.isdir(os.path.dirname(path) or "."):
-            raise InputError(f"cannot write {path}: give a file in a folder that exists")
-    if arguments.output and not _is_csv(arguments.output):
-        import_extra("h5py", "hdf5", "--output")
-    if arguments.report:
-        import_extra("matplotlib", "plot", "--report")
-    if getattr(arguments, "shard", None):
-        if not arguments.output or _is_csv(arguments.output):
-            raise InputError("--shard needs --output FILE.h5, for 'fastslides merge' to join")
-        if arguments.report or any(more):
-            raise InputError("a shard is only part of a result: leave reports and lists to 'fastslides merge'")
+def check_shard(arguments: argparse.Namespace) -> None:
+    if arguments.shard and (not arguments.output or arguments.output.is_csv):
+        raise InputError("--shard needs --output FILE.h5, for 'fastslides merge' to join")
+    if arguments.shard and len(outputs.asked_for(arguments)) > 1:
+        raise InputError("a shard is only part of a result: leave reports and lists to 'fastslides merge'")
 
 
 def in_pieces(arguments: argparse.Namespace) -> bool:
@@ -70,10 +65,6 @@ def executor_for(arguments: argparse.Namespace) -> Iterator[Any]:
         return
     with import_extra("distributed", "dask", "--scheduler").Client(arguments.scheduler) as client:
         yield client
-
-
-def _is_csv(path: str) -> bool:
-    return path.lower().endswith(".csv")
 
 
 def finish(
@@ -125,11 +116,11 @@ def _write_output(arguments: argparse.Namespace, result: Background | Significan
     if not arguments.output:
         return
     if isinstance(result, Background):
-        if _is_csv(arguments.output):
+        if arguments.output.is_csv:
             write_table(result.to_table(), arguments.output)
         else:
             result.save(arguments.output)
-    elif _is_csv(arguments.output):
+    elif arguments.output.is_csv:
         write_table(result.curve(arguments.level) if candidates is None else candidates, arguments.output)
     else:
         result.save(arguments.output, candidates=arguments.open_box)

@@ -56,7 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> str:
-    running.check_outputs(arguments)
+    running.check_shard(arguments)
     if arguments.hierarchical is not None and (arguments.shard or not arguments.open_box):
         raise InputError("--hierarchical looks at all the candidates: give --open-box, and no --shard")
     if arguments.hierarchical is None and arguments.removal_far is not None:
