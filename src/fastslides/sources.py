@@ -6,6 +6,8 @@ import abc
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+from numpy.typing import ArrayLike
+
 from ._util.ticks import NANOSECOND
 from ._util.types import Bools, Column, Ints
 from .segments import Segments
@@ -28,9 +30,21 @@ class TriggerSource(abc.ABC):
     _vetoes: Segments | None
     _preparation: Mapping[str, str]
 
+    @property
+    def vetoes(self) -> Segments:
+        """The time to leave out."""
+        return Segments(tick=self.tick) if self._vetoes is None else self._vetoes
+
     @abc.abstractmethod
     def read(self) -> Triggers:
         """All the triggers, in memory."""
+
+    @abc.abstractmethod
+    def with_columns(self, /, **columns: Callable[[Triggers], ArrayLike]) -> TriggerSource:
+        """As `Triggers.with_columns`, with functions only. Nothing is read now.
+
+        Each is called on any part of the triggers as that is read, so a row's value must not depend on other rows.
+        """
 
     @abc.abstractmethod
     def shifted(self, seconds: float) -> TriggerSource:

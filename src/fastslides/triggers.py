@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any
 
@@ -172,13 +172,14 @@ class Triggers:
         provenance = self._provenance.select(index)
         return self._adopt(ticks, columns, self._segments, self._vetoes, self._tick, self._rounding, provenance)
 
-    def with_columns(self, /, **columns: ArrayLike) -> Triggers:
+    def with_columns(self, /, **columns: ArrayLike | Callable[[Triggers], ArrayLike]) -> Triggers:
         """The same triggers with further columns, which replace any of the same name.
 
         Parameters
         ----------
         **columns
-            One value for each trigger. They are copied; the times and the other columns are shared.
+            One value for each trigger; or a function that gives those from the triggers, which by then have the
+            columns named before it. The values are copied; the times and the other columns are shared.
 
         Returns
         -------
@@ -187,11 +188,12 @@ class Triggers:
         Examples
         --------
         >>> h1 = Triggers([1.0, 2.0], {"snr": [6.0, 8.0]})
-        >>> h1.with_columns(power=h1["snr"] ** 2)["power"].tolist()
-        [36.0, 64.0]
+        >>> h1.with_columns(gain=[1, 2], power=lambda t: t["gain"] * t["snr"] ** 2)["power"].tolist()
+        [36.0, 128.0]
         """
         new = self._after("added columns", ", ".join(sorted(columns))) if columns else copy.copy(self)
-        new._columns = self._columns | {name: _own_column(name, own, len(self)) for name, own in columns.items()}
+        for name, own in columns.items():
+            new._columns = new._columns | {name: _own_column(name, own(new) if callable(own) else own, len(self))}
         return new
 
     def shifted(self, seconds: float) -> Triggers:

@@ -24,7 +24,7 @@ class Provenance:
         """`index` is a slice, a mask or row numbers that are known to fit."""
         rows = self.rows
         if not isinstance(rows, range) or isinstance(index, slice):
-            return replace(self, rows=rows[index])  # type: ignore[index, arg-type]
+            return replace(self, rows=rows[index])  # type: ignore[arg-type]
         numbers = np.flatnonzero(index) if index.dtype == bool else index.astype(np.int64) % max(len(rows), 1)
         return replace(self, rows=numbers if rows.start == 0 and rows.step == 1 else rows.start + rows.step * numbers)
 

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import copy
-import functools
 import hashlib
+import operator
 import os
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._util.provenance import with_step
 from .._util.ticks import scalar_to_ticks, to_seconds
@@ -19,7 +20,7 @@ from ..errors import InputError, warn
 from ..sources import GroupTest, TriggerSource
 from ..triggers import Triggers
 from .layout import ColumnsLike, Wanted
-from .trigger_reader import ROWS_AT_ONCE, Reading, load_livetime
+from .trigger_reader import ROWS_AT_ONCE, Piece, Reading, load_livetime
 
 _SAMPLED_BYTES = 1 << 16
 
@@ -58,7 +59,8 @@ class FileSource(TriggerSource):
         if not all(isinstance(file, str) for file in reading.files):
             raise InputError("open_triggers takes files: use read_triggers for a table in memory")
         self._names, self._preparation = reading.files, reading.preparation
-        self._shifts: tuple[float, ...] = ()
+        self._changes: tuple[Callable[[Triggers], Triggers], ...] = ()
+        self._replaced: frozenset[str] = frozenset()
         self._files = [os.path.abspath(file) for file in reading.files]
         if len(set(map(os.path.realpath, self._files))) < len(self._files):
             warn("a trigger file is listed more than once, so its triggers count twice: give each file once")
@@ -67,33 +69,52 @@ class FileSource(TriggerSource):
         self.segments = reading.livetime(given)
 
     def read(self) -> Triggers:
-        return self._finished(self._moved(self._reading().whole()))
+        reading = self._reading()
+        return self._joined(reading, list(map(self._changed, reading.pieces(None))))
+
+    def with_columns(self, /, **columns: Callable[[Triggers], ArrayLike]) -> TriggerSource:
+        if not all(map(callable, columns.values())):
+            raise InputError("triggers left in their files take new columns as functions, as in x=lambda t: t['snr']")
+        if not columns:
+            return self
+        new = self._after("added columns", ", ".join(sorted(columns)), operator.methodcaller("with_columns", **columns))
+        new._replaced = self._replaced.union(columns)
+        return new
 
     def shifted(self, seconds: float) -> TriggerSource:
+        if not (shift := scalar_to_ticks(seconds, self.tick, "seconds")):
+            return self
+        new = self._after("shift", f"{to_seconds(shift, self.tick)} s", operator.methodcaller("shifted", seconds))
+        new.segments, new._vetoes = (own and own.shifted(seconds) for own in (self.segments, self._vetoes))
+        return new
+
+    def _after(self, setting: str, value: str, change: Callable[[Triggers], Triggers]) -> FileSource:
         new = copy.copy(self)
-        if shift := scalar_to_ticks(seconds, self.tick, "seconds"):
-            new._shifts = (*self._shifts, seconds)
-            new._preparation = with_step(self._preparation, "shift", f"{to_seconds(shift, self.tick)} s")
-            new.segments, new._vetoes = (own and own.shifted(seconds) for own in (self.segments, self._vetoes))
+        new._preparation, new._changes = with_step(self._preparation, setting, value), (*self._changes, change)
         return new
 
     def _read_part(self, wanted: Callable[[Triggers], Bools], groups: GroupTest | None) -> tuple[Triggers, Ints]:
         pieces, rows = [], []
         reading = self._reading()
-        for piece in reading.pieces(ROWS_AT_ONCE, groups):
-            picked = np.flatnonzero(wanted(self._moved(piece.triggers)))
+        indexed = None if groups is None or groups.column in self._replaced else groups
+        for piece in map(self._changed, reading.pieces(ROWS_AT_ONCE, indexed)):
+            picked = np.flatnonzero(wanted(piece.triggers))
             pieces.append(replace(piece, triggers=piece.triggers.select(picked)))
             rows.append(picked + piece.first_row)
-        return self._finished(self._moved(reading.joined(pieces))), np.concatenate(rows)
+        return self._joined(reading, pieces), np.concatenate(rows)
 
     def _reading(self) -> Reading:
-        return Reading(self._files, *self._options, names=self._names)
+        reading = Reading(self._files, *self._options, names=self._names)
+        reading.preparation = dict(self._preparation)
+        return reading
 
-    def _moved(self, triggers: Triggers) -> Triggers:
-        return functools.reduce(Triggers.shifted, self._shifts, triggers)
+    def _changed(self, piece: Piece) -> Piece:
+        for change in self._changes:
+            piece = replace(piece, triggers=change(piece.triggers))
+        return piece
 
-    def _finished(self, triggers: Triggers) -> Triggers:
-        return triggers._with_livetime(self.segments, self._vetoes)
+    def _joined(self, reading: Reading, pieces: list[Piece]) -> Triggers:
+        return reading.joined(pieces)._with_livetime(self.segments, self._vetoes)
 
     def _rough_length(self) -> int:
         return self._rows
@@ -111,7 +132,7 @@ class FileSource(TriggerSource):
                     digest.update(stream.read(_SAMPLED_BYTES))
         names = [os.path.basename(file) for file in self._files]
         options = {"detector": detector, "where": where, "table": table}
-        if self._shifts:
+        if "shift" in self._preparation:
             options["shift"] = self._preparation["shift"]
         return {"files": names, "rows": self._rows, "sha256_of_samples": digest.hexdigest(), **options}
 
