@@ -16,7 +16,7 @@ from fastslides._engine import distribute
 from fastslides.cli import main
 from fastslides.io import group_index
 from fastslides.io.lazy import FileSource
-from fastslides.io.sheet import ArraySheet
+from fastslides.io.raw_table import ArrayTable
 
 ALL = fs.Slides.regular(1)
 LINEAR = fs.Slides.regular(1, circular=False)
@@ -102,7 +102,7 @@ def test_a_shard_reads_only_its_templates_and_checks_the_index(paths):
     in_files = network(paths, fs.open_triggers)
     with (
         mock.patch.object(group_index, "_GAP_WORTH_A_SEEK", 0),
-        mock.patch.object(ArraySheet, "block", autospec=True, side_effect=ArraySheet.block) as block,
+        mock.patch.object(ArrayTable, "block", autospec=True, side_effect=ArrayTable.block) as block,
     ):
         merged = fs.merge([in_files.significance(LINEAR, shard=(number, 4)) for number in range(1, 5)])
     whole = network(paths, fs.read_triggers)

@@ -12,7 +12,7 @@ import uproot
 
 import fastslides as fs
 from fastslides.io import describe, detectors_in
-from fastslides.io.layout import Wanted
+from fastslides.io.column_finder import ColumnChoice
 from fastslides.io.trigger_reader import Reading
 
 TIMES = 1e9 + np.array([3.5, 1.25, 2.125, 7.0, 5.5])
@@ -24,7 +24,9 @@ STARTS, ENDS = 1e9 + np.array([0, 4]), 1e9 + np.array([4, 10])
 
 
 def iter_triggers(path, detector=None, *, rows_at_once, columns=None, where=None):
-    return (piece.triggers for piece in Reading(path, detector, Wanted.of(columns), where, None).pieces(rows_at_once))
+    return (
+        piece.triggers for piece in Reading(path, detector, ColumnChoice.of(columns), where, None).chunks(rows_at_once)
+    )
 
 
 def write_hdf5(path, datasets):

@@ -8,7 +8,8 @@ import pytest
 
 import fastslides as fs
 from fastslides._util import parallel
-from fastslides.io import cells, delimited
+from fastslides.io.formats import delimited
+from fastslides.io.text import cells
 
 
 @pytest.fixture(params=[2, 3, 7], autouse=True)

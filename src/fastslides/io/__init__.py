@@ -1,6 +1,6 @@
 """Readers of trigger and segment files. Only the functions that `fastslides` itself exports are public.
 
-`formats` picks the module that knows a file, which offers its tables as `sheet.Sheet` and its named segments
+`formats` picks the module that knows a file, which offers its tables as `raw_table.RawTable` and its named segments
 as `flags.Flag`. `trigger_reader` and `segment_reader` do the rest, in the same way for every format.
 """
 

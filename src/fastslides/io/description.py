@@ -11,15 +11,15 @@ from typing import Any
 
 from ..errors import InputError, collecting_warnings
 from ..segments import Segments
+from .column_finder import ColumnChoice, ColumnFinder, ColumnsLike
+from .detector_rows import labels_of
 from .detectors import shortest_names
 from .flags import Flag
 from .formats import opened
-from .layout import ColumnsLike, Layout, Wanted
 from .paths import expand, is_path
+from .raw_table import RawTable, listed
 from .segment_reader import read_segments, union
 from .segment_table import has_segment_names
-from .selection import labels_of
-from .sheet import Sheet, listed
 from .spellings import RENAMED
 from .trigger_reader import ROWS_AT_ONCE, Reading
 
@@ -104,24 +104,24 @@ def describe(path: Any, *, columns: ColumnsLike = None, table: str | None = None
     formats: dict[str, None] = {}
     labels: set[str] = set()
     flags: list[Flag] = []
-    wanted = Wanted.of(columns)
+    wanted = ColumnChoice.of(columns)
     has_times = False
     with collecting_warnings() as warnings:
         for file in files:
-            with opened(file, table) as holdings:
-                formats |= dict.fromkeys([sheet.format for sheet in holdings.sheets] or [holdings.format])
-                flags += holdings.flags
+            with opened(file, table) as contents:
+                formats |= dict.fromkeys([raw.format for raw in contents.tables] or [contents.format])
+                flags += contents.flags
                 if (
-                    len(holdings.sheets) == 1
+                    len(contents.tables) == 1
                     and columns is None
-                    and (found := _as_segment_list(holdings.sheets[0], file))
+                    and (found := _as_segment_list(contents.tables[0], file))
                 ):
                     flags += found
                     continue
-                for sheet in holdings.sheets:
-                    labels |= labels_of(sheet, wanted.detector)[0] | set(sheet.idle_detectors())
-                    result.rows += sheet.count_rows()
-                    has_times = _note_columns(result, sheet, wanted) or has_times
+                for raw in contents.tables:
+                    labels |= labels_of(raw, wanted.detector)[0] | set(raw.idle_detectors())
+                    result.rows += raw.count_rows()
+                    has_times = _note_columns(result, raw, wanted) or has_times
         result.format, result.detectors = ", ".join(formats), shortest_names(labels)
         if has_times:
             time_only = dataclasses.replace(wanted, others={})
@@ -134,13 +134,13 @@ def describe(path: Any, *, columns: ColumnsLike = None, table: str | None = None
     return result
 
 
-def _as_segment_list(sheet: Sheet, file: Any) -> list[Flag]:
-    """The sheet's segments, if it is a list of them and not of triggers."""
-    if has_segment_names(sheet):
-        detectors = shortest_names(labels_of(sheet)[0])
+def _as_segment_list(raw: RawTable, file: Any) -> list[Flag]:
+    """The table's segments, if it is a list of them and not of triggers."""
+    if has_segment_names(raw):
+        detectors = shortest_names(labels_of(raw)[0])
         names: Sequence[str | None] = detectors if len(detectors) > 1 else [None]
         lists = {name or "": read_segments(file, detector=name) for name in names}
-    elif any(sheet.names) or not 2 <= len(sheet.names) <= 4:
+    elif any(raw.names) or not 2 <= len(raw.names) <= 4:
         return []
     else:
         try:
@@ -150,21 +150,21 @@ def _as_segment_list(sheet: Sheet, file: Any) -> list[Flag]:
     return [Flag(name, "", "", lambda segments=segments: segments) for name, segments in lists.items()]  # type: ignore[misc]
 
 
-def _note_columns(result: Description, sheet: Sheet, wanted: Wanted) -> bool:
+def _note_columns(result: Description, raw: RawTable, wanted: ColumnChoice) -> bool:
     """Return whether the times can be found."""
-    if sheet.is_blank:
+    if raw.is_blank:
         return True
-    names = [name or str(position) for position, name in enumerate(sheet.names)]
+    names = [name or str(position) for position, name in enumerate(raw.names)]
     result.columns = list(dict.fromkeys(result.columns + names))
-    result.derived = list(dict.fromkeys([*result.derived, *sheet.derived]))
-    layout = Layout(sheet)
+    result.derived = list(dict.fromkeys([*result.derived, *raw.derived]))
+    finder = ColumnFinder(raw)
     try:
-        time = layout.time(wanted.time)
+        time = finder.time(wanted.time)
     except InputError as error:
         result.notes.append(str(error))
         return False
-    found = {name: column for name, column in layout.everything(time).items() if name in RENAMED}
-    found |= {name: layout.value(place) for name, place in (wanted.others or {}).items()}
+    found = {name: column for name, column in finder.everything(time).items() if name in RENAMED}
+    found |= {name: finder.value(place) for name, place in (wanted.others or {}).items()}
     result.mapping.setdefault("time", " + ".join(names[position] for position in time.positions))
     for name, column in found.items():
         inputs = " and ".join(names[position] for position in column.positions)
@@ -174,11 +174,11 @@ def _note_columns(result: Description, sheet: Sheet, wanted: Wanted) -> bool:
 
 def _summarise_triggers(reading: Reading, detector: str | None, notes: list[str]) -> TriggerSummary:
     rows, extremes = 0, []
-    for piece in reading.pieces(ROWS_AT_ONCE):
-        if len(ticks := piece.triggers.ticks):
+    for chunk in reading.chunks(ROWS_AT_ONCE):
+        if len(ticks := chunk.triggers.ticks):
             rows += len(ticks)
             extremes += [int(ticks.min()), int(ticks.max())]
-        if (rounding := piece.triggers._rounding) and rounding.spacing > 1e-3:
+        if (rounding := chunk.triggers._rounding) and rounding.spacing > 1e-3:
             notes.append(f"the times are {rounding.cause}, good only to {rounding.spacing:g} s")
     try:
         livetime = reading.livetime(None)

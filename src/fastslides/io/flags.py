@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from ..errors import InputError
 from ..segments import Segments
 from .detectors import detectors_named, is_site_code, site_of
-from .sheet import listed
+from .raw_table import listed
 
 
 @dataclass(frozen=True)

@@ -19,8 +19,8 @@ from .._util.types import Bools, Ints
 from ..errors import InputError, warn
 from ..sources import GroupTest, TriggerSource
 from ..triggers import Triggers
-from .layout import ColumnsLike, Wanted
-from .trigger_reader import ROWS_AT_ONCE, Piece, Reading, load_livetime
+from .column_finder import ColumnChoice, ColumnsLike
+from .trigger_reader import ROWS_AT_ONCE, Chunk, Reading, load_livetime
 
 _SAMPLED_BYTES = 1 << 16
 
@@ -54,7 +54,7 @@ class FileSource(TriggerSource):
         where: str | None,
         table: str | None,
     ) -> None:
-        self._options = (detector, Wanted.of(columns), where, table)
+        self._options = (detector, ColumnChoice.of(columns), where, table)
         reading = Reading(source, *self._options)
         if not all(isinstance(file, str) for file in reading.files):
             raise InputError("open_triggers takes files: use read_triggers for a table in memory")
@@ -65,12 +65,12 @@ class FileSource(TriggerSource):
         if len(set(map(os.path.realpath, self._files))) < len(self._files):
             warn("a trigger file is listed more than once, so its triggers count twice: give each file once")
         given, self._vetoes = load_livetime(segments, vetoes, detector)
-        self._rows = sum(sheet.count_rows() for _, sheet, _ in reading.sheets())
+        self._rows = sum(raw.count_rows() for _, raw, _ in reading.tables())
         self.segments = reading.livetime(given)
 
     def read(self) -> Triggers:
         reading = self._reading()
-        return self._joined(reading, list(map(self._changed, reading.pieces(None))))
+        return self._joined(reading, list(map(self._changed, reading.chunks(None))))
 
     def with_columns(self, /, **columns: Callable[[Triggers], ArrayLike]) -> TriggerSource:
         if not all(map(callable, columns.values())):
@@ -94,27 +94,27 @@ class FileSource(TriggerSource):
         return new
 
     def _read_part(self, wanted: Callable[[Triggers], Bools], groups: GroupTest | None) -> tuple[Triggers, Ints]:
-        pieces, rows = [], []
+        chunks, rows = [], []
         reading = self._reading()
         indexed = None if groups is None or groups.column in self._replaced else groups
-        for piece in map(self._changed, reading.pieces(ROWS_AT_ONCE, indexed)):
-            picked = np.flatnonzero(wanted(piece.triggers))
-            pieces.append(replace(piece, triggers=piece.triggers.select(picked)))
-            rows.append(picked + piece.first_row)
-        return self._joined(reading, pieces), np.concatenate(rows)
+        for chunk in map(self._changed, reading.chunks(ROWS_AT_ONCE, indexed)):
+            picked = np.flatnonzero(wanted(chunk.triggers))
+            chunks.append(replace(chunk, triggers=chunk.triggers.select(picked)))
+            rows.append(picked + chunk.first_row)
+        return self._joined(reading, chunks), np.concatenate(rows)
 
     def _reading(self) -> Reading:
         reading = Reading(self._files, *self._options, names=self._names)
         reading.preparation = dict(self._preparation)
         return reading
 
-    def _changed(self, piece: Piece) -> Piece:
+    def _changed(self, chunk: Chunk) -> Chunk:
         for change in self._changes:
-            piece = replace(piece, triggers=change(piece.triggers))
-        return piece
+            chunk = replace(chunk, triggers=change(chunk.triggers))
+        return chunk
 
-    def _joined(self, reading: Reading, pieces: list[Piece]) -> Triggers:
-        return reading.joined(pieces)._with_livetime(self.segments, self._vetoes)
+    def _joined(self, reading: Reading, chunks: list[Chunk]) -> Triggers:
+        return reading.joined(chunks)._with_livetime(self.segments, self._vetoes)
 
     def _rough_length(self) -> int:
         return self._rows

@@ -10,8 +10,8 @@ from typing import Any
 from urllib.parse import unquote
 
 from ..errors import InputError
-from .content import Content
 from .detectors import detectors_named, is_site_code
+from .file_bytes import FileBytes
 
 _CACHE_ENTRY = re.compile(r"(\S+)\s+\S+\s+(?:[\d.]+|-)\s+(?:[\d.]+|-)\s+(\S*/\S.*?|\S+\.[A-Za-z]\w*)\s*")
 #: OBSERVATORY-DESCRIPTION-START-DURATION.extension
@@ -46,7 +46,7 @@ def name_parts(path: str) -> tuple[list[str], str, str] | None:
     return (detectors_named(match[1]), match[2], match[3]) if match else None
 
 
-def is_cache(content: Content) -> bool:
+def is_cache(content: FileBytes) -> bool:
     lines = (line for line in content.opening.splitlines() if line.strip() and not line.startswith("#"))
     entry = _CACHE_ENTRY.fullmatch(next(lines, "").strip())
     return entry is not None and bool(re.fullmatch(r"-|[A-Z][A-Z\d,+]*", entry[1]))
@@ -61,13 +61,13 @@ def _files(pattern: str, detector: str | None) -> Iterator[str]:
         if not paths:
             raise InputError(f"no file matches {pattern}: check the pattern")
     for path in paths:
-        if os.path.isfile(path) and is_cache(content := Content(path, unpack=False)):
+        if os.path.isfile(path) and is_cache(content := FileBytes(path, unpack=False)):
             yield from _cached_files(content, detector)
         else:
             yield path
 
 
-def _cached_files(cache: Content, detector: str | None) -> list[str]:
+def _cached_files(cache: FileBytes, detector: str | None) -> list[str]:
     paths = []
     for number, line in enumerate(cache.text.decode().split("\n"), 1):
         if not line.strip() or line.lstrip().startswith("#"):

@@ -16,20 +16,20 @@ _TELLING = ("snr", "frequency", "template_id", "template_hash")
 _MIXER = np.int64(0x2545F4914F6CDD1D)
 
 
-def warn_of_repeats(pieces: Sequence[tuple[int, str, Triggers]]) -> None:
+def warn_of_repeats(chunks: Sequence[tuple[int, str, Triggers]]) -> None:
     """Each piece comes with its file's number and name. Repeats within one file are the producer's own."""
-    if len({file for file, _, _ in pieces}) < 2:
+    if len({file for file, _, _ in chunks}) < 2:
         return
-    pieces = _overlapping(pieces)
-    if not pieces:
+    chunks = _overlapping(chunks)
+    if not chunks:
         return
     telling = [
         name
         for name in _TELLING
-        if all(name in triggers and triggers[name].dtype.kind in "fiu" for _, _, triggers in pieces)
+        if all(name in triggers and triggers[name].dtype.kind in "fiu" for _, _, triggers in chunks)
     ]
-    prints = np.concatenate([_fingerprints(triggers, telling) for _, _, triggers in pieces])
-    files = np.repeat([file for file, _, _ in pieces], [len(triggers) for _, _, triggers in pieces])
+    prints = np.concatenate([_fingerprints(triggers, telling) for _, _, triggers in chunks])
+    files = np.repeat([file for file, _, _ in chunks], [len(triggers) for _, _, triggers in chunks])
     order = np.argsort(prints, kind="stable")
     prints, files = prints[order], files[order]
     is_new = np.append(True, prints[1:] != prints[:-1])
@@ -42,7 +42,7 @@ def warn_of_repeats(pieces: Sequence[tuple[int, str, Triggers]]) -> None:
         among = np.count_nonzero((prints >= prints[repeats[0]]) & (prints <= prints[repeats[-1]]))
         if len(repeats) < 2 or 20 * len(repeats) < among:
             return
-    names = {file: name for file, name, _ in pieces}
+    names = {file: name for file, name, _ in chunks}
     first, second = names[first_files[repeats[0]]], names[files[repeats[0]]]
     warn(
         f"{len(repeats)} triggers repeat those of an earlier file, as {second} does with {first}, and"
@@ -51,12 +51,12 @@ def warn_of_repeats(pieces: Sequence[tuple[int, str, Triggers]]) -> None:
     )
 
 
-def _overlapping(pieces: Sequence[tuple[int, str, Triggers]]) -> list[tuple[int, str, Triggers]]:
+def _overlapping(chunks: Sequence[tuple[int, str, Triggers]]) -> list[tuple[int, str, Triggers]]:
     """The pieces whose range of time meets another's."""
-    ranges = sorted((int(t.ticks.min()), int(t.ticks.max()), i) for i, (_, _, t) in enumerate(pieces))
+    ranges = sorted((int(t.ticks.min()), int(t.ticks.max()), i) for i, (_, _, t) in enumerate(chunks))
     reaches = list(itertools.accumulate((last for _, last, _ in ranges), max))
     meets_earlier = [k > 0 and first <= reaches[k - 1] for k, (first, _, _) in enumerate(ranges)] + [False]
-    return [pieces[i] for i in sorted(i for k, (_, _, i) in enumerate(ranges) if any(meets_earlier[k : k + 2]))]
+    return [chunks[i] for i in sorted(i for k, (_, _, i) in enumerate(ranges) if any(meets_earlier[k : k + 2]))]
 
 
 def _fingerprints(triggers: Triggers, telling: Sequence[str]) -> Ints:

@@ -10,12 +10,12 @@ import numpy as np
 from .._util.ticks import NANOSECOND
 from ..errors import InputError, warn
 from ..segments import Segments, as_segments
+from .detector_rows import DetectorFilter
 from .detectors import checked_detector
 from .flags import Flag, choose_flags
-from .formats import Holdings, opened
+from .formats import Contents, opened
 from .paths import expand, is_table
 from .segment_table import has_segment_names, segments_in
-from .selection import Selection
 
 
 def read_segments(source: Any, flag: str | None = None, *, detector: str | None = None) -> Segments:
@@ -70,30 +70,30 @@ def _read_one(source: Any, flag: str | None, detector: str | None, what: str | N
     if not isinstance(source, str) and not is_table(source):
         return as_segments(getattr(source, "active", source), NANOSECOND, what or "segments")
     origin = source if isinstance(source, str) else "the table"
-    with opened(source) as holdings:
+    with opened(source) as contents:
         # The flags in a trigger file are mostly vetoes, so its segments are its livetime.
-        has_livetime = any(sheet.idle_detectors() for sheet in holdings.sheets)
-        if holdings.flags and not (what == "segments" and has_livetime):
-            return _active(origin, holdings.flags, flag, detector, what)
+        has_livetime = any(raw.idle_detectors() for raw in contents.tables)
+        if contents.flags and not (what == "segments" and has_livetime):
+            return _active(origin, contents.flags, flag, detector, what)
         if flag is not None:
             raise InputError(f"{origin} has no named flags, so none is {flag!r}: leave out `flag`")
-        return _unnamed(origin, holdings, detector, what)
+        return _unnamed(origin, contents, detector, what)
 
 
-def _unnamed(origin: str, holdings: Holdings, detector: str | None, what: str | None) -> Segments:
-    sheets = holdings.sheets
-    if len(sheets) == 1 and has_segment_names(sheets[0]):
-        return segments_in(sheets[0], detector)
-    selection = Selection(detector)
-    livetimes = [sheet.livetime(detector) for sheet, _ in selection.among(sheets)]
+def _unnamed(origin: str, contents: Contents, detector: str | None, what: str | None) -> Segments:
+    tables = contents.tables
+    if len(tables) == 1 and has_segment_names(tables[0]):
+        return segments_in(tables[0], detector)
+    detector_filter = DetectorFilter(detector)
+    livetimes = [raw.livetime(detector) for raw, _ in detector_filter.among(tables)]
     if known := [livetime for livetime in livetimes if livetime is not None]:
         if what == "vetoes":
             raise InputError(f"{origin} holds triggers and their livetime, not vetoes: give a list of bad time")
         return union(known)
-    selection.check_found(origin)
-    if len(sheets) > 1 or (sheets and sheets[0].detector):
+    detector_filter.check_found(origin)
+    if len(tables) > 1 or (tables and tables[0].detector):
         raise InputError(f"{origin} holds triggers, and does not record their livetime: give a segment list")
-    return segments_in(sheets[0], detector) if sheets else Segments()
+    return segments_in(tables[0], detector) if tables else Segments()
 
 
 def _active(origin: str, flags: Sequence[Flag], name: str | None, detector: str | None, what: str | None) -> Segments:

@@ -8,46 +8,46 @@ from .._util.types import Bools, Ints
 from ..errors import InputError
 from ..segments import Segments
 from . import spellings
+from .column_finder import ColumnFinder, TimeColumns
 from .detectors import answers_to, shortest_names
-from .layout import Layout, TimeColumns
-from .sheet import Block, Sheet, listed
+from .raw_table import Block, RawTable, listed
 
 _LAYOUTS = "'start end', 'start end duration' or 'index start end duration'"
 
 
-def has_segment_names(sheet: Sheet) -> bool:
+def has_segment_names(raw: RawTable) -> bool:
     """Whether the columns name a start and an end, and no time that would make the rows triggers."""
-    layout = Layout(sheet)
+    finder = ColumnFinder(raw)
     times = [name for name in spellings.TIME if name not in spellings.END]
-    has_end = layout.first_of(spellings.END + spellings.DURATION) is not None
-    return layout.first_of(spellings.START) is not None and has_end and layout.first_of(times) is None
+    has_end = finder.first_of(spellings.END + spellings.DURATION) is not None
+    return finder.first_of(spellings.START) is not None and has_end and finder.first_of(times) is None
 
 
-def segments_in(sheet: Sheet, detector: str | None) -> Segments:
-    if sheet.is_blank:
+def segments_in(raw: RawTable, detector: str | None) -> Segments:
+    if raw.is_blank:
         return Segments()
-    layout, width = Layout(sheet), len(sheet.names)
-    is_named = has_segment_names(sheet)
-    if not is_named and (not 2 <= width <= 4 or layout.first_of(spellings.TIME + spellings.RENAMED["snr"]) is not None):
-        columns = f"the columns {listed(sheet.names)}" if any(sheet.names) else f"{width} column{'s' * (width != 1)}"
-        raise InputError(f"{sheet.origin} has {columns}, so it is no segment list: give {_LAYOUTS}")
-    block = next(sheet.blocks(range(width), None))
+    finder, width = ColumnFinder(raw), len(raw.names)
+    is_named = has_segment_names(raw)
+    if not is_named and (not 2 <= width <= 4 or finder.first_of(spellings.TIME + spellings.RENAMED["snr"]) is not None):
+        columns = f"the columns {listed(raw.names)}" if any(raw.names) else f"{width} column{'s' * (width != 1)}"
+        raise InputError(f"{raw.origin} has {columns}, so it is no segment list: give {_LAYOUTS}")
+    block = next(raw.blocks(range(width), None))
     if not is_named:
-        if any(sheet.names) and not sheet.count_rows():
-            raise InputError(f"{sheet.origin} holds only the words {listed(sheet.names)}: give {_LAYOUTS}")
+        if any(raw.names) and not raw.count_rows():
+            raise InputError(f"{raw.origin} holds only the words {listed(raw.names)}: give {_LAYOUTS}")
         return Segments.from_ticks(_edges_by_position(block, width))
-    start, end, duration = map(layout.first_of, (spellings.START, spellings.END, spellings.DURATION))
+    start, end, duration = map(finder.first_of, (spellings.START, spellings.END, spellings.DURATION))
     assert start is not None
     if end is None:
         assert duration is not None
-        starts = _edge(block, layout.with_nanoseconds(start))
+        starts = _edge(block, finder.with_nanoseconds(start))
         edges = _ordered(block, duration, starts, starts + block[duration].times()[0])
     else:
-        edges = read_edges(block, layout.with_nanoseconds(start), layout.with_nanoseconds(end))
+        edges = read_edges(block, finder.with_nanoseconds(start), finder.with_nanoseconds(end))
         if duration is not None:
             _check_durations(block, edges, duration)
-    if (position := layout.detector()) is not None and len(edges):
-        edges = edges[_rows_of(sheet.origin, *block[position].labels(), detector)]
+    if (position := finder.detector()) is not None and len(edges):
+        edges = edges[_rows_of(raw.origin, *block[position].labels(), detector)]
     return Segments.from_ticks(edges)
 
 

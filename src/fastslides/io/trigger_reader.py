@@ -16,15 +16,15 @@ from ..segments import Segments
 from ..sources import GroupTest
 from ..triggers import Triggers
 from . import spellings
+from .column_finder import ColumnChoice, ColumnFinder, ColumnsLike
+from .detector_rows import DetectorFilter, LabelledRows, labels_of
 from .detectors import checked_detector, is_site_code, shortest_names
 from .formats import opened
-from .layout import ColumnsLike, Layout, Wanted
 from .paths import expand
+from .raw_table import ArrayTable, Block, RawTable, listed
 from .repeats import warn_of_repeats
 from .row_filter import RowFilter
 from .segment_reader import load_segments, union
-from .selection import Pick, Selection, labels_of
-from .sheet import ArraySheet, Block, Sheet, listed
 
 ROWS_AT_ONCE = 1 << 20
 #: What a file without rows or columns is given, so that the usual cuts and ranks still work.
@@ -67,7 +67,7 @@ def read_triggers(
     >>> read_triggers({"GPStime": [1.5, 2.5], "SNR": [5.0, 9.0]}, where="snr >= 6").times.tolist()
     [2.5]
     """
-    reading = Reading(source, detector, Wanted.of(columns), where, table)
+    reading = Reading(source, detector, ColumnChoice.of(columns), where, table)
     given, vetoes = load_livetime(segments, vetoes, detector)
     return reading.whole()._with_livetime(reading.livetime(given), vetoes)
 
@@ -76,9 +76,9 @@ def detectors_in(source: Any, *, table: str | None = None) -> list[str]:
     """The names that `detector` may take, in order; none if the source does not say."""
     labels: set[str] = set()
     for each in expand(source):
-        with opened(each, table) as holdings:
-            for sheet in holdings.sheets:
-                labels.update(labels_of(sheet)[0], sheet.idle_detectors())
+        with opened(each, table) as contents:
+            for raw in contents.tables:
+                labels.update(labels_of(raw)[0], raw.idle_detectors())
     return shortest_names(labels)
 
 
@@ -90,7 +90,7 @@ def load_livetime(segments: Any, vetoes: Any, detector: str | None) -> tuple[Seg
 
 
 @dataclass(frozen=True)
-class Piece:
+class Chunk:
     file: int
     triggers: Triggers
     first_row: int = 0  # in the table of all the files
@@ -103,7 +103,7 @@ class Reading:
         self,
         source: Any,
         detector: str | None,
-        wanted: Wanted,
+        wanted: ColumnChoice,
         where: str | None,
         table: str | None,
         names: Sequence[str] | None = None,
@@ -135,47 +135,47 @@ class Reading:
         source = self.files[file]
         return source if isinstance(source, str) else f"table {file}"
 
-    def sheets(self) -> Iterator[tuple[int, Sheet, Pick]]:
-        """The detector's sheets, each with the number of its file. Their livetime is noted on the way."""
+    def tables(self) -> Iterator[tuple[int, RawTable, LabelledRows]]:
+        """The detector's tables, each with the number of its file. Their livetime is noted on the way."""
         filtered = tuple(self._filter.names) if self._filter else ()
-        selection = Selection(self._detector, self._wanted.detector, filtered)
+        detector_filter = DetectorFilter(self._detector, self._wanted.detector, filtered)
         for file, source in enumerate(self.files):
-            with opened(source, self._table) as holdings:
-                if not holdings.sheets:
+            with opened(source, self._table) as contents:
+                if not contents.tables:
                     raise InputError(
-                        f"{source} holds no triggers{', only segments' * bool(holdings.flags)}: give"
+                        f"{source} holds no triggers{', only segments' * bool(contents.flags)}: give"
                         " a trigger file"
                         " here, and segment files as segments or vetoes"
                     )
-                for sheet, pick in selection.among(holdings.sheets):
-                    if (livetime := sheet.livetime(self._detector)) is not None:
+                for raw, pick in detector_filter.among(contents.tables):
+                    if (livetime := raw.livetime(self._detector)) is not None:
                         self._livetimes.append(livetime)
-                    elif not sheet.is_blank:
-                        self._without_livetime.append(sheet.origin)
-                    yield file, sheet, pick
+                    elif not raw.is_blank:
+                        self._without_livetime.append(raw.origin)
+                    yield file, raw, pick
         more = f", like the {len(self.files) - 1} files after it," if len(self.files) > 1 else ""
-        selection.check_found(self.origin_of(0) + more)
+        detector_filter.check_found(self.origin_of(0) + more)
 
     def whole(self) -> Triggers:
-        return self.joined(list(self.pieces(None)))
+        return self.joined(list(self.chunks(None)))
 
-    def joined(self, pieces: Sequence[Piece]) -> Triggers:
-        warn_of_repeats([(piece.file, self.origin_of(piece.file), piece.triggers) for piece in pieces])
-        rows = joined_rows([piece.triggers._provenance.rows for piece in pieces])
+    def joined(self, chunks: Sequence[Chunk]) -> Triggers:
+        warn_of_repeats([(chunk.file, self.origin_of(chunk.file), chunk.triggers) for chunk in chunks])
+        rows = joined_rows([chunk.triggers._provenance.rows for chunk in chunks])
         is_one_table = len(self.files) == 1 and not isinstance(self.files[0], str)
         starts = np.cumsum([0, *self._file_rows[:-1]]).tolist()
         provenance = Provenance(rows, () if is_one_table else self._names, starts, self.preparation)
-        return join([piece.triggers for piece in pieces], provenance)
+        return join([chunk.triggers for chunk in chunks], provenance)
 
-    def pieces(self, rows_at_once: int | None, groups: GroupTest | None = None) -> Iterator[Piece]:
+    def chunks(self, rows_at_once: int | None, groups: GroupTest | None = None) -> Iterator[Chunk]:
         """Pieces with rows, or else one without. Rows outside `groups` may be left unread."""
         empty, any_rows, before = None, False, 0
-        for file, sheet, pick in self.sheets():
+        for file, raw, pick in self.tables():
             rows, rows_before = 0, self._rows_before
-            for rows, triggers in () if sheet.is_blank else self._read(sheet, pick, rows_at_once, groups):
+            for rows, triggers in () if raw.is_blank else self._read(raw, pick, rows_at_once, groups):
                 if len(triggers):
                     any_rows = True
-                    yield Piece(file, triggers, before + rows - len(triggers))
+                    yield Chunk(file, triggers, before + rows - len(triggers))
                 elif empty is None:
                     empty = triggers
             before += rows
@@ -191,7 +191,7 @@ class Reading:
             if empty is None and not headerless and not self._livetimes:
                 warn(f"{self.origin_of(0)} has no header and no rows: check that it was written in full")
             blank = {name: np.empty(0) for name in (_USUAL_COLUMNS if others is None else others)}
-            yield Piece(0, Triggers._adopt(np.empty(0, np.int64), blank, None, None) if empty is None else empty)
+            yield Chunk(0, Triggers._adopt(np.empty(0, np.int64), blank, None, None) if empty is None else empty)
 
     def livetime(self, given: Segments | None) -> Segments | None:
         """After a pass: the files' own livetime, within the segments given."""
@@ -207,16 +207,16 @@ class Reading:
         return own if given is None else own & given
 
     def _read(
-        self, sheet: Sheet, pick: Pick, rows_at_once: int | None, groups: GroupTest | None
+        self, raw: RawTable, pick: LabelledRows, rows_at_once: int | None, groups: GroupTest | None
     ) -> Iterator[tuple[int, Triggers]]:
-        """Blocks of triggers, each with the number of the sheet's triggers up to its end."""
-        layout, others, test = Layout(sheet), self._wanted.others, self._filter
-        time = layout.time(self._wanted.time)
+        """Blocks of triggers, each with the number of the table's triggers up to its end."""
+        finder, others, test = ColumnFinder(raw), self._wanted.others, self._filter
+        time = finder.time(self._wanted.time)
         if others is None:
-            kept = layout.everything(time)
+            kept = finder.everything(time)
         else:
-            kept = {name: layout.value(place) for name, place in others.items()}
-        tested = {name: kept.get(name) or layout.value(name) for name in (test.names if test else ()) if name != "time"}
+            kept = {name: finder.value(place) for name, place in others.items()}
+        tested = {name: kept.get(name) or finder.value(name) for name in (test.names if test else ()) if name != "time"}
         needed = kept | tested
         numeric = {
             column for name, column in needed.items() if name in spellings.RENAMED or (test and name in test.numeric)
@@ -225,15 +225,15 @@ class Reading:
         if pick.position is not None:
             positions.add(pick.position)
         stored = sorted({*time.positions, *positions})
-        blocks: Iterator[tuple[int | None, Block]] = ((None, block) for block in sheet.blocks(stored, rows_at_once))
+        blocks: Iterator[tuple[int | None, Block]] = ((None, block) for block in raw.blocks(stored, rows_at_once))
         # Where rows are dropped, those that are kept cannot be numbered without reading all.
         if groups and groups.column in kept and test is None and pick.position is None:
-            blocks = _indexed_blocks(sheet, stored, kept[groups.column].positions, groups) or blocks
-        passed, sheet_start = 0, self._rows_before
+            blocks = _indexed_blocks(raw, stored, kept[groups.column].positions, groups) or blocks
+        passed, table_start = 0, self._rows_before
         for first_row, block in blocks:
             ticks, rounding = time.read(block, last_use=time.seconds not in positions)
             arrays = {column: column.read(block, column in numeric) for column in dict.fromkeys(needed.values())}
-            start = self._rows_before if first_row is None else sheet_start + first_row
+            start = self._rows_before if first_row is None else table_start + first_row
             self._rows_before = start + len(ticks)
             provenance = Provenance(range(start, self._rows_before))
             rows = pick.rows(block)
@@ -265,52 +265,52 @@ class Reading:
 
 
 def _indexed_blocks(
-    sheet: Sheet, positions: Sequence[int], key: Sequence[int], groups: GroupTest
+    raw: RawTable, positions: Sequence[int], key: Sequence[int], groups: GroupTest
 ) -> Iterator[tuple[int, Block]] | None:
-    """The blocks that hold `groups`, each with its first row; None if the sheet has no index of that key."""
-    if not isinstance(sheet, ArraySheet) or sheet.load_index is None:
+    """The blocks that hold `groups`, each with its first row; None if the table has no index of that key."""
+    if not isinstance(raw, ArrayTable) or raw.load_index is None:
         return None
-    index = sheet.load_index()
-    if [sheet.names[position] for position in key] != [index.name]:
+    index = raw.load_index()
+    if [raw.names[position] for position in key] != [index.name]:
         return None
 
     def blocks() -> Iterator[tuple[int, Block]]:
         for start, stop in index.ranges(groups.wanted):
             for first in range(start, stop, ROWS_AT_ONCE):
-                block = sheet.block(positions, first, min(first + ROWS_AT_ONCE, stop))
+                block = raw.block(positions, first, min(first + ROWS_AT_ONCE, stop))
                 index.check(block[key[0]].values(), first)
                 yield first, block
-        yield sheet.rows, sheet.block(positions, sheet.rows, sheet.rows)
+        yield raw.rows, raw.block(positions, raw.rows, raw.rows)
 
     return blocks()
 
 
-def join(pieces: Sequence[Triggers], provenance: Provenance) -> Triggers:
+def join(chunks: Sequence[Triggers], provenance: Provenance) -> Triggers:
     """The rows of all pieces, in the columns that they share."""
-    if len(pieces) == 1:
-        only = pieces[0]
+    if len(chunks) == 1:
+        only = chunks[0]
         return Triggers._adopt(only.ticks, dict(only.columns), None, None, only.tick, only._rounding, provenance)
-    names = list(dict.fromkeys(name for piece in pieces for name in piece.columns))
-    shared = [name for name in names if all(name in piece.columns for piece in pieces)]
+    names = list(dict.fromkeys(name for chunk in chunks for name in chunk.columns))
+    shared = [name for name in names if all(name in chunk.columns for chunk in chunks)]
     if shared != names:
         missing = listed([name for name in names if name not in shared])
         warn(f"only some of the files have {missing}, which were left out: name the columns you need in `columns`")
     joined: dict[tuple[int, ...], Column] = {}  # a column under two names stays one array
     table = {}
     for name in shared:
-        parts = [piece[name] for piece in pieces]
+        parts = [chunk[name] for chunk in chunks]
         if (key := tuple(map(id, parts))) not in joined:
             is_mixed = len({part.dtype.kind in "fiub" for part in parts}) > 1
             joined[key] = np.concatenate(parts, dtype=object if is_mixed else None)
         table[name] = joined[key]
-    ticks: Ints = np.concatenate([piece.ticks for piece in pieces])
-    return Triggers._adopt(ticks, table, None, None, rounding=_coarsest(pieces), provenance=provenance)
+    ticks: Ints = np.concatenate([chunk.ticks for chunk in chunks])
+    return Triggers._adopt(ticks, table, None, None, rounding=_coarsest(chunks), provenance=provenance)
 
 
-def _coarsest(pieces: Sequence[Triggers]) -> Rounding | None:
+def _coarsest(chunks: Sequence[Triggers]) -> Rounding | None:
     """A short file may have few decimals by chance, so doubt alone counts only where it touches many rows."""
-    total = sum(map(len, pieces))
-    rounded = [(piece._rounding, len(piece)) for piece in pieces if piece._rounding]
+    total = sum(map(len, chunks))
+    rounded = [(chunk._rounding, len(chunk)) for chunk in chunks if chunk._rounding]
     rounded.sort(key=lambda each: -each[0].spacing)
     rows = 0
     for rounding, count in rounded:

@@ -1,4 +1,4 @@
-"""Matches the names that users ask for with the columns of a sheet."""
+"""Matches the names that users ask for with the columns of a table."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from .._util.ticks import TICK_LIMIT
 from .._util.types import Column
 from ..errors import InputError
 from . import spellings
-from .sheet import WHOLE_SECONDS, Block, Derived, Sheet, Times, listed
+from .raw_table import WHOLE_SECONDS, Block, Derived, RawTable, Times, listed
 
 Place: TypeAlias = "int | str"
 ColumnsLike: TypeAlias = "Mapping[str, int | str | tuple[int | str, int | str]] | Iterable[str] | None"
@@ -21,7 +21,7 @@ _SECOND = 10**9
 
 
 @dataclass(frozen=True)
-class Wanted:
+class ColumnChoice:
     """The `columns` argument, checked."""
 
     time: tuple[Place, ...] = ()
@@ -30,7 +30,7 @@ class Wanted:
     others: Mapping[str, Place] | None = None
 
     @classmethod
-    def of(cls, columns: ColumnsLike) -> Wanted:
+    def of(cls, columns: ColumnsLike) -> ColumnChoice:
         if columns is None:
             return cls()
         if not isinstance(columns, Iterable) or isinstance(columns, str | bytes):
@@ -93,7 +93,7 @@ class TimeColumns:
 
 @dataclass(frozen=True)
 class ValueColumn:
-    """One column of the sheet, or the inputs of a derived one."""
+    """One column of the table, or the inputs of a derived one."""
 
     positions: tuple[int, ...]
     derived: Derived | None = None
@@ -104,26 +104,26 @@ class ValueColumn:
         return self.derived.compute(*(block[position].values(numeric=True) for position in self.positions))
 
 
-class Layout:
-    """Finds columns in one sheet."""
+class ColumnFinder:
+    """Finds columns in one table."""
 
-    def __init__(self, sheet: Sheet) -> None:
-        self.sheet = sheet
-        self._plain = [spellings.plain(name) for name in sheet.names]
+    def __init__(self, raw: RawTable) -> None:
+        self.raw = raw
+        self._plain = [spellings.plain(name) for name in raw.names]
 
     def first_of(self, names: Sequence[str]) -> int | None:
-        """The position of the first of these plain names that the sheet has."""
+        """The position of the first of these plain names that the table has."""
         for name in names:
             if self._plain.count(name) > 1:
                 raise InputError(
-                    f"{self.sheet.origin} has several columns named {name!r}: give the position of one in `columns`"
+                    f"{self.raw.origin} has several columns named {name!r}: give the position of one in `columns`"
                 )
             if name in self._plain:
                 return self._plain.index(name)
         return None
 
     def position(self, place: Place) -> int:
-        names, origin = self.sheet.names, self.sheet.origin
+        names, origin = self.raw.names, self.raw.origin
         if not isinstance(place, str):
             if not 0 <= place < len(names):
                 raise InputError(f"{origin} has no column {place}: positions run from 0 to {len(names) - 1}")
@@ -139,8 +139,8 @@ class Layout:
         raise InputError(f"{origin} has no column {place!r}: name one of {self._offer()}")
 
     def value(self, place: Place) -> ValueColumn:
-        if isinstance(place, str) and place not in self.sheet.names and place in self.sheet.derived:
-            derived = self.sheet.derived[place]
+        if isinstance(place, str) and place not in self.raw.names and place in self.raw.derived:
+            derived = self.raw.derived[place]
             return ValueColumn(tuple(map(self.position, derived.inputs)), derived)
         return ValueColumn((self.position(place),))
 
@@ -151,12 +151,12 @@ class Layout:
     def time(self, places: Sequence[Place] = ()) -> TimeColumns:
         if len(places) == 2:
             return TimeColumns(*map(self.position, places))
-        if not places and self.sheet.time_name and self.sheet.time_name in self.sheet.names:
-            places = [self.sheet.time_name]
+        if not places and self.raw.time_name and self.raw.time_name in self.raw.names:
+            places = [self.raw.time_name]
         if places:
             return self.with_nanoseconds(self.position(places[0]))
-        if not any(self.sheet.names):
-            if len(self.sheet.names) == 1:
+        if not any(self.raw.names):
+            if len(self.raw.names) == 1:
                 return TimeColumns(0)
             raise self._no_header("time")
         exact = [name for name in spellings.TIME if f"{name}_ns" in self._plain]
@@ -164,7 +164,7 @@ class Layout:
         # Beside a start, an end time is the edge of a stretch and not the time of a trigger.
         if position is None or (self._plain[position] == "end_time" and self.first_of(spellings.START) is not None):
             raise InputError(
-                f"{self.sheet.origin} has no column known to hold a trigger's time: name the one with"
+                f"{self.raw.origin} has no column known to hold a trigger's time: name the one with"
                 " GPS seconds,"
                 f" as in columns={{'time': NAME}} or --columns time=NAME, among {self._offer()}"
             )
@@ -174,16 +174,16 @@ class Layout:
         """The column that says which detector or channel each row is from."""
         if place is not None:
             return self.position(place)
-        return None if self.sheet.detector else self.first_of(spellings.DETECTOR)
+        return None if self.raw.detector else self.first_of(spellings.DETECTOR)
 
     def everything(self, time: TimeColumns | None) -> dict[str, ValueColumn]:
         """Every named column but those of the time, with our names first."""
         columns = {}
         for name, known in spellings.RENAMED.items():
-            if self.first_of(known) is not None or name in self.sheet.derived:
+            if self.first_of(known) is not None or name in self.raw.derived:
                 columns[name] = self.value(name)
-        for position, own in enumerate(self.sheet.names):
-            name = self._plain[position] if self.sheet.has_loose_names else own
+        for position, own in enumerate(self.raw.names):
+            name = self._plain[position] if self.raw.has_loose_names else own
             if name and name != "time" and (time is None or position not in time.positions):
                 column = ValueColumn((position,))
                 if columns.setdefault(name, column) != column:
@@ -191,11 +191,11 @@ class Layout:
         return columns
 
     def _offer(self) -> str:
-        return listed([*filter(None, self.sheet.names), *self.sheet.derived])
+        return listed([*filter(None, self.raw.names), *self.raw.derived])
 
     def _no_header(self, name: str) -> InputError:
         return InputError(
-            f"{self.sheet.origin} has no header to say which of its {len(self.sheet.names)} columns"
+            f"{self.raw.origin} has no header to say which of its {len(self.raw.names)} columns"
             f" is {name!r}:"
             " give positions from 0, as in columns={'time': 0, 'snr': 2} or --columns time=0,snr=2"
         )

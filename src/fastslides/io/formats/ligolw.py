@@ -6,11 +6,11 @@ import re
 from collections.abc import Sequence
 from xml.parsers import expat
 
-from .._util.types import Ints
-from ..errors import InputError
-from . import _scan
-from .cells import Text, TextSheet
-from .content import Content
+from ..._util.types import Ints
+from ...errors import InputError
+from ..file_bytes import FileBytes
+from ..text import _scan
+from ..text.cells import Text, TextTable
 
 FORMAT = "LIGO_LW XML"
 _CHUNK = 1 << 22
@@ -25,7 +25,7 @@ _KINDS = {
 }
 
 
-class XmlTable(TextSheet):
+class XmlTable(TextTable):
     format = FORMAT
 
     def __init__(self, origin: str, name: str) -> None:
@@ -47,7 +47,7 @@ class XmlTable(TextSheet):
             ) from None
 
 
-def parse_tables(content: Content) -> list[XmlTable]:
+def parse_tables(content: FileBytes) -> list[XmlTable]:
     text = content.text
     blanks = re.match(rb"\s*", text)
     start = blanks.end() if blanks else 0

@@ -8,20 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from .._util.types import Column
-from ..errors import import_extra
-from .content import Content
-from .sheet import Block, Sheet, array_block, require_room
+from ..._util.types import Column
+from ...errors import import_extra
+from ..file_bytes import FileBytes
+from ..raw_table import Block, RawTable, array_block, require_memory
 
 
 @contextlib.contextmanager
-def opened(content: Content, table: str | None) -> Iterator[list[Sheet]]:
+def opened(content: FileBytes, table: str | None) -> Iterator[list[RawTable]]:
     parquet = import_extra("pyarrow.parquet", "parquet", f"{content.path} is Parquet, which")
     with parquet.ParquetFile(content.for_library(), buffer_size=1 << 20, pre_buffer=False) as file:
-        yield [ParquetSheet(file, content.path)]
+        yield [ParquetTable(file, content.path)]
 
 
-class ParquetSheet(Sheet):
+class ParquetTable(RawTable):
     format = "Parquet"
 
     def __init__(self, file: Any, origin: str) -> None:
@@ -32,7 +32,7 @@ class ParquetSheet(Sheet):
     def blocks(self, positions: Sequence[int], rows_at_once: int | None) -> Iterator[Block]:
         names = [self.names[position] for position in positions]
         rows = self.count_rows()
-        require_room(self.origin, min(rows_at_once or rows, rows), len(names))
+        require_memory(self.origin, min(rows_at_once or rows, rows), len(names))
         if rows_at_once is None or rows <= rows_at_once:
             batches = [self._file.read(names)]
         else:

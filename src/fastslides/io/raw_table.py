@@ -125,7 +125,7 @@ class Derived:
 Block = Mapping[int, RawColumn]
 
 
-class Sheet(abc.ABC):
+class RawTable(abc.ABC):
     """One table of a file."""
 
     #: The file, for messages.
@@ -163,7 +163,7 @@ Loader = Callable[[Sequence[int], int, int], Sequence[Any]]
 
 
 @dataclass
-class ArraySheet(Sheet):
+class ArrayTable(RawTable):
     """A table whose `load(positions, start, stop)` gives new arrays for any range of rows."""
 
     origin: str
@@ -177,7 +177,7 @@ class ArraySheet(Sheet):
 
     def blocks(self, positions: Sequence[int], rows_at_once: int | None) -> Iterator[Block]:
         step = max(min(rows_at_once or self.rows, self.rows), 1)
-        require_room(self.origin, step, len(positions))
+        require_memory(self.origin, step, len(positions))
         for start in range(0, max(self.rows, 1), step):
             yield self.block(positions, start, min(start + step, self.rows))
 
@@ -191,7 +191,7 @@ class ArraySheet(Sheet):
         return self.segments
 
 
-def require_room(origin: str, rows: int, columns: int) -> None:
+def require_memory(origin: str, rows: int, columns: int) -> None:
     memory.require(
         8 * rows * (columns + 1),
         f"{columns} columns of the {rows} rows of {origin}",
@@ -199,16 +199,16 @@ def require_room(origin: str, rows: int, columns: int) -> None:
     )
 
 
-def array_block(sheet: Sheet, positions: Sequence[int], arrays: Sequence[Any], first_row: int) -> Block:
-    names = [sheet.names[position] or f"column {position}" for position in positions]
+def array_block(raw: RawTable, positions: Sequence[int], arrays: Sequence[Any], first_row: int) -> Block:
+    names = [raw.names[position] or f"column {position}" for position in positions]
     return {
-        position: ArrayColumn(as_array(array, f"{sheet.origin}: {name}"), sheet.origin, name, first_row)
+        position: ArrayColumn(as_array(array, f"{raw.origin}: {name}"), raw.origin, name, first_row)
         for position, name, array in zip(positions, names, arrays, strict=True)
     }
 
 
-def sheet_of_columns(origin: str, format: str, columns: Mapping[str, Any]) -> ArraySheet:
-    """A sheet over datasets that give a new array when sliced. Those unlike the time's are not columns."""
+def table_of_columns(origin: str, format: str, columns: Mapping[str, Any]) -> ArrayTable:
+    """A table over datasets that give a new array when sliced. Those unlike the time's are not columns."""
     columns = {name: dataset for name, dataset in columns.items() if len(dataset.shape or ()) == 1}
     by_name = {spellings.plain(name): dataset for name, dataset in columns.items()}
     if (time := next((by_name[name] for name in spellings.TIME if name in by_name), None)) is not None:
@@ -225,11 +225,11 @@ def sheet_of_columns(origin: str, format: str, columns: Mapping[str, Any]) -> Ar
     def load(positions: Sequence[int], start: int, stop: int) -> list[Column]:
         return [datasets[position][start:stop] for position in positions]
 
-    return ArraySheet(origin, format, list(columns), max(lengths.values(), default=0), load)
+    return ArrayTable(origin, format, list(columns), max(lengths.values(), default=0), load)
 
 
-def sheet_of_array(origin: str, format: str, array: Any) -> ArraySheet:
-    """A sheet over records, a matrix with a row for each trigger, or a vector of times."""
+def table_of_array(origin: str, format: str, array: Any) -> ArrayTable:
+    """A table over records, a matrix with a row for each trigger, or a vector of times."""
     fields = array.dtype.names
     if array.ndim != 1 and (fields or array.ndim != 2 or array.shape[1] > _WIDEST_MATRIX):
         raise InputError(f"{origin} has the shape {array.shape}: give a table with one row for each trigger")
@@ -253,7 +253,7 @@ def sheet_of_array(origin: str, format: str, array: Any) -> ArraySheet:
                 column[first - start :][: len(rows)] = rows[key]
         return columns
 
-    return ArraySheet(origin, format, names, int(array.shape[0]), load)
+    return ArrayTable(origin, format, names, int(array.shape[0]), load)
 
 
 def segments_of_array(array: Column, origin: str) -> Segments:

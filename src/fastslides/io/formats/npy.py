@@ -11,20 +11,20 @@ from typing import Any
 
 import numpy as np
 
-from .._util.types import Column
-from ..errors import InputError
-from .content import Content, size_limit, too_large
-from .detectors import is_site_code
-from .sheet import ArraySheet, Sheet, choose_table, segments_of_array, sheet_of_array, sheet_of_columns
+from ..._util.types import Column
+from ...errors import InputError
+from ..detectors import is_site_code
+from ..file_bytes import FileBytes, size_limit, too_large
+from ..raw_table import ArrayTable, RawTable, choose_table, segments_of_array, table_of_array, table_of_columns
 
 
 @contextlib.contextmanager
-def opened(content: Content, table: str | None) -> Iterator[list[Sheet]]:
+def opened(content: FileBytes, table: str | None) -> Iterator[list[RawTable]]:
     source, origin = content.for_library(), content.path
     if not content.head.startswith(b"PK"):
         _refuse_objects(b"'|O'" in content.head.partition(b"\n")[0], origin)
         array = np.load(source, mmap_mode="r" if isinstance(source, str) else None, allow_pickle=False)
-        yield [sheet_of_array(origin, "NumPy .npy", array)]
+        yield [table_of_array(origin, "NumPy .npy", array)]
         return
     with zipfile.ZipFile(source) as archive:
         entries = archive.infolist()
@@ -36,34 +36,34 @@ def opened(content: Content, table: str | None) -> Iterator[list[Sheet]]:
             what = "a spreadsheet: save the sheet as CSV" if is_workbook else "a ZIP archive: unpack it first"
             raise InputError(f"{origin} is {what}")
         arrays = {entry.filename.removesuffix(".npy"): _Member(archive, entry, origin) for entry in entries}
-        yield list(_sheets(arrays, origin, table))
+        yield list(_raw_tables(arrays, origin, table))
 
 
-def _sheets(arrays: dict[str, _Member], origin: str, table: str | None) -> list[ArraySheet]:
+def _raw_tables(arrays: dict[str, _Member], origin: str, table: str | None) -> list[ArrayTable]:
     format = "NumPy .npz"
     segments = arrays.pop("segments", None) if len(arrays) > 1 and table != "segments" else None
-    tables = [name for name, array in arrays.items() if array.dtype.names or array.ndim == 2]
+    wide = [name for name, array in arrays.items() if array.dtype.names or array.ndim == 2]
     if table is None and arrays and all(map(is_site_code, arrays)):
-        sheets = [sheet_of_array(origin, format, array) for array in arrays.values()]
-        for sheet, name in zip(sheets, arrays, strict=True):
-            sheet.detector = name
+        tables = [table_of_array(origin, format, array) for array in arrays.values()]
+        for raw, name in zip(tables, arrays, strict=True):
+            raw.detector = name
     elif (
         table is None
         and len(arrays) > 1
         and any(array.ndim == 1 and not array.dtype.names for array in arrays.values())
     ):
-        sheets = [sheet_of_columns(origin, format, arrays)]
+        tables = [table_of_columns(origin, format, arrays)]
     else:
-        sheets = [
-            sheet_of_array(
+        tables = [
+            table_of_array(
                 origin,
                 format,
-                arrays[choose_table(origin, (table is None and tables) or list(arrays), table)],
+                arrays[choose_table(origin, (table is None and wide) or list(arrays), table)],
             )
         ]
-    for sheet in sheets:
-        sheet.segments = None if segments is None else segments_of_array(segments[:], origin)
-    return sheets
+    for raw in tables:
+        raw.segments = None if segments is None else segments_of_array(segments[:], origin)
+    return tables
 
 
 class _Member:

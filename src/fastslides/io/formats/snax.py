@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from .._util.types import Column
-from ..errors import warn
-from .sheet import Sheet, sheet_of_array
+from ..._util.types import Column
+from ...errors import warn
+from ..raw_table import RawTable, table_of_array
 
 
-def sheets(file: Any, origin: str) -> list[Sheet]:
-    """One sheet for each block of each channel; none if the layout is not SNAX's."""
+def tables(file: Any, origin: str) -> list[RawTable]:
+    """One table for each block of each channel; none if the layout is not SNAX's."""
     return [
-        _sheet(block, channel, origin)
+        _table(block, channel, origin)
         for channel in file
         if ":" in channel and hasattr(group := file[channel], "keys")
         for name in sorted(group, key=_start_of)
@@ -29,10 +29,10 @@ def _start_of(block_name: str) -> tuple[float, str]:
     return float(start[0]) if start else 0.0, block_name
 
 
-def _sheet(block: Any, channel: str, origin: str) -> Sheet:
-    sheet = sheet_of_array(origin, "SNAX HDF5", block)
-    sheet.detector = channel
-    load_slots, time = sheet.load, sheet.names.index("time")
+def _table(block: Any, channel: str, origin: str) -> RawTable:
+    raw = table_of_array(origin, "SNAX HDF5", block)
+    raw.detector = channel
+    load_slots, time = raw.load, raw.names.index("time")
 
     def load_filled_slots(positions: Sequence[int], start: int, stop: int) -> Sequence[Column]:
         wanted = list(dict.fromkeys([time, *positions]))
@@ -42,5 +42,5 @@ def _sheet(block: Any, channel: str, origin: str) -> Sheet:
             warn(f"{origin} has rows of {channel} whose time is NaN, which were left out as empty slots")
         return [columns[position][filled] for position in positions]
 
-    sheet.load = load_filled_slots
-    return sheet
+    raw.load = load_filled_slots
+    return raw

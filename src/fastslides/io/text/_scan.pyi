@@ -1,7 +1,7 @@
 from collections.abc import Sequence
 from typing import BinaryIO
 
-from .._util.types import Floats, Ints
+from ..._util.types import Floats, Ints
 
 class SplitError(Exception): ...
 

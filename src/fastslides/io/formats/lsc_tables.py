@@ -9,28 +9,28 @@ from typing import Any
 
 import numpy as np
 
-from .._util.types import Ints
-from ..errors import InputError
-from ..segments import Segments
-from .content import Content
-from .detectors import detectors_named, site_of
-from .flags import Flag
-from .layout import Layout
+from ..._util.types import Ints
+from ...errors import InputError
+from ...segments import Segments
+from ..column_finder import ColumnFinder
+from ..detectors import detectors_named, site_of
+from ..file_bytes import FileBytes
+from ..flags import Flag
+from ..raw_table import Block, RawTable, choose_table, listed
+from ..segment_table import read_edges
 from .ligolw import FORMAT, XmlTable, parse_tables
-from .segment_table import read_edges
-from .sheet import Block, Sheet, choose_table, listed
 
 _TIME_OF = {"sngl_burst": "peak_time", "sngl_inspiral": "end_time", "sngl_ringdown": "start_time"}
 
 
 class Document:
-    def __init__(self, content: Content) -> None:
+    def __init__(self, content: FileBytes) -> None:
         self.origin = content.path
         self._tables: dict[str, list[XmlTable]] = collections.defaultdict(list)
         for table in parse_tables(content):
             self._tables[table.name].append(table)
 
-    def sheets(self, name: str | None) -> list[Sheet]:
+    def tables(self, name: str | None) -> list[RawTable]:
         present = [each for each in _TIME_OF if each in self._tables]
         if name is None and not present:
             if "segment" in self._tables or "segment_definer" in self._tables:
@@ -82,8 +82,8 @@ class Document:
     def edges(self, table: str, start: str, end: str) -> Ints:
         parts = [np.empty((0, 2), np.int64)]
         for each in self._tables.get(table, ()):
-            layout = Layout(each)
-            first, last = layout.time([start]), layout.time([end])
+            finder = ColumnFinder(each)
+            first, last = finder.time([start]), finder.time([end])
             parts.append(read_edges(next(each.blocks(first.positions + last.positions, None)), first, last))
         return np.concatenate(parts)
 
@@ -97,7 +97,7 @@ class Document:
         return InputError(f"{self.origin} holds {held}: give a file with sngl_burst, sngl_inspiral or segment tables")
 
 
-class TriggerTable(Sheet):
+class TriggerTable(RawTable):
     def __init__(self, table: XmlTable, document: Document) -> None:
         self.origin, self.format, self.names = table.origin, f"{FORMAT} ({table.name})", table.names
         self.time_name = _TIME_OF.get(table.name)

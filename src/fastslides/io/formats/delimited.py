@@ -7,13 +7,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._util.types import Column, Ints
-from ..errors import InputError, warn
-from . import _scan, spellings
-from .cells import Text, TextSheet, in_parts
-from .content import Content
-from .dialect import BLANKS, is_number, sniff
-from .sheet import CWB_REFUSAL, Derived
+from ..._util.types import Column, Ints
+from ...errors import InputError, warn
+from .. import spellings
+from ..file_bytes import FileBytes
+from ..raw_table import CWB_REFUSAL, Derived
+from ..text import _scan
+from ..text.cells import Text, TextTable, in_parts
+from ..text.dialect import BLANKS, is_number, sniff
 
 _OMICRON = ["time", "frequency", "snr", "q", "amplitude", "phase", "tstart", "tend", "fstart", "fend"]
 _KLEINEWELLE = [
@@ -35,10 +36,10 @@ _BYTES_WORTH_A_THREAD = 1 << 21
 _TO_FLOAT = str.maketrans(",d", ".e")
 
 
-class DelimitedSheet(TextSheet):
+class DelimitedTable(TextTable):
     has_loose_names = True
 
-    def __init__(self, content: Content) -> None:
+    def __init__(self, content: FileBytes) -> None:
         self.origin = content.path
         if _CWB_HEADER.search(content.text, 0, 8192):
             raise InputError(f"{self.origin} {CWB_REFUSAL}")
@@ -119,8 +120,8 @@ class DelimitedSheet(TextSheet):
         if len(parts) == 1:
             return parts[0]
         rows, columns, doubtful = zip(*parts, strict=True)
-        pieces = list(zip(*columns, strict=True))
-        some = in_parts(lambda start, stop: [np.concatenate(own) for own in pieces[start:stop]], len(pieces), 1)
+        chunks = list(zip(*columns, strict=True))
+        some = in_parts(lambda start, stop: [np.concatenate(own) for own in chunks[start:stop]], len(chunks), 1)
         joined = [column for own in some for column in own]
         return sum(rows), joined, [offset for own in doubtful for offset in own]
 

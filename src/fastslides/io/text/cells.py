@@ -12,12 +12,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from .._util import parallel
-from .._util.ticks import Rounding
-from .._util.types import Column, Ints
-from ..errors import InputError
+from ..._util import parallel
+from ..._util.ticks import Rounding
+from ..._util.types import Column, Ints
+from ...errors import InputError
+from ..raw_table import GROUPED_DIGITS, MARK_REMEDY, WHOLE_SECONDS, Block, RawColumn, RawTable, Times, time_remedy
 from . import _scan
-from .sheet import GROUPED_DIGITS, MARK_REMEDY, WHOLE_SECONDS, Block, RawColumn, Sheet, Times, time_remedy
 
 _WORDS = dict.fromkeys([b"nan", b"-nan", b"+nan", b"na", b"n/a", b"#n/a", b"null", b"none", b"--"], math.nan)
 _WORDS |= {sign + word: float(sign + word) for sign in (b"", b"+", b"-") for word in (b"inf", b"infinity")}
@@ -155,7 +155,7 @@ class TextColumn(RawColumn):
         return bool(len(wide)) and all(self._shown(row).lstrip("-").isdigit() for row in wide[:100])
 
 
-class TextSheet(Sheet):
+class TextTable(RawTable):
     """A table in text, which is read whole."""
 
     text: Text

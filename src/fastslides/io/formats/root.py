@@ -8,24 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from .._util.types import Column
-from ..errors import InputError, import_extra
-from .content import Content
-from .sheet import CWB_REFUSAL, ArraySheet, Sheet, choose_table, segments_between
+from ..._util.types import Column
+from ...errors import InputError, import_extra
+from ..file_bytes import FileBytes
+from ..raw_table import CWB_REFUSAL, ArrayTable, RawTable, choose_table, segments_between
 
 _TABLE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
 
 
 @contextlib.contextmanager
-def opened(content: Content, table: str | None) -> Iterator[list[Sheet]]:
+def opened(content: FileBytes, table: str | None) -> Iterator[list[RawTable]]:
     uproot = import_extra("uproot", "root", f"{content.path} is a ROOT file, which")
     source = content.for_library()
     # Given a path, uproot would read a colon in it as the start of a URL or of an object's name.
     with open(source, "rb") if isinstance(source, str) else source as stream, uproot.open(stream) as file:
-        yield [_sheet(file, content.path, table)]
+        yield [_table(file, content.path, table)]
 
 
-def _sheet(file: Any, origin: str, table: str | None) -> Sheet:
+def _table(file: Any, origin: str, table: str | None) -> RawTable:
     trees = [name for name, kind in file.classnames(cycle=False).items() if kind in _TABLE_CLASSES]
     if table is None and "waveburst" in trees:
         raise InputError(f"{origin} {CWB_REFUSAL}")
@@ -40,12 +40,12 @@ def _sheet(file: Any, origin: str, table: str | None) -> Sheet:
         return [_array(tree[names[position]], start, stop) for position in positions]
 
     is_omicron = table == "triggers" and {"tstart", "fstart", "q"} <= set(names)
-    sheet = ArraySheet(origin, "Omicron ROOT" if is_omicron else "ROOT", names, int(tree.num_entries), load)
+    raw = ArrayTable(origin, "Omicron ROOT" if is_omicron else "ROOT", names, int(tree.num_entries), load)
     if table != "segments" and "segments" in file:
         segments = file["segments"]
         starts, ends = (_array(segments[name], 0, segments.num_entries) for name in ("start", "end"))
-        sheet.segments = segments_between(starts, ends, origin)
-    return sheet
+        raw.segments = segments_between(starts, ends, origin)
+    return raw
 
 
 def _is_flat(branch: Any) -> bool:

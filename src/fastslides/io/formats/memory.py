@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from .._util.ticks import as_array, seconds_array
-from .._util.types import Column
-from ..errors import InputError
-from ..triggers import Triggers
-from . import spellings
-from .sheet import ArraySheet, Sheet, sheet_of_array
+from ..._util.ticks import as_array, seconds_array
+from ..._util.types import Column
+from ...errors import InputError
+from ...triggers import Triggers
+from .. import spellings
+from ..raw_table import ArrayTable, RawTable, table_of_array
 
 _ORIGIN = "the table"
 _FORMAT = "table in memory"
 _TIME_NAMES = spellings.TIME + spellings.START + spellings.END + spellings.DURATION
 
 
-def sheet_of(source: Any) -> Sheet:
+def table_of(source: Any) -> RawTable:
     if isinstance(source, Triggers):
         raise InputError("the source is Triggers already: use it as it is, or its select method")
     keys = _column_keys(source)
@@ -27,7 +27,7 @@ def sheet_of(source: Any) -> Sheet:
         array = seconds_array(source, "source")
         if array.ndim == 0:
             raise InputError(f"source is {repr(source)[:80]}: give a path, a list of paths or a table")
-        return sheet_of_array(_ORIGIN, _FORMAT, array)
+        return table_of_array(_ORIGIN, _FORMAT, array)
     keys = [key for key in keys if len(getattr(source[key], "shape", ())) < 2 or keys.count(key) > 1]
     if len(set(keys)) < len(keys):
         raise InputError(f"{_ORIGIN} has several columns of one name, in {keys}: rename them")
@@ -39,7 +39,7 @@ def sheet_of(source: Any) -> Sheet:
     def load(positions: Sequence[int], start: int, stop: int) -> list[Column]:
         return [np.array(_as_array(source[keys[i]], names[i])[start:stop]) for i in positions]
 
-    return ArraySheet(_ORIGIN, _FORMAT, names, next(iter(lengths.values()), 0) or 0, load)
+    return ArrayTable(_ORIGIN, _FORMAT, names, next(iter(lengths.values()), 0) or 0, load)
 
 
 def _column_keys(source: Any) -> list[Any] | None:

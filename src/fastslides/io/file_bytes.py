@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator
 
 from .._util import memory
 from ..errors import InputError
-from . import _scan
+from .text import _scan
 
 #: A compressed file may grow to ALWAYS_ALLOWED bytes, or by LARGEST_RATIO up to LARGEST_SIZE.
 ALWAYS_ALLOWED = 64 << 20
@@ -34,7 +34,7 @@ _LOOKALIKES = {"\ufeff": "", "\u200b": "", "\xa0": " ", "\u202f": " ", "\u2009":
 _SMALLER = "split the file, or convert it to HDF5 or Parquet"
 
 
-class Content:
+class FileBytes:
     """A file, of which only the head is read until more is needed."""
 
     def __init__(self, path: str, unpack: bool = True) -> None:

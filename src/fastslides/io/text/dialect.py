@@ -10,9 +10,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..errors import InputError
-from . import spellings
-from .sheet import DATE, GROUPED_DIGITS
+from ...errors import InputError
+from .. import spellings
+from ..raw_table import DATE, GROUPED_DIGITS
 
 BLANKS = " "
 _DELIMITERS = ("\t", ";", "|", ",", BLANKS)

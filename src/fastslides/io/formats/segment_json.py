@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from .._util.ticks import NANOSECOND
-from ..errors import InputError, warn
-from ..segments import Segments, as_segments
-from .content import Content
-from .flags import Flag
+from ..._util.ticks import NANOSECOND
+from ...errors import InputError, warn
+from ...segments import Segments, as_segments
+from ..file_bytes import FileBytes
+from ..flags import Flag
 
 
-def read_flags(content: Content) -> list[Flag]:
+def read_flags(content: FileBytes) -> list[Flag]:
     origin, text = content.path, content.text.decode()
     try:
         document = json.loads(text, parse_float=Decimal)

@@ -7,11 +7,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..errors import InputError
-from .content import Content, library_errors
-from .flags import Flag
-from .paths import is_cache
-from .sheet import Sheet
+from ...errors import InputError
+from ..file_bytes import FileBytes, library_errors
+from ..flags import Flag
+from ..paths import is_cache
+from ..raw_table import RawTable
 
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 _NEVER_EMPTY = (
@@ -40,23 +40,23 @@ _FOREIGN = {
 
 
 @dataclass
-class Holdings:
+class Contents:
     """The tables and the flags in a file."""
 
     format: str
-    sheets: Sequence[Sheet] = ()
+    tables: Sequence[RawTable] = ()
     flags: Sequence[Flag] = field(default_factory=list)
 
 
 @contextlib.contextmanager
-def opened(source: Any, table: str | None = None) -> Iterator[Holdings]:
-    """Open one file or in-memory table. Its sheets can be read until the block ends."""
+def opened(source: Any, table: str | None = None) -> Iterator[Contents]:
+    """Open one file or in-memory table. Its tables can be read until the block ends."""
     if not isinstance(source, str):
-        from .memory import sheet_of
+        from .memory import table_of
 
-        yield _holding([sheet_of(source)])
+        yield _of_tables([table_of(source)])
         return
-    content = Content(source)
+    content = FileBytes(source)
     head = content.head
     # An HDF5 file may start with a block of its user's own.
     if any(head.startswith(_HDF5_MAGIC, offset) for offset in (0, 512, 1024, 2048)):
@@ -76,17 +76,17 @@ def opened(source: Any, table: str | None = None) -> Iterator[Holdings]:
 
         name, reader = "NumPy data", npy.opened
     else:
-        yield _text_holdings(content, table)
+        yield _text_contents(content, table)
         return
-    with library_errors(source, name), reader(content, table) as sheets:
-        yield _holding(sheets)
+    with library_errors(source, name), reader(content, table) as tables:
+        yield _of_tables(tables)
 
 
-def _holding(sheets: Sequence[Sheet]) -> Holdings:
-    return Holdings(sheets[0].format, sheets)
+def _of_tables(tables: Sequence[RawTable]) -> Contents:
+    return Contents(tables[0].format, tables)
 
 
-def _text_holdings(content: Content, table: str | None) -> Holdings:
+def _text_contents(content: FileBytes, table: str | None) -> Contents:
     for magic, what in _FOREIGN.items():
         if content.head.startswith(magic):
             raise InputError(f"{content.path} is {what}")
@@ -96,13 +96,13 @@ def _text_holdings(content: Content, table: str | None) -> Holdings:
         from .lsc_tables import Document
 
         document = Document(content)
-        return Holdings("LIGO_LW XML", document.sheets(table), document.flags())
+        return Contents("LIGO_LW XML", document.tables(table), document.flags())
     if content.opening.startswith("{") or content.opening.replace("[", " ", 1).lstrip()[:1] in tuple("{[]"):
-        from .dqsegdb import read_flags
+        from .segment_json import read_flags
 
-        return Holdings("DQSegDB JSON", flags=read_flags(content))
+        return Contents("DQSegDB JSON", flags=read_flags(content))
     if is_cache(content):
         raise InputError(f"{content.path} is a LAL cache: give it as a plain file, outside any other cache")
-    from .delimited import DelimitedSheet
+    from .delimited import DelimitedTable
 
-    return _holding([DelimitedSheet(content)])
+    return _of_tables([DelimitedTable(content)])

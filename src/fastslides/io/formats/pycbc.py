@@ -6,32 +6,32 @@ from typing import Any
 
 import numpy as np
 
-from .._util.ticks import NANOSECOND, scalar_to_ticks
-from .._util.types import Column
-from ..errors import InputError
-from ..segments import Segments
-from .detectors import is_site_code
-from .group_index import GroupIndex
-from .paths import name_parts
-from .sheet import ArraySheet, Derived, Sheet, segments_between, sheet_of_columns
+from ..._util.ticks import NANOSECOND, scalar_to_ticks
+from ..._util.types import Column
+from ...errors import InputError
+from ...segments import Segments
+from ..detectors import is_site_code
+from ..group_index import GroupIndex
+from ..paths import name_parts
+from ..raw_table import ArrayTable, Derived, RawTable, segments_between, table_of_columns
 
 _NOT_COLUMNS = ("template_boundaries", "psd", "gates", "loudest")
 _ONLY_IN_LIVE = ("psd", "gates", "loudest", "approximant")
 
 
-def sheets(file: Any, origin: str) -> list[Sheet]:
-    """One sheet for each detector; none if the layout is not PyCBC's."""
+def tables(file: Any, origin: str) -> list[RawTable]:
+    """One table for each detector; none if the layout is not PyCBC's."""
     groups = {name: group for name in file if is_site_code(name) and hasattr(group := file[name], "keys")}
     if not len(file) and name_parts(origin):  # a Live stride in which no detector was observing
-        return [_blank(sheet_of_columns(origin, "PyCBC Live HDF", {}))]
+        return [_blank(table_of_columns(origin, "PyCBC Live HDF", {}))]
     if not any(name in group for group in groups.values() for name in ("end_time", "search", "psd")):
         return []
     if "network" in file:
         raise InputError(f"{origin} holds PyGRB's coherent network events: give single-detector triggers")
-    return [_sheet(group, detector, origin) for detector, group in groups.items()]
+    return [_table(group, detector, origin) for detector, group in groups.items()]
 
 
-def _sheet(group: Any, detector: str, origin: str) -> Sheet:
+def _table(group: Any, detector: str, origin: str) -> RawTable:
     names = list(group)
     datasets = {
         name: node
@@ -41,27 +41,27 @@ def _sheet(group: Any, detector: str, origin: str) -> Sheet:
     is_offline = "search" in names or "template_boundaries" in names
     parts = name_parts(origin)
     is_live = not is_offline and (parts is not None or any(name in names for name in _ONLY_IN_LIVE))
-    sheet = sheet_of_columns(origin, "PyCBC Live HDF" if is_live else "PyCBC HDF", datasets)
-    sheet.detector = detector
+    raw = table_of_columns(origin, "PyCBC Live HDF" if is_live else "PyCBC HDF", datasets)
+    raw.detector = detector
     if "template_boundaries" in names:
-        sheet.load_index = lambda: GroupIndex(
-            origin, "template_id", group["template_boundaries"][()].astype(np.int64), sheet.rows
+        raw.load_index = lambda: GroupIndex(
+            origin, "template_id", group["template_boundaries"][()].astype(np.int64), raw.rows
         )
     if "search" in names:
-        sheet.segments = segments_between(group["search/start_time"][()], group["search/end_time"][()], origin)
+        raw.segments = segments_between(group["search/start_time"][()], group["search/end_time"][()], origin)
     elif is_live and parts is not None:
         start, duration = (scalar_to_ticks(text, NANOSECOND, origin) for text in parts[1:])
-        sheet.segments = Segments.from_ticks([(start, start + duration)] if "snr" in names else [])
+        raw.segments = Segments.from_ticks([(start, start + duration)] if "snr" in names else [])
     if "chisq" in names and is_live:
-        sheet.derived = _reweighting(("chisq",), lambda chisq: chisq)
+        raw.derived = _reweighting(("chisq",), lambda chisq: chisq)
     elif "chisq" in names and "chisq_dof" in names and is_offline:
-        sheet.derived = _reweighting(("chisq", "chisq_dof"), _reduced_chisq)
-    return sheet if sheet.names else _blank(sheet)
+        raw.derived = _reweighting(("chisq", "chisq_dof"), _reduced_chisq)
+    return raw if raw.names else _blank(raw)
 
 
-def _blank(sheet: ArraySheet) -> Sheet:
-    sheet.is_blank = True
-    return sheet
+def _blank(raw: ArrayTable) -> RawTable:
+    raw.is_blank = True
+    return raw
 
 
 def _reweighting(inputs: tuple[str, ...], reduce: Any) -> dict[str, Derived]:

@@ -7,28 +7,29 @@ import posixpath
 from collections.abc import Iterator
 from typing import Any
 
-from ..errors import InputError, import_extra
-from . import pycbc, snax, spellings
-from .content import Content
-from .detectors import is_site_code, site_of
-from .sheet import ArraySheet, Sheet, choose_table, segments_of_array, sheet_of_array, sheet_of_columns
+from ...errors import InputError, import_extra
+from .. import spellings
+from ..detectors import is_site_code, site_of
+from ..file_bytes import FileBytes
+from ..raw_table import ArrayTable, RawTable, choose_table, segments_of_array, table_of_array, table_of_columns
+from . import pycbc, snax
 
 _FORMAT = "HDF5"
 
 
 @contextlib.contextmanager
-def opened(content: Content, table: str | None) -> Iterator[list[Sheet]]:
+def opened(content: FileBytes, table: str | None) -> Iterator[list[RawTable]]:
     h5py = import_extra("h5py", "hdf5", f"{content.path} is HDF5, which")
     try:
         file = h5py.File(content.for_library(), "r")
     except BlockingIOError:
         raise InputError(f"{content.path} is being written by another program: wait until that is done") from None
     with file:
-        yield _sheets(file, content.path, table)
+        yield _raw_tables(file, content.path, table)
 
 
-def _sheets(file: Any, origin: str, table: str | None) -> list[Sheet]:
-    if table is None and (known := pycbc.sheets(file, origin) or snax.sheets(file, origin)):
+def _raw_tables(file: Any, origin: str, table: str | None) -> list[RawTable]:
+    if table is None and (known := pycbc.tables(file, origin) or snax.tables(file, origin)):
         return known
     if table is not None and table in file:
         paths = [table]
@@ -36,7 +37,7 @@ def _sheets(file: Any, origin: str, table: str | None) -> list[Sheet]:
         paths = _tables(file)
         if table is not None or not paths or not all(is_site_code(posixpath.basename(path)) for path in paths):
             paths = [choose_table(origin, paths, table)]
-    return [_sheet(file, file[path], origin) for path in paths]
+    return [_table(file, file[path], origin) for path in paths]
 
 
 def _tables(file: Any) -> list[str]:
@@ -60,19 +61,19 @@ def _tables(file: Any) -> list[str]:
     return list(timed or [path for path in others if path != "segments"] or others)
 
 
-def _sheet(file: Any, node: Any, origin: str) -> ArraySheet:
+def _table(file: Any, node: Any, origin: str) -> ArrayTable:
     if hasattr(node, "shape"):
-        sheet, group = sheet_of_array(origin, _FORMAT, node), node.parent
+        raw, group = table_of_array(origin, _FORMAT, node), node.parent
     else:
         datasets = {name: each for name, each in node.items() if hasattr(each, "shape") and not each.dtype.names}
-        sheet, group = sheet_of_columns(origin, _FORMAT, datasets), node
+        raw, group = table_of_columns(origin, _FORMAT, datasets), node
     if hasattr(segments := group.get("segments"), "shape") and segments != node:
-        sheet.segments = segments_of_array(segments[()], origin)
+        raw.segments = segments_of_array(segments[()], origin)
     if is_site_code(name := posixpath.basename(node.name)):
-        sheet.detector = name
-    elif node.name == "/triggers" and {"tstart", "fstart", "q"} <= set(sheet.names):
-        sheet.format = "Omicron HDF5"
+        raw.detector = name
+    elif node.name == "/triggers" and {"tstart", "fstart", "q"} <= set(raw.names):
+        raw.format = "Omicron HDF5"
         stream = file.attrs.get("Mstreamname", "")
         channel = stream.decode(errors="replace") if isinstance(stream, bytes) else str(stream)
-        sheet.detector = channel if is_site_code(site_of(channel)) else None
-    return sheet
+        raw.detector = channel if is_site_code(site_of(channel)) else None
+    return raw
