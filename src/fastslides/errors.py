@@ -62,6 +62,13 @@ def warn(message: str) -> None:
     warnings.warn(message, FastslidesWarning, stacklevel=level)
 
 
+def check_kind(value: object, what: str, *kinds: type) -> None:
+    """Refuse an argument of the wrong type."""
+    if not isinstance(value, kinds):
+        wanted = " or ".join(kind.__name__ for kind in kinds)
+        raise InputError(f"{what} is of the type {type(value).__name__}: give one of the type {wanted}")
+
+
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     """Import an optional dependency, or say how to install it."""
     try:
