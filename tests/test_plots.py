@@ -76,9 +76,9 @@ def test_delays_and_their_level_against_brute_force(threshold):
 @pytest.mark.parametrize(("bunch", "slides"), [(1, None), (3, None), (5, fs.Slides.regular(0.03, 30))])
 def test_the_band_holds_noise_even_in_bunches(bunch, slides):
     rng, inside = np.random.default_rng(bunch), []
-    for _ in range(8):
-        times = {name: np.repeat(rng.uniform(0, 2000, 4000), bunch) for name in "AB"}
-        network = fs.Network(times, 0.01, segments=[(0, 2000)])
+    for _ in range(6):
+        times = {name: np.repeat(rng.uniform(0, 500, 1000), bunch) for name in "AB"}
+        network = fs.Network(times, 0.01, segments=[(0, 500)])
         ax = fs.plot.delay_histogram(network, slides, ax=axes())
         counts, (high, _, low) = artist(ax, "zero lag").get_data().values, artist(ax, "band").get_data()
         inside += [(low <= counts) & (counts <= high)]

@@ -48,7 +48,9 @@ def write(path: str | os.PathLike[str], title: str, parts: Iterable[str]) -> Non
 
 
 def headline(label: str, text: str) -> str:
-    return f'<p class="headline">{html.escape(label)}<strong>{html.escape(text).replace("+/-", "&plusmn;")}</strong></p>'
+    return (
+        f'<p class="headline">{html.escape(label)}<strong>{html.escape(text).replace("+/-", "&plusmn;")}</strong></p>'
+    )
 
 
 def warnings(messages: Iterable[str]) -> str:

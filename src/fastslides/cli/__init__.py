@@ -10,10 +10,10 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from .._util import parallel
+from .._util.progress import progress_bar
 from .._version import __version__
 from ..errors import InputError, collecting_warnings
 from . import background, demo, inspection, merge, outputs, paper, plan, significance
-from .progress import progress_bar
 
 _COMMANDS = {
     "background": background,
@@ -60,8 +60,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parse(sys.argv[1:] if argv is None else argv)
     try:
         with (
-            progress_bar() as show,
-            collecting_warnings(lambda message: show(f"fastslides: warning: {message}")) as arguments.warnings,
+            progress_bar() as wipe,
+            collecting_warnings(
+                lambda message: (wipe(), print(f"fastslides: warning: {message}", file=sys.stderr))
+            ) as arguments.warnings,
             parallel.limited_to(getattr(arguments, "threads", None)),
         ):
             outputs.check(arguments)

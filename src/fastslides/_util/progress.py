@@ -7,14 +7,14 @@ import shutil
 import sys
 from collections.abc import Callable, Iterator
 
-from .._util.parallel import observing
+from .parallel import observing
 
 
 @contextlib.contextmanager
-def progress_bar() -> Iterator[Callable[[str], None]]:
-    """Yields a function that prints a line to the standard error, clear of the bar."""
+def progress_bar() -> Iterator[Callable[[], object]]:
+    """Yields a function to call before printing, which wipes the bar until its next step."""
     if not sys.stderr.isatty():
-        yield lambda line: print(line, file=sys.stderr, flush=True)
+        yield lambda: None
         return
     from tqdm import tqdm
 
@@ -25,4 +25,4 @@ def progress_bar() -> Iterator[Callable[[str], None]]:
         tqdm(total=1.0, delay=0.5, leave=False, miniters=0, bar_format=layout, **size) as bar,
         observing(lambda share: bar.update(min(share, 1.0) - bar.n)),
     ):
-        yield lambda line: bar.write(line, file=sys.stderr)
+        yield bar.clear
