@@ -6,7 +6,7 @@ COMPILED := pyproject.toml setup.py $(CYTHON) $(shell find src -name '*.h')
 KERNEL_TESTS := tests/test_against_reference.py tests/test_large_cells.py tests/test_significance.py \
 	tests/test_cases.py tests/test_compat.py
 
-.PHONY: demo test test-checked lint package bench clean
+.PHONY: demo test test-checked lint docs package bench clean
 
 demo: .venv/built
 	$(BIN)/fastslides demo
@@ -26,6 +26,13 @@ lint: .venv/tools
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(CYTHON)
 	$(BIN)/mypy
 
+# The manual as a site. A broken link fails it.
+docs: .venv/built .venv/docs-tools
+	rm -rf build/site docs/site/generated
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs/site --doctree-dir build/site/.cache . build/site
+	cp build/site/README.html build/site/index.html
+	@echo "Open build/site/index.html"
+
 # An sdist, a wheel made from it, and a trial of that wheel in a clean environment.
 package: .venv/tools
 	rm -rf dist
@@ -38,7 +45,7 @@ bench: .venv-bench/built
 	.venv-bench/bin/python -m pytest -q bench --benchmark-columns=min,median,rounds
 
 clean:
-	rm -rf .venv .venv-bench build dist src/*.egg-info
+	rm -rf .venv .venv-bench build dist docs/site/generated src/*.egg-info
 	find src -name '*.so' -delete
 
 $(BIN)/python:
@@ -48,9 +55,16 @@ $(BIN)/python:
 	$(BIN)/python $(PIP) --editable .
 	touch $@
 
-.venv/tools: pyproject.toml | .venv/built
+.venv/pip: | .venv/built
 	$(BIN)/python $(PIP) --upgrade 'pip>=25.1'
+	touch $@
+
+.venv/tools: pyproject.toml | .venv/pip
 	$(BIN)/python $(PIP) --group develop
+	touch $@
+
+.venv/docs-tools: pyproject.toml | .venv/pip
+	$(BIN)/python $(PIP) --group docs
 	touch $@
 
 .venv-bench/built: $(COMPILED)

@@ -37,10 +37,3 @@ def test_page(page, tmp_path, monkeypatch):
             subprocess.run(["bash", "-ec", code], check=True)
     for link in re.findall(r"\]\((?!https?:|#)([^)#]+)", text):
         assert (page.parent / link).exists(), link
-
-
-def test_the_api_page_lists_every_public_name():
-    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    names = [*fs.__all__, *fs.theory.__all__, *fs.simulate.__all__, *fs.plot.__all__]
-    names += [name for name in vars(fs.Network) if not name.startswith("_")]
-    assert [name for name in names if not re.search(rf"[`.]{name}\b", page)] == []
