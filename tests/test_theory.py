@@ -1,6 +1,5 @@
 """The paper's closed forms, the inverse, cuts and bad input."""
 
-import doctest
 import itertools
 import math
 from fractions import Fraction
@@ -30,12 +29,6 @@ def per_slide(chances, *arguments):
 
 def symmetric_sum(chances, size):
     return sum(map(math.prod, itertools.combinations(chances, size)))
-
-
-def test_docstring_examples():
-    failed, attempted = doctest.testmod(theory)
-    assert attempted
-    assert not failed
 
 
 def test_the_worked_run():

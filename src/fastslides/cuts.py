@@ -21,7 +21,22 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Within:
-    """Keeps pairs with ``abs(a - b) <= difference`` in `column`."""
+    """Keeps pairs with ``abs(a - b) <= difference`` in a column.
+
+    Parameters
+    ----------
+    column
+        The name of a column that every detector has.
+    difference
+        The largest difference that passes, in the column's unit.
+
+    Examples
+    --------
+    >>> from fastslides import Network, Triggers
+    >>> h1, l1 = Triggers([1, 2], {"frequency": [100, 100]}), Triggers([1, 2], {"frequency": [132, 133]})
+    >>> len(Network({"H1": h1, "L1": l1}, 0.01, [Within("frequency", 32)], segments=[(0, 9)]).zero_lag())
+    1
+    """
 
     column: str
     difference: float
@@ -32,7 +47,15 @@ class Within:
 
 @dataclass(frozen=True)
 class Ratio:
-    """Keeps pairs with ``max(a, b) / min(a, b) <= ratio`` in `column`, which must be positive."""
+    """Keeps pairs with ``max(a, b) / min(a, b) <= ratio`` in a column.
+
+    Parameters
+    ----------
+    column
+        The name of a column that every detector has. Its values must be positive.
+    ratio
+        The largest ratio that passes: 1 or more.
+    """
 
     column: str
     ratio: float
@@ -43,7 +66,13 @@ class Ratio:
 
 @dataclass(frozen=True)
 class Overlap:
-    """Keeps pairs whose closed bands, from the column `low` to the column `high`, meet."""
+    """Keeps pairs whose bands overlap or touch, such as their ranges of frequency.
+
+    Parameters
+    ----------
+    low, high
+        The names of the columns that hold the ends of each trigger's band.
+    """
 
     low: str
     high: str
@@ -51,7 +80,15 @@ class Overlap:
 
 @dataclass(frozen=True)
 class Equal:
-    """Keeps pairs with the same value in `column`. It groups the triggers, so it saves time."""
+    """Keeps pairs with the same value in a column.
+
+    Triggers with different values are never compared, so this cut makes a run faster, and lets it be split.
+
+    Parameters
+    ----------
+    column
+        The name of a column that every detector has, such as ``"template_id"``.
+    """
 
     column: str
 

@@ -31,26 +31,26 @@ _NANOSECONDS_BETWEEN = {
 
 @dataclass(frozen=True)
 class LightTravel:
-    """A window for each pair: the light travel time between their sites, plus `padding` seconds.
+    """A window for each pair: the light travel time between their sites, plus a padding.
 
-    Knows H1, H2, L1, V1, K1 and G1.
+    The detectors must be named H1, H2, L1, V1, K1 or G1.
+
+    Parameters
+    ----------
+    padding
+        Seconds to add, for the error in the triggers' times.
+
+    Examples
+    --------
+    >>> from fastslides import Network
+    >>> Network({"H1": [], "L1": []}, LightTravel(padding=0.002), segments=[(0, 9)]).windows
+    {('H1', 'L1'): 0.012012846}
     """
 
     padding: float = 0.0
 
     def __post_init__(self) -> None:
         _window_seconds(self.padding, "padding")
-
-    def _window(self, a: str, b: str) -> Fraction:
-        for name in (a, b):
-            if name not in _SITES:
-                raise InputError(
-                    f"the site of {name!r} is unknown: LightTravel knows {', '.join(_SITES)};"
-                    " give the window in seconds"
-                )
-        first, second = sorted((_SITES[a], _SITES[b]))
-        travel = 0 if first == second else _NANOSECONDS_BETWEEN[first, second]
-        return Fraction(travel, 10**9) + exact_seconds(self.padding, "padding")
 
 
 Window: TypeAlias = "float | Mapping[tuple[str, str], float] | LightTravel"
@@ -76,11 +76,23 @@ def _by_pair(window: Window, names: Sequence[Any], convert: Callable[[Any, str],
             given = {convert(window[key], f"window[{key}]") for key in ((a, b), (b, a)) if key in window}
             if len(given) != 1:
                 raise InputError(f"window has {len(given)} values for {a} and {b}: give one for each pair")
-            matrix[i][j] = matrix[j][i] = given.pop()
+            seconds = given.pop()
+        elif isinstance(window, LightTravel):
+            seconds = convert(_light_travel_seconds(a, b) + exact_seconds(window.padding, "padding"), "window")
         else:
-            seconds = window._window(a, b) if isinstance(window, LightTravel) else window
-            matrix[i][j] = matrix[j][i] = convert(seconds, "window")
+            seconds = convert(window, "window")
+        matrix[i][j] = matrix[j][i] = seconds
     return matrix
+
+
+def _light_travel_seconds(a: str, b: str) -> Fraction:
+    for name in (a, b):
+        if name not in _SITES:
+            raise InputError(
+                f"the site of {name!r} is unknown: LightTravel knows {', '.join(_SITES)}; give the window in seconds"
+            )
+    first, second = sorted((_SITES[a], _SITES[b]))
+    return Fraction(0 if first == second else _NANOSECONDS_BETWEEN[first, second], 10**9)
 
 
 def _window_seconds(seconds: Any, what: str) -> float:

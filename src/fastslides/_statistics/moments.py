@@ -23,8 +23,24 @@ class Moments(NamedTuple):
     poisson: float
     reuse: float
 
+    def floor(self, duration: float) -> float:
+        """The relative error that endless slides would leave."""
+        return math.sqrt(self.reuse / duration) / self.mean
 
-def binned_exactly(rates: Floats, width: float, needed: int, groups: Sequence[Subset]) -> Moments:
+    @property
+    def saturation(self) -> float:
+        return self.poisson / self.reuse if self.reuse else math.inf
+
+
+def check_above_floor(error: float, floor: float) -> None:
+    if error <= floor:
+        raise InputError(
+            f"a relative error of {error:.3g} is unreachable: the floor is {floor:.3g}, however many slides"
+            f" are run; it would take more than {floor / error * floor / error:.3g} times the data"
+        )
+
+
+def binned_exactly(rates: Floats, width: float, min_detectors: int, groups: Sequence[Subset]) -> Moments:
     """The paper's model: bins of this width each hold a trigger or not. `groups` stay together in all slides."""
     chances = rates * width
     if chances.max() > 1:
@@ -33,13 +49,13 @@ def binned_exactly(rates: Floats, width: float, needed: int, groups: Sequence[Su
             " use exact=False, or a narrower window"
         )
     firing = _number_firing(chances)
-    mean = float(firing[needed:].sum())
+    mean = float(firing[min_detectors:].sum())
     reuse = 0.0
     for group in groups:
         others = _number_firing(np.delete(chances, group))
-        given = np.array([others[max(needed - own, 0) :].sum() for own in range(len(group) + 1)])
+        given = np.array([others[max(min_detectors - own, 0) :].sum() for own in range(len(group) + 1)])
         reuse += float(_number_firing(chances[list(group)]) @ (given - mean) ** 2)
-    return Moments(mean / width, (mean * float(firing[:needed].sum()) - reuse) / width, reuse / width)
+    return Moments(mean / width, (mean * float(firing[:min_detectors].sum()) - reuse) / width, reuse / width)
 
 
 def _number_firing(chances: Floats) -> Floats:
@@ -50,7 +66,7 @@ def _number_firing(chances: Floats) -> Floats:
 
 
 def by_shared_triggers(
-    rates: Floats, windows: Floats, needed: int, groups: Sequence[Subset], bins: bool, all_orders: bool
+    rates: Floats, windows: Floats, min_detectors: int, groups: Sequence[Subset], bins: bool, all_orders: bool
 ) -> Moments:
     """Sums over pairs of coincidences, by which triggers they share.
 
@@ -63,7 +79,7 @@ def by_shared_triggers(
         return math.prod(float(rates[d]) for d in subset)
 
     def sharing(shared: Subset) -> float:
-        extras = list(itertools.combinations([d for d in detectors if d not in shared], needed - len(shared)))
+        extras = list(itertools.combinations([d for d in detectors if d not in shared], min_detectors - len(shared)))
         if len(shared) == 1 or bins:  # the two coincidences then complete independently
             own = _volume(windows, shared, (), (), bins)
             completions = sum(product(extra) * _volume(windows, shared, extra, (), bins) for extra in extras)
@@ -74,10 +90,11 @@ def by_shared_triggers(
         )
 
     mean = sum(
-        product(subset) * _volume(windows, subset, (), (), bins) for subset in itertools.combinations(detectors, needed)
+        product(subset) * _volume(windows, subset, (), (), bins)
+        for subset in itertools.combinations(detectors, min_detectors)
     )
-    together = {subset for group in groups for subset in _subsets(group, needed - 1)}
-    within_slide = sum(map(sharing, set(_subsets(detectors, needed - 1)) - together)) if all_orders else 0.0
+    together = {subset for group in groups for subset in _subsets(group, min_detectors - 1)}
+    within_slide = sum(map(sharing, set(_subsets(detectors, min_detectors - 1)) - together)) if all_orders else 0.0
     return Moments(mean, mean + within_slide, sum(map(sharing, sorted(together))))
 
 
