@@ -23,7 +23,7 @@ def write_table(table: Table, path: str | os.PathLike[str]) -> None:
     if is_hdf5(path):
         from ..storage import write_hdf5
 
-        write_hdf5(path, {name.replace("/", "_"): column for name, column in table.items()}, {})
+        write_hdf5(path, dict(zip(_hdf5_names(table), table.values(), strict=True)), {})
         return
     with replacing(path) as stream:
         text = io.TextIOWrapper(stream, "utf-8", newline="", write_through=True)
@@ -34,6 +34,12 @@ def write_table(table: Table, path: str | os.PathLike[str]) -> None:
             cells = [map(_escape_formula, own.tolist()) if own.dtype.kind in "UO" else own.tolist() for own in columns]
             writer.writerows(zip(*cells, strict=True))
         text.detach()
+
+
+def _hdf5_names(table: Table) -> list[str]:
+    """A slash would begin a group. It becomes an underscore or, if two names would then be one, %2F."""
+    names = [name.replace("/", "_") for name in table]
+    return names if len(set(names)) == len(names) else [name.replace("%", "%25").replace("/", "%2F") for name in table]
 
 
 def _escape_formula(text: object) -> object:

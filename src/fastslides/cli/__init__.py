@@ -1,20 +1,25 @@
-"""The `fastslides` command. It only parses arguments and prints; the work is the library's."""
+"""The `fastslides` command. It only parses arguments and prints; the work is the library's.
+
+Each command is a module whose docstring is its help. Its `add_arguments` declares the options, and its `run` returns
+the text to print, or prints through ``arguments.terminal``.
+"""
 
 from __future__ import annotations
 
 import argparse
-import contextlib
-import os
 import sys
 from collections.abc import Sequence
+from decimal import Decimal
 from typing import NoReturn
 
 from .._util import parallel
 from .._util.progress import progress_bar
 from .._version import __version__
-from ..errors import InputError, collecting_warnings
+from ..errors import collecting_warnings
 from . import background, demo, inspection, merge, outputs, paper, plan, significance
+from .terminal import Terminal
 
+_NOT_OPTIONS = {"run", "triggers", "files"}
 _COMMANDS = {
     "background": background,
     "significance": significance,
@@ -29,6 +34,21 @@ _COMMANDS = {
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"fastslides: error: {message} (see '{self.prog} --help')\n")
+
+
+class _Help(argparse.RawDescriptionHelpFormatter):
+    """Adds the default to the help of each option that has one."""
+
+    def _get_help_string(self, action: argparse.Action) -> str | None:
+        default, text = action.default, action.help or ""
+        if (
+            not action.option_strings
+            or action.nargs == 0
+            or "default" in text
+            or not isinstance(default, str | int | float | Decimal)
+        ):
+            return text
+        return f"{text} (default: %(default)s)"
 
 
 def _parse(argv: Sequence[str]) -> argparse.Namespace:
@@ -46,7 +66,7 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
             help=summary,
             description=summary,
             epilog=examples,
-            formatter_class=argparse.RawDescriptionHelpFormatter,
+            formatter_class=_Help,
             allow_abbrev=False,  # or a new option could break a script
         )
         module.add_arguments(command)
@@ -59,36 +79,16 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parse(sys.argv[1:] if argv is None else argv)
     try:
-        with (
-            progress_bar() as wipe,
-            collecting_warnings(
-                lambda message: (wipe(), print(f"fastslides: warning: {message}", file=sys.stderr))
-            ) as arguments.warnings,
-            parallel.limited_to(getattr(arguments, "threads", None)),
-        ):
-            outputs.check(arguments)
-            output = arguments.run(arguments)
-        print(output, flush=True)
+        with progress_bar() as wipe_progress:
+            arguments.terminal = terminal = Terminal(set(vars(arguments)) - _NOT_OPTIONS, wipe_progress)
+            arguments.warnings = terminal.warnings
+            with terminal.attempt(), collecting_warnings(terminal.warn):
+                outputs.check(arguments)
+                with parallel.limited_to(getattr(arguments, "threads", None)):
+                    text = arguments.run(arguments)
+                if text:
+                    terminal.print(text)
     except KeyboardInterrupt:
         print("fastslides: interrupted", file=sys.stderr)
         return 130
-    except BrokenPipeError:
-        with contextlib.suppress(OSError):  # or Python complains again when it flushes at exit
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
-    except Exception as error:
-        if os.environ.get("FASTSLIDES_DEBUG"):
-            raise
-        print(f"fastslides: error: {' '.join(_explain(error).split())}", file=sys.stderr)
-        return 1
-    return int(getattr(arguments, "failed", False))
-
-
-def _explain(error: Exception) -> str:
-    if isinstance(error, InputError):
-        return str(error)
-    if isinstance(error, OSError):
-        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror or str(error)
-    if isinstance(error, MemoryError):
-        return "out of memory: give --in-pieces or --shard, or ask for less"
-    return f"{type(error).__name__}: {error} (set FASTSLIDES_DEBUG=1 for the traceback)"
+    return terminal.status or int(getattr(arguments, "failed", False))

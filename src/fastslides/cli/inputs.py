@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import dataclasses
 import functools
+import glob
 import itertools
 import operator
 import os
@@ -12,13 +13,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..cuts import Cut, Equal, Ratio, Within
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..io import detectors_in, open_triggers, read_segments, read_triggers
 from ..network import Network
 from ..ranks import Quadrature, Sum
 from ..slides import Slides
 from ..windows import LightTravel, Window
-from . import values
+from . import outputs, values
 
 
 def add_reading_arguments(group: Any) -> None:
@@ -50,13 +51,28 @@ def add_arguments(parser: argparse.ArgumentParser, files: str = "+") -> None:
             metavar="[NAME=]FILE[#FLAG]",
             help=f"{meaning}, of one detector or of all; repeatable",
         )
-    group.add_argument("--span", nargs=2, type=values.seconds, metavar=("START", "END"), help="use only this time")
+    group.add_argument(
+        "--span", nargs=2, type=values.seconds, metavar=("START", "END"), help="use only this time (default: all)"
+    )
     add_reading_arguments(group)
     group.add_argument(
+        "--delay",
+        type=values.named(values.seconds),
+        **repeated,
+        metavar="NAME=SECONDS",
+        help="this detector is late by so much: move its triggers, segments and vetoes earlier; repeatable",
+    )
+    group.add_argument(
         "--cluster-triggers",
-        type=values.seconds,
+        type=values.duration,
         metavar="SECONDS",
-        help="first drop each trigger that has a louder one this close",
+        help="first drop each trigger that has a louder one this close (default: keep all)",
+    )
+    group.add_argument(
+        "--cluster-triggers-by",
+        **repeated,
+        metavar="COLUMN",
+        help="only triggers with the same value compete, as for template_id; repeatable",
     )
 
     group = parser.add_argument_group("coincidence")
@@ -70,7 +86,7 @@ def add_arguments(parser: argparse.ArgumentParser, files: str = "+") -> None:
     )
     window.add_argument(
         "--light-travel",
-        type=values.seconds,
+        type=values.duration,
         metavar="PADDING",
         help="windows of light travel time plus this",
     )
@@ -79,17 +95,17 @@ def add_arguments(parser: argparse.ArgumentParser, files: str = "+") -> None:
         type=values.count_or_all,
         default=2,
         metavar="N",
-        help="2 (OR, the default) up to all (AND)",
+        help="from 2 (OR) up to all (AND)",
     )
-    limit = values.named(values.number)
-    group.add_argument("--within", type=limit, **repeated, metavar="COLUMN=D", help="cut: |a - b| <= D")
-    group.add_argument("--ratio", type=limit, **repeated, metavar="COLUMN=R", help="cut: max / min <= R")
+    within, ratio = (values.named(values.at_least(least)) for least in (0, 1))
+    group.add_argument("--within", type=within, **repeated, metavar="COLUMN=D", help="cut: |a - b| <= D")
+    group.add_argument("--ratio", type=ratio, **repeated, metavar="COLUMN=R", help="cut: max / min <= R")
     group.add_argument("--overlap", type=values.overlap, **repeated, metavar="LOW,HIGH", help="cut: the bands meet")
     group.add_argument("--equal", **repeated, metavar="COLUMN", help="cut: the same value, as for template_id")
 
     group = parser.add_argument_group("slides")
     group.add_argument("--step", type=values.seconds, metavar="SECONDS", help="between slides (default: 1)")
-    group.add_argument("--slides", type=values.count_or_all, metavar="N", help="how many, or all (the default)")
+    group.add_argument("--slides", type=values.count_or_all, metavar="N", help="how many, or all (default: all)")
     group.add_argument(
         "--multipliers",
         type=values.list_of(values.integer),
@@ -105,9 +121,23 @@ def add_arguments(parser: argparse.ArgumentParser, files: str = "+") -> None:
     )
     kind = group.add_mutually_exclusive_group()
     kind.add_argument("--linear", action="store_true", help="shift without wrapping, as PyCBC does")
-    kind.add_argument("--circular", action="store_true", help="wrap around each ring (the default)")
-    group.add_argument("--block", type=values.seconds, metavar="SECONDS", help="cut rings into parts at most this long")
-    group.add_argument("--threads", type=values.integer, metavar="N", help="default: all cores")
+    kind.add_argument(
+        "--circular",
+        action="store_true",
+        help="wrap around each ring, a stretch in which the same detectors observe (default, but for --offsets)",
+    )
+    group.add_argument(
+        "--block",
+        type=values.seconds,
+        metavar="SECONDS",
+        help="cut rings into parts at most this long (default: whole rings)",
+    )
+    group.add_argument(
+        "--threads",
+        type=values.integer,
+        metavar="N",
+        help="the most to use (default: the cores that the job may use, or OMP_NUM_THREADS)",
+    )
 
 
 def make_slides(arguments: argparse.Namespace) -> Slides:
@@ -149,13 +179,16 @@ def make_network(
     files = _trigger_files(arguments)
     if len(files) < 2:
         raise InputError(f"only {', '.join(files)} is given: time slides need two detectors, as in H1=FILE L1=FILE")
-    if in_pieces and arguments.cluster_triggers is not None:
-        raise InputError("--cluster-triggers needs all of a detector's triggers at once: cluster the files first")
+    _check_trigger_clustering(arguments, in_pieces)
     cuts, window = make_cuts(arguments), make_window(arguments, list(files))
     loudness = "snr" if rank is None else rank.column
     needed = [value for cut in cuts for value in dataclasses.astuple(cut) if isinstance(value, str)]  # type: ignore[arg-type]
     needed += [loudness] * (rank is not None or arguments.cluster_triggers is not None)
+    needed += arguments.cluster_triggers_by
     _check_names([name for name, _ in arguments.columns], list(files), "--columns")
+    _check_names([name for name, _ in arguments.delay], list(files), "--delay")
+    if len(delays := dict(arguments.delay)) < len(arguments.delay):
+        raise InputError("--delay is given twice for the same detector: give one")
     segments, vetoes = (
         _by_detector(getattr(arguments, kind), list(files), f"--{kind}") for kind in ("segments", "vetoes")
     )
@@ -171,10 +204,46 @@ def make_network(
             **reading_options(arguments),
         )
         if arguments.cluster_triggers is not None:
-            triggers = triggers.clustered(arguments.cluster_triggers, loudness)
-        detectors[name] = triggers
+            triggers = triggers.clustered(arguments.cluster_triggers, loudness, group=arguments.cluster_triggers_by)
+        detectors[name] = triggers.shifted(-delays[name]) if name in delays else triggers
+    _warn_of_shared_files(arguments, files)
     min_detectors = len(files) if arguments.min_detectors is None else arguments.min_detectors
     return Network(detectors, window, cuts, min_detectors, rank, threads=arguments.threads, span=arguments.span)
+
+
+def warn_of_repeated_slides(slides: Slides, names: Sequence[str]) -> None:
+    first_with: dict[tuple[float, ...], int] = {}
+    for number, slide in enumerate(slides.offsets or (), 1):
+        first = first_with.setdefault(tuple(slide.get(name, 0) - slide.get(names[0], 0) for name in names), number)
+        if first != number:
+            warn(
+                f"slides {first} and {number} of the offsets shift the detectors alike, so the same background counts"
+                " twice, and seems longer than it is: give each slide once"
+            )
+            return
+
+
+def _check_trigger_clustering(arguments: argparse.Namespace, in_pieces: bool) -> None:
+    if arguments.cluster_triggers is None:
+        if arguments.cluster_triggers_by:
+            raise InputError("--cluster-triggers-by belongs to --cluster-triggers: give that too")
+    elif in_pieces:
+        raise InputError("--cluster-triggers needs all of a detector's triggers at once: cluster the files first")
+    elif across := [column for column in arguments.equal if column not in arguments.cluster_triggers_by]:
+        warn(
+            f"--cluster-triggers clusters across all values of {across[0]}, so each detector may keep another of a"
+            f" signal's triggers, and --equal then loses it: give --cluster-triggers-by {across[0]}"
+        )
+
+
+def _warn_of_shared_files(arguments: argparse.Namespace, files: dict[str, list[str]]) -> None:
+    owners: dict[object, str] = {}
+    for name, patterns in files.items():
+        for path in itertools.chain.from_iterable(glob.glob(own, recursive=True) or [own] for own in patterns):
+            owner = owners.setdefault((outputs.identity(path), repr(chosen_columns(arguments, name))), name)
+            if owner != name and len(detectors_in(path, table=arguments.table)) < 2:
+                warn(f"{path} is given for both {owner} and {name}, so its triggers meet themselves: check the files")
+                return
 
 
 def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:

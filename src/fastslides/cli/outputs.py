@@ -88,20 +88,20 @@ def check(arguments: argparse.Namespace) -> None:
             raise InputError(f"{option}: {error.strerror}") from error
     files = {option: path for option, path in outputs.items() if not atomic.is_stream(path)}
     for (option, path), (other, other_path) in itertools.combinations(files.items(), 2):
-        if _identity(path) == _identity(other_path):
+        if identity(path) == identity(other_path):
             raise InputError(f"{option} {path} and {other} {other_path} are the same file: give each its own")
-    existing = {_identity(path): f"{option} {path}" for option, path in files.items() if os.path.exists(path)}
+    existing = {identity(path): f"{option} {path}" for option, path in files.items() if os.path.exists(path)}
     for descriptor, name in ((1, "output"), (2, "error")):
-        if clash := existing.get(_identity(descriptor)):
+        if clash := existing.get(identity(descriptor)):
             raise InputError(f"{clash} would replace the file that the standard {name} goes to: give another")
     for source in _inputs(list(vars(arguments).values())) if existing else ():
-        if clash := existing.get(_identity(source)):
+        if clash := existing.get(identity(source)):
             raise InputError(f"{clash} would overwrite the input {source}: give another file")
     for option, path in outputs.items():
         path.check_format(option)
 
 
-def _identity(file: str | int) -> object:
+def identity(file: str | int) -> object:
     """The same for every path or link to one file."""
     try:
         status = os.stat(file)

@@ -8,10 +8,13 @@ from collections.abc import Callable
 from decimal import Decimal, InvalidOperation
 from typing import TypeVar
 
+from .._util.ticks import NANOSECOND, TICK_LIMIT
 from ..cuts import Overlap
 from ..ranks import Quadrature, Sum
 
 Value = TypeVar("Value")
+
+_MOST_SECONDS = TICK_LIMIT * NANOSECOND
 
 
 def number(text: str) -> float:
@@ -24,19 +27,37 @@ def number(text: str) -> float:
     return value
 
 
-def seconds(text: str) -> Decimal:
-    """Exact, since a float cannot hold a GPS time to the nanosecond."""
+def _exact(text: str) -> Decimal:
     number(text)
     try:
         return Decimal(text)
     except InvalidOperation:
-        raise ArgumentTypeError(f"{text!r} is not a number of seconds") from None
+        raise ArgumentTypeError(f"{text!r} is not a number") from None
+
+
+def seconds(text: str) -> Decimal:
+    """Exact, since a float cannot hold a GPS time to the nanosecond."""
+    if abs(value := _exact(text)) >= _MOST_SECONDS:
+        raise ArgumentTypeError(f"{text!r} is beyond the {_MOST_SECONDS:.2g} s that a time can hold: give seconds")
+    return value
+
+
+def duration(text: str) -> Decimal:
+    if (value := seconds(text)) < 0:
+        raise ArgumentTypeError(f"{text!r} is negative: give seconds that are zero or more")
+    return value
+
+
+def duration_or_auto(text: str) -> Decimal | str:
+    return "auto" if text.lower() == "auto" else duration(text)
 
 
 def integer(text: str) -> int:
-    value = seconds(text)
+    value = _exact(text)
     if value != value.to_integral_value():
         raise ArgumentTypeError(f"{text!r} is not a whole number")
+    if abs(value) >= 2**63:
+        raise ArgumentTypeError(f"{text!r} is too large")
     return int(value)
 
 
@@ -48,6 +69,15 @@ def probability(text: str) -> float:
     if not 0 < (value := number(text)) < 1:
         raise ArgumentTypeError(f"{text!r} is not between 0 and 1")
     return value
+
+
+def at_least(least: float) -> Callable[[str], float]:
+    def parse(text: str) -> float:
+        if (value := number(text)) < least:
+            raise ArgumentTypeError(f"{text!r} is below {least}")
+        return value
+
+    return parse
 
 
 def list_of(convert: Callable[[str], Value]) -> Callable[[str], list[Value]]:
@@ -67,11 +97,11 @@ def named(convert: Callable[[str], Value]) -> Callable[[str], tuple[str, Value]]
 def window(text: str) -> tuple[tuple[str, str] | None, Decimal]:
     pair, _, value = text.rpartition("=")
     if not pair:
-        return None, seconds(value)
+        return None, duration(value)
     if pair.count(",") != 1:
         raise ArgumentTypeError(f"{text!r} is neither SECONDS nor A,B=SECONDS")
     first, second = pair.split(",")
-    return (first, second), seconds(value)
+    return (first, second), duration(value)
 
 
 def columns(text: str) -> tuple[str | None, dict[str, str | int]]:
