@@ -47,5 +47,6 @@ def assert_same(one, other):
     assert_same(one.background, other.background)
     assert (one.exact_from, one.zero_lag_livetime) == (other.exact_from, other.zero_lag_livetime)
     np.testing.assert_equal(one.curve(), other.curve())
-    np.testing.assert_equal(one.candidates(), other.candidates())
+    tables = [own.candidates() for own in (one, other)]
+    np.testing.assert_equal(*tables)
     np.testing.assert_equal(one.contributors(top=None), other.contributors(top=None))

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from reference import Case
 
 import fastslides as fs
-from fastslides._engine import listing, strata, streaming
+from fastslides._engine import analysis, bands, listing, loudest, rungs, strata, streaming
 from fastslides._util import parallel
 
 NAMES = "ABCDE"
@@ -46,6 +46,7 @@ RANKS = {
         lambda triggers, gaps: sum(t["y"] for t in triggers.values()) - abs(gaps.get((1, 0), 0)) / 2,
     ),
 }
+RANKS["bounded"] = (fs.Bounded(own_rank, fs.Sum("y")), RANKS["function"][1])
 
 
 class Search(NamedTuple):
@@ -85,6 +86,10 @@ def finely_divided():
     with (
         mock.patch.object(parallel, "WORTH_A_THREAD", 1),
         mock.patch.object(streaming, "BATCH_ROWS", 7),
+        mock.patch.multiple(bands, EVENTS_AT_ONCE=5, _EVENTS_PER_TRIGGER=0, _OVERFULL=2),
+        mock.patch.multiple(loudest, PILOT_EVENTS=8, SURE_COUNT=1, _SPARE_ERRORS=0),
+        mock.patch.object(rungs, "SURE_COUNT", 1),
+        mock.patch.object(analysis, "FEWEST_SLIDES", 1),
         mock.patch.object(listing, "_PAIRS_WORTH_A_COUNT", 3),
         mock.patch.object(strata, "_PARTNER_GROWTH", 2),
         mock.patch.object(strata, "_MOST_ANCHORS", 0.9),

@@ -149,7 +149,7 @@ def test_zero_lag_needs_an_open_box(run, folder, command):
         assert (f"{loudest:.4f}" in (folder / "page.html").read_text()) == bool(flag)
         assert bool({"zero_lag", "candidates"} & set(run(f"{command} {BANK} --json {flag}"))) == bool(flag)
         with h5py.File("out.h5") as file:
-            assert any(map(len, file.get("candidates", {}).values())) == (bool(flag) and command == "significance")
+            assert ("data/zero_lag/table" in file) == (bool(flag) and command == "significance")
 
 
 def rows_of(path):

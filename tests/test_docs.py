@@ -10,8 +10,6 @@ from pathlib import Path
 import matplotlib
 import pytest
 
-import fastslides as fs
-
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(<!-- not run -->\n)?```(python|sh)\n(.*?)```", re.DOTALL)

@@ -1,30 +1,22 @@
-"""Shards, executors, merging and saving must all give the single-process result."""
+"""Shards, executors and merging must all give the single-process result."""
 
 import concurrent.futures
-import errno
-import json
-import os
-import pickle
+import functools
 import random
-import signal
-import subprocess
-import sys
-from pathlib import Path
-from unittest import mock
+import threading
 
 import h5py
 import numpy as np
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
-from samples import assert_same, bank
+from samples import assert_same, bank, write_bank
 from strategies import searches
 
 import fastslides as fs
 
 quiet = pytest.mark.filterwarnings("ignore::fastslides.FastslidesWarning")
 ALL = fs.Slides.regular(1)
-SAVED = Path(__file__).parent / "saved"
 
 
 @quiet
@@ -141,89 +133,101 @@ def test_candidates_across_a_cut_are_warned_of():
         fs.merge(parts)
 
 
-def test_save_load_and_pickle(tmp_path):
+def test_one_closed_part_closes_the_whole(tmp_path):
     network = bank()
-    for run in (network.background, lambda slides, **shard: network.significance(slides, keep=200, **shard)):
-        for number in (1, 2, 3):
-            run(ALL, shard=(number, 3)).save(tmp_path / f"{number}.h5")
-        merged = fs.merge(fs.load(path) for path in sorted(tmp_path.iterdir()))
-        assert_same(merged, run(ALL))
-        assert_same(pickle.loads(pickle.dumps(run(ALL))), merged)
-    with h5py.File(tmp_path / "1.h5") as file:
-        assert (file.attrs["format_version"], file.attrs["library_version"]) == (1, fs.__version__)
-        assert json.loads(file["inputs"][()].tobytes())[0]["H1"]["rows"] == len(network.detectors["H1"])
+    parts = [network.significance(ALL, shard=(1, 2)), network.significance(ALL, shard=(2, 2), candidates=False)]
+    for merged in (fs.merge(parts), fs.merge(parts[::-1])):
+        assert not merged.has_candidates
+        with pytest.raises(ValueError, match="without its candidates"):
+            merged.candidates()
+    parts[0].save(tmp_path / "closed.h5", candidates=False)
+    merged = fs.merge([fs.load(tmp_path / "closed.h5"), network.significance(ALL, shard=(2, 2))])
+    np.testing.assert_equal(merged.curve(), network.significance(ALL).curve())
+    assert set(merged.events()) == {"slide", "rank", "weight", "thinned"}
 
 
-def test_a_closed_box_stays_closed(tmp_path):
-    significance = bank().significance(ALL)
-    significance.save(tmp_path / "closed.h5", candidates=False)
-    loaded = fs.load(tmp_path / "closed.h5")
-    assert loaded.far(6.5) == significance.far(6.5)
-    with pytest.raises(ValueError, match="without its candidates"):
-        fs.merge([loaded]).candidates()
-    with h5py.File(tmp_path / "closed.h5") as file:
-        assert not any(len(column) for column in file["candidates"].values())
+def test_shards_that_were_read_differently_are_refused(tmp_path):
+    paths = write_bank(tmp_path)
+    for path in paths.values():
+        with h5py.File(path, "r+") as file:
+            [group] = file.values()
+            group["other"] = group["snr"][()] + 1
+
+    def shard(number, column):
+        columns = {"snr": column, "template_id": "template_id"}
+        detectors = {name: fs.open_triggers(path, columns=columns) for name, path in paths.items()}
+        network = fs.Network(detectors, 0.05, [fs.Equal("template_id")], rank=fs.Sum("snr"))
+        return network.background(ALL, 10, shard=(number, 2))
+
+    with pytest.raises(ValueError, match="differ in columns for H1"):
+        fs.merge([shard(1, "snr"), shard(2, "other")])
 
 
-def test_version_1_files_open_whole():
-    """Written once, by the first release. Never write them again."""
-    expected = json.loads((SAVED / "version-1.json").read_text())
-    parts = [fs.load(SAVED / f"version-1-background-{number}.h5") for number in (1, 2)]
-    background, significance = fs.merge(parts), fs.load(SAVED / "version-1-significance.h5")
-    found = {
-        "background": background.to_dict(),
-        "settings": significance.settings,
-        "curve": significance.curve(),
-        "candidates": significance.candidates(),
-        "contributors": significance.contributors(),
-    }
-    for part, values in expected.items():
-        for name, value in values.items():
-            got = found[part][name]
-            got = got.tolist() if isinstance(got, np.ndarray) else got
-            assert got == (value if part == "settings" or name == "detector" else pytest.approx(value, rel=1e-9)), (
-                part,
-                name,
-            )
+def test_times_that_were_prepared_differently_are_warned_of():
+    first, second = bank(span=(0, 350)), bank(span=(350, 1000))
+    clustered = {name: own.clustered(0.5) for name, own in second.detectors.items()}
+    other = fs.Network(clustered, 0.05, second.cuts, rank=second.rank, span=second.span)
+    with pytest.warns(fs.FastslidesWarning, match="differ in clustering for"):
+        fs.merge([first.background(ALL), other.background(ALL)])
+    with pytest.warns(fs.FastslidesWarning, match="differ in exclude"):
+        fs.merge([first.significance(ALL, exclude="zero_lag"), second.significance(ALL)])
+    merged = fs.merge([first.significance(ALL, exclude=[50]), second.significance(ALL, exclude=[500])])
+    assert (merged.settings["exclude"], merged.settings["padding"]) == ([50, 500], 0.1)
 
 
-def test_bad_files_are_named(tmp_path):
-    path = tmp_path / "result.h5"
-    with pytest.raises(ValueError, match="no such file"):
-        fs.load(path)
-    bank().background(ALL).save(path)
-    whole = path.read_bytes()
-    with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(ValueError, match=r"version 2.*upgrade"):
-        fs.load(path)
-    for content in (
-        whole[: len(whole) // 2],
-        b"text",
-        whole.replace(b'"count_variance": ', b'"count_variance":9'),
-    ):
-        path.write_bytes(content)
-        with pytest.raises(ValueError, match=r"result\.h5 is damaged"):
-            fs.load(path)
+class Limits:
+    def __init__(self, least):
+        self.least = least
+
+    def first(self, a, b):
+        return a["snr"] > self.least
+
+    def second(self, a, b):
+        return b["snr"] > self.least
 
 
-def test_a_full_disk_leaves_the_old_file(tmp_path):
-    path = tmp_path / "result.h5"
-    path.write_bytes(b"old")
-    full = OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-    with mock.patch("os.fsync", side_effect=full), pytest.raises(OSError, match=r"result\.h5: No space"):
-        bank().background(ALL).save(path)
-    assert [(own.name, own.read_bytes()) for own in tmp_path.iterdir()] == [("result.h5", b"old")]
+def between(a, b, low=0, high=99):
+    return (a["snr"] > low) & (a["snr"] < high)
 
 
-def test_a_kill_while_writing_leaves_the_old_file(tmp_path):
-    path = tmp_path / "result.h5"
-    path.write_bytes(b"old")
-    code = (
-        "import resource, signal, sys, fastslides as fs, h5py;"
-        "result = fs.Network({'A': [1], 'B': [2]}, 0.1, segments=[(0, 9)]).background(fs.Slides.regular());"
-        "signal.signal(signal.SIGXFSZ, signal.SIG_DFL); resource.setrlimit(resource.RLIMIT_CORE, (0, 0));"
-        "resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000)); result.save(sys.argv[1])"
+def holding(value):
+    return lambda a, b: a["snr"] > np.min(value)
+
+
+def merge_with_cuts(one, other):
+    spans = (0, 350), (350, 1000)
+    return fs.merge(
+        [bank(cuts=[cut], span=span).background(ALL) for cut, span in zip((one, other), spans, strict=True)]
     )
-    assert subprocess.run([sys.executable, "-B", "-c", code, path], check=False).returncode == -signal.SIGXFSZ
-    assert path.read_bytes() == b"old"
+
+
+@pytest.mark.parametrize(
+    ("one", "other"),
+    [
+        (Limits(4).first, Limits(4).second),
+        (Limits(4).first, Limits(5).first),
+        (functools.partial(between, low=5), functools.partial(between, high=5)),
+        (holding(4.5), holding(5.5)),
+    ],
+)
+def test_different_functions_are_refused(one, other):
+    with pytest.raises(ValueError, match="differ in cuts"):
+        merge_with_cuts(one, other)
+
+
+@pytest.mark.parametrize("make", [lambda x: [x], lambda x: np.array([x]), lambda x: (9, (x,)[0]), np.float32])
+def test_functions_that_hold_other_values_are_warned_of(make):
+    merge_with_cuts(holding(make(4.5)), holding(make(4.5)))
+    with pytest.warns(fs.FastslidesWarning, match="hold different code or values"):
+        merge_with_cuts(holding(make(4.5)), holding(make(4.6)))
+
+
+def test_functions_that_cannot_be_compared_are_warned_of():
+    lock = threading.Lock()
+
+    def cut(a, b):
+        with lock:
+            return a["snr"] > 0
+
+    with pytest.warns(fs.FastslidesWarning, match="cannot be compared"):
+        merge_with_cuts(cut, cut)

@@ -1,6 +1,5 @@
 import math
 import warnings
-from unittest import mock
 
 import numpy as np
 import pytest
@@ -10,7 +9,6 @@ from hypothesis import strategies as st
 from strategies import NAMES, finely_divided, searches
 
 import fastslides as fs
-from fastslides._engine import clustering
 
 quiet = pytest.mark.filterwarnings("ignore::fastslides.FastslidesWarning")
 
@@ -34,8 +32,8 @@ def test_against_the_reference(search, cluster, keep):
     candidates, zero_lag_livetime = reference.zero_lag(case)
     if cluster is not None:
         events, candidates = (reference.cluster(case, own, cluster) for own in (events, candidates))
-    with finely_divided(), mock.patch.object(clustering, "EVENTS_AT_ONCE", 10):
-        significance = search.network().significance(search.slides(), cluster, keep=keep, grid=4)
+    with finely_divided():
+        significance = search.network().significance(search.slides(), cluster, keep=keep, grid=4, weighting="pooled")
 
     assert significance.livetime == sum(livetimes.values())
     assert significance.zero_lag_livetime == zero_lag_livetime

@@ -14,7 +14,7 @@ from .io import open_triggers, read_segments, read_triggers
 from .merging import merge
 from .network import Network
 from .planning import Forecast, Planner
-from .ranks import Quadrature, Sum
+from .ranks import Bounded, Quadrature, Sum
 from .report import write_report
 from .results import Background, Estimate
 from .segments import Segments
@@ -28,6 +28,7 @@ from .windows import LightTravel
 __all__ = [
     "Background",
     "Batch",
+    "Bounded",
     "Coincidences",
     "Drift",
     "Equal",

@@ -40,4 +40,8 @@ include "_kernel/visits/lists.pxi"
 
 include "_kernel/livetime/overlap.pxi"
 include "_kernel/livetime/livetime.pxi"
+
+# Lists of events
+include "_kernel/clusters/placing.pxi"
 include "_kernel/clusters/survivors.pxi"
+include "_kernel/clusters/sharing.pxi"

@@ -108,18 +108,3 @@ class Batch:
             return differences
         lengths = self._slide_table.rings.lengths[self._ring]
         return np.asarray((differences + lengths // 2) % lengths - lengths // 2)
-
-    def _mean_time(self) -> tuple[Ints, Floats]:
-        """The mean of the shifted times, as whole ticks and a fraction of one."""
-        shifted = {name: self._shifted(name) for name in self.index}
-        reference = self._first_present(shifted)
-        leads, sizes = np.zeros((2, len(self)), np.int64)
-        for name, rows in self.index.items():
-            leads += np.where(rows >= 0, self._short_way(shifted[name] - reference), 0)
-            sizes += rows >= 0
-        whole, rest = np.divmod(leads, sizes)
-        whole += reference
-        if self._slide_table.circular:
-            starts = self._slide_table.rings.starts[self._ring]
-            whole = starts + (whole - starts) % self._slide_table.rings.lengths[self._ring]
-        return whole, rest / sizes

@@ -9,6 +9,9 @@ import numpy as np
 
 from ._model.ranking import NO_RANK, Ranking
 from ._model.slide_table import SlideTable
+from ._records.listings import trigger_details, trigger_table
+from ._statistics.events import mean_seconds
+from ._util.compiled import core
 from ._util.ticks import array_to_seconds
 from ._util.types import Floats, Ints, Table
 from .batch import Batch
@@ -83,18 +86,25 @@ class Coincidences(Batch):
         ranking: Ranking,
         columns: Sequence[Ints],
         is_zero_lag: bool = False,
+        equal_columns: Sequence[str] = (),
     ) -> None:
         numbers, *index = columns
         super().__init__(detectors, slide_table, numbers, dict(zip(detectors, index, strict=True)))
         self.slide = np.zeros_like(numbers) if is_zero_lag else numbers
-        self._ranking = ranking
+        self._ranking, self._equal_columns = ranking, equal_columns
 
     @property
     def time(self) -> Floats:
         """The mean of each one's shifted trigger times, in seconds."""
-        whole, fraction = self._mean_time()
-        tick = self._slide_table.timing.tick
-        return array_to_seconds(whole, tick) + fraction * tick
+        return mean_seconds(self._placed, self._slide_table.timing.tick)
+
+    @functools.cached_property
+    def _placed(self) -> Table:
+        index = [np.ascontiguousarray(rows, np.int32) for rows in self.index.values()]
+        triggers = core.EventTriggers(index, [own.ticks for own in self._detectors.values()])
+        places = core.place_events(self._slide_table.compiled, self._numbers, triggers)
+        table: Table = dict(zip(("slide", "ring", "time", "fraction"), places, strict=True))
+        return table | {f"trigger_{d}": rows for d, rows in enumerate(index)}
 
     @functools.cached_property
     def rank(self) -> Floats:
@@ -118,5 +128,26 @@ class Coincidences(Batch):
             table[f"time_{name}"] = self[name]["time"]
         return table
 
+    def _as_candidates(self) -> Table:
+        ticks, present = {}, {}
+        for d, (name, rows) in enumerate(self.index.items()):
+            own = self._detectors[name]
+            present[name] = trigger_table(own, rows[rows >= 0], None, self._equal_columns)
+            ticks[f".ticks_{d}"] = own.ticks.take(rows) if len(own) else np.zeros(len(rows), np.int64)
+        places = [np.where(rows < 0, -1, np.cumsum(rows >= 0) - 1) for rows in self.index.values()]
+        table: Table = {"time": self.time, "rank": self.rank}
+        table |= trigger_details(present, places, self._slide_table.timing.tick, taken=table)
+        return table | {".time": self._placed["time"], ".fraction": self._placed["fraction"]} | ticks
+
     def __repr__(self) -> str:
         return f"<Coincidences: {len(self)} among {', '.join(self.index)}>"
+
+
+def event_table(events: Coincidences) -> Table:
+    """As _statistics/events.py describes it, without the ranks."""
+    return events._placed
+
+
+def candidate_table(events: Coincidences) -> Table:
+    """As a result keeps its candidates."""
+    return events._as_candidates()

@@ -7,47 +7,57 @@ import functools
 import itertools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from types import MappingProxyType
-from typing import Any
+from typing import Any, Literal, cast, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._engine.analysis import CurveOptions
+from ._engine.analysis import Analysis
 from ._engine.contributors import find_contributors
+from ._engine.description import hashes_of, identify, settings_of
+from ._engine.duration import long_run_notice
+from ._engine.executors import Executor
 from ._engine.inputs import (
     check_rounding,
     checked_detectors,
     checked_min_detectors,
     count_outside,
+    in_coincident_time,
     observing_segments,
     start_together,
     warn_if_mostly_outside,
+    why_never_together,
+    why_no_room,
 )
 from ._engine.listing import coincidences_of, counts_by_slide
-from ._engine.origin import Origin, describe_settings, identify
-from ._engine.pieces import Request
 from ._engine.prepared import Prepared, prepare
-from ._engine.removal import around
 from ._engine.sorted_triggers import Extent
+from ._engine.zero_lag import padded, padding_ticks, ticks_to_exclude, zero_lag_of
 from ._model.ranking import NO_RANK
-from ._model.slide_table import NetworkTiming, make_slide_table, zero_lag_table
+from ._model.slide_table import NetworkTiming, SlideTable, make_slide_table, zero_lag_table
+from ._records.candidates import without_removed
+from ._records.forms import BackgroundRecord, Record, SignificanceRecord
+from ._records.run import Run
+from ._statistics.grid import checked_grid
 from ._util import memory
 from ._util.checks import checked_count, checked_number
 from ._util.parallel import resolve_threads
 from ._util.ticks import array_to_seconds, duration_to_ticks
-from ._util.types import Table
+from ._util.types import Ints, Table
 from .cuts import Cut
 from .drift import Drift, measure_drift
 from .errors import InputError, warn
 from .events import Coincidences, PerSlide
 from .ranks import Rank, ranking_of
-from .results import Background
+from .results import Background, background_from
 from .segments import Segments, SegmentsLike, as_segments
-from .significance import Hierarchy, Significance
+from .significance import Hierarchy, Significance, warn_if_doubtful
 from .slides import Slides
 from .sources import TriggerSource
 from .triggers import Triggers
 from .windows import Window, window_matrix
+
+_Weighting = Literal["auto", "pooled", "zero_lag"]
 
 
 class Network:
@@ -68,14 +78,17 @@ class Network:
     min_detectors
         2 for any two detectors ("OR"), up to their number for all of them ("AND").
     rank
-        `Quadrature`, `Sum`, or a function of a `Batch` that returns a number for each coincidence.
-        Only thresholds and significance need it.
+        `Quadrature`, `Sum`, a function of a `Batch` that returns a number for each coincidence, or such a
+        function in `Bounded`. Only thresholds and significance need it.
     segments
         The segments of the detectors that bring none.
     threads
         The most threads to use. None means the cores that this process may use.
     span
         ``(start, end)``: use only this stretch of time.
+    coincident_time
+        First cut every detector down to the time in which all are live, as PyCBC does. Linear slides otherwise
+        also use the triggers of a detector that was live alone.
 
     Notes
     -----
@@ -100,6 +113,7 @@ class Network:
         threads: int | None = None,
         *,
         span: tuple[float, float] | None = None,
+        coincident_time: bool = False,
     ) -> None:
         self._sources = checked_detectors(detectors)
         self._cuts = () if cuts is None else tuple(cuts) if isinstance(cuts, Iterable) else (cuts,)
@@ -117,8 +131,11 @@ class Network:
                 own if source._vetoes is None else own - source._vetoes
                 for own, source in zip(observing, self._sources.values(), strict=True)
             ]
-            return NetworkTiming(names, tick, windows, min_detectors, observing, live)
+            timing = NetworkTiming(names, tick, windows, min_detectors, observing, live)
+            self._why_never_together = functools.partial(why_never_together, self._sources, timing, self._span)
+            return in_coincident_time(timing) if coincident_time else timing
 
+        self._coincident_time = bool(coincident_time)
         self._in_files = any(isinstance(source, TriggerSource) for source in self._sources.values())
         if self._in_files:
             self._timing = timing_of(None)
@@ -126,12 +143,27 @@ class Network:
             self._unshifted = self._load(timing_of)
             self._timing = self._unshifted.slide_table.timing
         if not start_together(self._timing) and not self.zero_lag_livetime:
-            warn(f"no {min_detectors} of {', '.join(names)} are ever live together: check segments and vetoes")
+            warn(self._why_never_together())
 
     @property
     def detectors(self) -> Mapping[str, Triggers | TriggerSource]:
         """The triggers by detector name, in the network's order."""
         return MappingProxyType(self._sources)
+
+    @property
+    def cuts(self) -> tuple[Cut, ...]:
+        """The cuts that every pair in a coincidence must pass."""
+        return self._cuts
+
+    @property
+    def rank(self) -> Rank | None:
+        """How coincidences are ranked."""
+        return self._rank
+
+    @property
+    def span(self) -> tuple[float, float] | None:
+        """The stretch of time that is used, if one was given."""
+        return self._span.extent if self._span else None
 
     @property
     def windows(self) -> dict[tuple[str, str], float]:
@@ -161,29 +193,56 @@ class Network:
         self,
         slides: Slides,
         threshold: float | None = None,
-        executor: Any = None,
+        executor: Executor | None = None,
         *,
         shard: tuple[int, int] | None = None,
     ) -> Background:
-        """The rate of coincidences with ``rank >= threshold`` in all slides together, with its error.
+        """The rate of coincidences in all slides together, with its error.
 
         No coincidence is stored. With two detectors, regular slides and no cut but `Equal`, none is even
         visited, and the cost is about that of sorting the triggers. Otherwise it follows the number of pairs.
 
         Parameters
         ----------
+        slides
+            Which slides to run.
+        threshold
+            Count only the coincidences with ``rank >= threshold``.
         executor
             A `concurrent.futures` executor or a Dask ``Client``, to share the work by ring and by group.
         shard
             ``(i, n)``: do only part i, from 1, of n. `merge` joins the parts.
+
+        Returns
+        -------
+        Background
+            The count, the livetime, the rate and its error.
+
+        Examples
+        --------
+        >>> net = Network({"A": [0.5, 3.2], "B": [9.5]}, window=0.1, segments=[(0, 10)])
+        >>> net.background(Slides.regular(step=1)).rate == 1 / 90
+        True
         """
-        background: Background = self._run(slides, self._threshold(threshold), None, executor, shard)
+        analysis = self._analysis(slides, threshold=self._threshold(threshold))
+        background = background_from(cast(BackgroundRecord, self._run(analysis, slides, executor, shard)))
         if shard is None:
-            background._warn_if_doubtful()
+            warn_if_doubtful(background)
         return background
 
     def per_slide(self, slides: Slides, threshold: float | None = None) -> PerSlide:
-        """The count and the livetime of each slide. Pairs are visited but not stored."""
+        """The count and the livetime of each slide. Pairs are visited but not stored.
+
+        Parameters
+        ----------
+        slides, threshold
+            As for `background`.
+
+        Returns
+        -------
+        PerSlide
+            Arrays in slide order.
+        """
         prepared, threshold = self._prepared(slides), self._threshold(threshold)
         slide_table = prepared.slide_table
         memory.require(
@@ -198,74 +257,152 @@ class Network:
         return PerSlide(counts_by_slide(prepared, threshold), seconds, slide_table)
 
     def coincidences(self, slides: Slides, threshold: float | None = None) -> Coincidences:
-        """Every coincidence with ``rank >= threshold`` in the slides. Each takes 8 bytes, and 4 a detector."""
+        """Every coincidence in the slides.
+
+        Parameters
+        ----------
+        slides, threshold
+            As for `background`.
+
+        Returns
+        -------
+        Coincidences
+            Each takes 8 bytes, and 4 more for each detector.
+        """
         return coincidences_of(self._prepared(slides), self._threshold(threshold))
 
-    def zero_lag(self, threshold: float | None = None) -> Coincidences:
-        """The coincidences among all live triggers, unshifted."""
-        return coincidences_of(self._unshifted, self._threshold(threshold), is_zero_lag=True)
+    def zero_lag(self, threshold: float | None = None, *, cluster: float | None = None) -> Coincidences:
+        """The coincidences among all live triggers, unshifted.
+
+        Parameters
+        ----------
+        threshold
+            List only those with ``rank >= threshold``.
+        cluster
+            List only those that none within this many seconds outranks.
+
+        Returns
+        -------
+        Coincidences
+            Their `slide` is 0.
+        """
+        return zero_lag_of(self._unshifted, self._threshold(threshold), self._cluster_ticks(cluster))
 
     def significance(
         self,
         slides: Slides,
         cluster: float | None = None,
-        executor: Any = None,
+        executor: Executor | None = None,
         *,
-        exclude: Coincidences | ArrayLike | None = None,
+        exclude: Coincidences | ArrayLike | Literal["zero_lag"] | None = None,
         padding: float = 0.1,
         keep: int = 1_000_000,
         grid: int = 24,
         shard: tuple[int, int] | None = None,
+        precision: float | None = None,
+        weighting: _Weighting = "auto",
+        candidates: bool = True,
     ) -> Significance:
         """The false-alarm rate at every rank, and of every zero-lag candidate.
 
         Parameters
         ----------
+        slides
+            Which slides to run.
         cluster
             Keep an event only if none of the same slide and ring within this many seconds outranks it.
-            This visits every coincidence.
-        exclude, padding
-            Zero-lag events, or their times. The time within `padding` seconds of them is taken out of the
-            background, in every detector. They remain candidates.
+            Without `precision`, this visits every coincidence.
+        executor, shard
+            As for `background`. To split by group with `cluster`, give `precision`.
+        exclude
+            Zero-lag events, or their times, or ``"zero_lag"`` for every unclustered one. The time around them is
+            taken out of the background, in every detector. They remain candidates.
+        padding
+            The seconds taken out on each side. If the default is no more than the window, twice the window is used.
         keep
             Values are exact for at least this many of the loudest background events.
         grid
-            Below those, they are exact at between half this many ranks and this many.
-        executor, shard
-            As for `background`.
+            Below all kept events, values are counted at between half this many ranks and this many, and
+            interpolated in between.
+        precision
+            Count the ranks below `keep` in only as many slides as leave this relative error, such as 0.01.
+            Those values are flagged ``thinned``, and their errors include the thinning.
+        weighting
+            ``"pooled"`` adds up all rings' events and livetimes. ``"zero_lag"`` weights each ring's rate by its
+            zero-lag livetime. ``"auto"`` pools unless the two clearly differ.
+        candidates
+            False keeps the box closed: zero lag is not even listed.
+
+        Returns
+        -------
+        Significance
+            The background against rank, and the candidates.
+
+        Examples
+        --------
+        >>> snr = {"snr": [6.0, 8.0]}
+        >>> detectors = {"A": Triggers([0.5, 4.2], snr), "B": Triggers([9.5, 4.2], snr)}
+        >>> from fastslides import Quadrature
+        >>> net = Network(detectors, window=0.1, rank=Quadrature("snr"), segments=[(0, 10)])
+        >>> table = net.significance(Slides.regular(step=1), cluster=1).candidates()
+        >>> table["time"].tolist(), table["louder"].tolist()
+        ([4.2], [0])
         """
-        options = self._curve_options(cluster, keep, grid)
-        excluded = None if exclude is None else around(exclude, padding, self._timing)
-        significance: Significance = self._run(slides, None, options, executor, shard, excluded)
+        analysis = self._ranked_analysis(slides, cluster, keep, grid, precision, weighting)
+        analysis = dataclasses.replace(analysis, lists_candidates=bool(candidates))
+        if exclude is not None:
+            reach = padding_ticks(padding, self._timing)
+            if isinstance(exclude, str) and exclude == "zero_lag":
+                analysis = _excluding(analysis, self._zero_lag_ticks(analysis, executor), reach, "zero_lag")
+            else:
+                analysis = _excluding(analysis, ticks_to_exclude(exclude, self._timing.tick), reach)
+        significance = Significance(cast(SignificanceRecord, self._run(analysis, slides, executor, shard)))
         if shard is None:
-            significance.background._warn_if_doubtful()
+            warn_if_doubtful(significance)
         return significance
 
     def hierarchical_removal(
         self,
         slides: Slides,
         cluster: float | None = None,
-        executor: Any = None,
+        executor: Executor | None = None,
         *,
         far: float | None = None,
         padding: float = 0.1,
         max_removals: int = 10,
         keep: int = 1_000_000,
         grid: int = 24,
+        precision: float | None = None,
+        weighting: _Weighting = "auto",
     ) -> Hierarchy:
         """Remove the loudest candidate while it is significant, and estimate the background again each time.
 
-        A candidate is significant if its false-alarm rate is at most `far` hertz or, by default, if no
-        background event is as loud. The other arguments are those of `significance`.
+        Parameters
+        ----------
+        slides, cluster, executor, keep, grid, precision, weighting
+            As for `significance`.
+        far
+            A candidate is significant if its false-alarm rate is at most this many hertz. By default it is if no
+            background event is as loud.
+        padding
+            The seconds taken out on each side of it. At least its whole cluster is taken out: `cluster` plus
+            the window.
+        max_removals
+            Stop, with a warning, after so many.
+
+        Returns
+        -------
+        Hierarchy
+            The result of each level, and the candidates as each last saw them.
         """
-        options = self._curve_options(cluster, keep, grid)
+        whole, timing = self._ranked_analysis(slides, cluster, keep, grid, precision, weighting), self._timing
         far = None if far is None else checked_number(far, "far")
         max_removals = checked_count(max_removals, "max_removals", 0)
-        levels: list[Significance] = []
+        reach = max(padding_ticks(padding, timing), (whole.settings.cluster_ticks or 0) + int(timing.windows.max()) + 1)
+        record = cast(SignificanceRecord, self._run(whole, slides, executor, None))
+        levels = [Significance(record)]
         removed: list[float] = []
         while True:
-            excluded = around(removed, padding, self._timing)
-            levels.append(self._run(slides, None, options, executor, None, excluded, from_zero_lag_too=True))
             loudest = {name: column[0] for name, column in levels[-1].candidates().items() if len(column)}
             if not loudest or not (loudest["none_louder"] if far is None else loudest["far"] <= far):
                 break
@@ -273,13 +410,30 @@ class Network:
                 warn(f"after {max_removals} removals the loudest candidate is still significant: raise max_removals")
                 break
             removed.append(float(loudest["time"]))
+            analysis = _excluding(whole, ticks_to_exclude(removed, timing.tick), reach)
+            analysis = dataclasses.replace(analysis, timing=analysis.slide_table.timing, lists_candidates=False)
+            # What a removed event had outranked must not come up as a new candidate.
+            left = without_removed(record.zero_lag.table or {}, timing.names, timing.seconds(reach))
+            record = cast(SignificanceRecord, self._run(analysis, slides, executor, None))
+            record = dataclasses.replace(record, zero_lag=dataclasses.replace(record.zero_lag, table=left))
+            levels.append(Significance(record))
         return Hierarchy(tuple(levels), tuple(removed))
 
     def contributors(self, slides: Slides, threshold: float | None = None, top: int | None = 10) -> Table:
-        """The `top` triggers that are in most of the background coincidences with ``rank >= threshold``.
+        """The triggers that are in most of the background coincidences.
 
-        The columns are ``detector``, ``index``, ``time``, ``loudness`` (the rank's column, or NaN), ``count``,
-        and ``share`` of all those coincidences. Each has several triggers, so shares add up to more than 1.
+        Parameters
+        ----------
+        slides, threshold
+            As for `background`.
+        top
+            How many triggers to list; None for all.
+
+        Returns
+        -------
+        dict of arrays
+            ``detector``, ``index``, ``time``, ``loudness`` (the rank's column, or NaN), ``count``, and ``share``
+            of all those coincidences. Each has several triggers, so shares add up to more than 1.
         """
         return find_contributors(self._prepared(slides), self._threshold(threshold), top)
 
@@ -287,39 +441,63 @@ class Network:
         """The rate against the size of the shift, and a test of whether short shifts differ from long ones."""
         return measure_drift(self._prepared(slides), self._threshold(threshold), checked_count(bins, "bins", 2))
 
+    def _analysis(self, slides: Slides, **options: Any) -> Analysis:
+        table = make_slide_table(slides, self._timing)
+        settings = settings_of(self._sources, self._cuts, self._rank, slides, table)
+        settings = dataclasses.replace(settings, coincident_time=self._coincident_time, **options)
+        return Analysis(settings, self._timing, table, self._cuts, self._ranking, self._span)
+
+    def _ranked_analysis(
+        self, slides: Slides, cluster: float | None, keep: int, grid: int, precision: float | None, weighting: str
+    ) -> Analysis:
+        if self._rank is None:
+            raise InputError(f"significance ranks events, but {NO_RANK}")
+        if precision is not None and not 0 < checked_number(precision, "precision") < 1:
+            raise InputError(f"precision is {precision}: give a relative error between 0 and 1, such as 0.01")
+        if weighting not in get_args(_Weighting):
+            raise InputError(f"weighting is {weighting!r}: give 'auto', 'pooled' or 'zero_lag'")
+        reach = self._cluster_ticks(cluster)
+        return self._analysis(
+            slides,
+            cluster=None if reach is None else self._timing.seconds(reach),
+            keep=checked_count(keep, "keep"),
+            grid=checked_grid(grid),
+            precision=precision and float(precision),
+            weighting=weighting,
+        )
+
     def _run(
-        self,
-        slides: Slides,
-        threshold: float | None,
-        curve: CurveOptions | None,
-        executor: Any,
-        shard: tuple[int, int] | None,
-        excluded: Segments | None = None,
-        from_zero_lag_too: bool = False,
-    ) -> Any:
-        timing, slide_table = self._timing, make_slide_table(slides, self._timing)
-        if excluded:
-            slide_table = dataclasses.replace(slide_table, timing=timing.without(excluded))
-            timing = slide_table.timing if from_zero_lag_too else timing
-        request = Request(timing, slide_table, self._cuts, self._ranking, self._span, threshold, curve)
-
-        def settings() -> dict[str, Any]:
-            described = describe_settings(timing, self._cuts, self._rank, slides) | {"threshold": threshold}
-            if curve is None:
-                return described
-            cluster = None if curve.cluster is None else timing.seconds(curve.cluster)
-            return described | {"cluster": cluster, "keep": curve.keep, "grid": curve.grid}
-
+        self, analysis: Analysis, slides: Slides, executor: Executor | None, shard: tuple[int, int] | None
+    ) -> Record:
         if self._in_files or executor is not None or shard is not None:
             from ._engine.distribute import distribute
 
-            return distribute(request, self._sources, settings(), self._threads, executor, shard)
-        zero_lag = self._unshifted
-        if timing is not self._timing:
-            zero_lag = zero_lag.with_slides(zero_lag_table(timing))
-        prepared = zero_lag.with_slides(slide_table)
-        origin = Origin(lambda: request.record(prepared, settings(), identify(self._sources)))
-        return request.answer(prepared, zero_lag, origin)
+            record = distribute(analysis, self._sources, self._threads, executor, shard)
+        else:
+            prepared, sources = self._unshifted.with_slides(analysis.slide_table), self._sources
+            if notice := long_run_notice(prepared, analysis.settings):
+                warn(notice)
+            run = Run(analysis.settings, lambda: hashes_of(prepared, identify(sources)))
+            record = analysis.answer(prepared, self._unshifted, run)
+        if not any(record.rings.livetimes):
+            record.run.why_no_livetime = self._why_no_livetime(slides, analysis.slide_table)
+        return record
+
+    def _why_no_livetime(self, slides: Slides, slide_table: SlideTable) -> str:
+        if not self.zero_lag_livetime:
+            cause = self._why_never_together()
+        elif slide_table.timing is not self._timing and not any(zero_lag_table(slide_table.timing).livetimes()[1]):
+            cause = "the excluded time covers all the data: give a shorter padding"
+        else:
+            cause = why_no_room(slides, slide_table)
+        return f"the slides have no livetime, as {cause}"
+
+    def _zero_lag_ticks(self, analysis: Analysis, executor: Executor | None) -> Ints:
+        if not self._in_files:
+            return ticks_to_exclude(self.zero_lag(), self._timing.tick)
+        from ._engine.distribute import all_zero_lag_ticks
+
+        return all_zero_lag_ticks(analysis, self._sources, self._threads, executor)
 
     def _load(self, timing_of: Callable[[Sequence[Extent]], NetworkTiming]) -> Prepared:
         detectors = {name: own if isinstance(own, Triggers) else own.read() for name, own in self._sources.items()}
@@ -344,12 +522,20 @@ class Network:
             raise InputError(f"threshold is {threshold}, but {NO_RANK}")
         return None if threshold is None else checked_number(threshold, "threshold")
 
-    def _curve_options(self, cluster: float | None, keep: int, grid: int) -> CurveOptions:
-        if self._rank is None:
-            raise InputError(f"significance ranks events, but {NO_RANK}")
-        reach = None if cluster is None else duration_to_ticks(cluster, self._timing.tick, "cluster")
-        return CurveOptions(reach, checked_count(keep, "keep"), checked_count(grid, "grid", 2))
+    def _cluster_ticks(self, cluster: float | None) -> int | None:
+        if cluster is not None and self._rank is None:
+            raise InputError(f"cluster keeps the loudest events, but {NO_RANK}")
+        return None if cluster is None else duration_to_ticks(cluster, self._timing.tick, "cluster")
 
     def __repr__(self) -> str:
         names = ", ".join(self._sources)
         return f"<Network: any {self.min_detectors} of {names}; {self.zero_lag_livetime:.15g} s at zero lag>"
+
+
+def _excluding(analysis: Analysis, ticks: Ints, reach: int, name: str | None = None) -> Analysis:
+    """With the time within `reach` of these `ticks` taken out of the slides."""
+    timing, table = analysis.timing, analysis.slide_table
+    times = name or array_to_seconds(np.unique(ticks), timing.tick).tolist()
+    settings = dataclasses.replace(analysis.settings, exclude=times, padding=timing.seconds(reach))
+    table = dataclasses.replace(table, timing=timing.without(padded(ticks, reach, timing.tick)))
+    return dataclasses.replace(analysis, settings=settings, slide_table=table)

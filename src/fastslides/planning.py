@@ -19,7 +19,6 @@ from ._statistics.moments import Moments, check_above_floor
 from ._util.checks import checked_count, checked_positive
 from .errors import InputError, check_kind, collecting_warnings
 from .network import Network
-from .results import NO_LIVETIME
 from .segments import Segments
 from .slides import Slides
 from .windows import Window
@@ -232,7 +231,7 @@ class Planner:
         self._all_slides = make_slide_table(self._slides, timing)
         zero_lag = self._all_slides.narrowed(1, 0).livetimes()[1]
         if not self._all_slides.count or not any(zero_lag):
-            raise InputError(NO_LIVETIME)
+            raise InputError("the slides have no livetime: check that the segments overlap by at least two steps")
         self._durations = np.array(zero_lag, np.float64) * timing.tick  # by ring
 
     def _set_pass_chance(self, pass_chance: float) -> None:

@@ -21,7 +21,7 @@ from ._version import __version__
 from .errors import collecting_warnings, import_extra
 from .network import Network
 from .results import Background
-from .significance import Significance
+from .significance import Significance, record_of, warn_if_doubtful
 from .slides import Slides
 
 _MOST_SLIDES_PLOTTED = 2_000_000
@@ -81,7 +81,7 @@ def _sections(
     level: float,
 ) -> Iterator[str]:
     background = result if isinstance(result, Background) else result.background
-    background._warn_if_doubtful()
+    warn_if_doubtful(result)
     planner = summary.planner_for(network, slides)
     lines = summary.background_lines(background, level, planner)
     yield f'<p class="rate">{html.escape(dict(lines)["rate"]).replace("+/-", "&plusmn;")}</p>'
@@ -118,7 +118,7 @@ def _sections(
 
     yield "<h2>Triggers that dominate the background</h2>"
     if isinstance(result, Significance):
-        ranks = result._curve.loudest.ranks[:_LOUD_EVENTS]
+        ranks = record_of(result).rungs[0].events["rank"][:_LOUD_EVENTS]
         yield _note(f"In the loudest {len(ranks)} background events.") if len(ranks) else ""
         yield _table(result.contributors(float(ranks.min(initial=np.inf))))
     elif loaded and slides:

@@ -6,25 +6,16 @@ import copy
 import dataclasses
 import math
 import os
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ._engine.origin import Origin
+from ._records.files import save_record
+from ._records.forms import BackgroundRecord
 from ._statistics.intervals import TRUSTED_EFFECTIVE_COUNT, count_interval
 from ._util.ticks import to_seconds
 from ._util.types import Table
 from .errors import warn
-
-
-class RingTotals(NamedTuple):
-    """Python integers by ring, in ticks but for the counts. Linear slides have one ring."""
-
-    starts: list[int]
-    lengths: list[int]
-    counts: list[int]
-    livetimes: list[int]
-    zero_lag_livetimes: list[int]
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -34,33 +25,39 @@ class Estimate:
     Attributes
     ----------
     count
-        The coincidences in all slides.
+        The coincidences in the slides that were counted.
     livetime
-        The seconds of all slides.
+        The seconds of those slides.
     count_variance
         The number of ordered pairs of coincidences, each with itself too, that share a trigger. It is an
         unbiased estimate of the variance of `count` if the triggers are Poisson.
+    thinned
+        Whether only some of the slides were counted, as `precision` allows. The error includes that.
     """
 
     count: int
     livetime: float
     count_variance: int
-    _largest: int  # the most coincidences on one trigger
+    thinned: bool
+    # With each event at its ring's weight: the count, its variance, and the most on one trigger.
+    _mean: float
+    _spread: float
+    _largest: float
 
     @property
     def rate(self) -> float:
-        """``count / livetime`` in hertz; NaN if there is no livetime."""
-        return self._per_second(self.count)
+        """``count / livetime`` in hertz, with each event at its ring's weight if any; NaN without livetime."""
+        return self._per_second(self._mean)
 
     @property
     def rate_error(self) -> float:
-        """The standard error of `rate`: ``sqrt(count_variance) / livetime``."""
-        return self._per_second(math.sqrt(self.count_variance))
+        """The standard error of `rate`: ``sqrt(count_variance) / livetime``, weighted alike."""
+        return self._per_second(math.sqrt(self._spread))
 
     @property
     def effective_count(self) -> float:
-        """How many independent events the count is worth: ``count**2 / count_variance``, or 0."""
-        return self.count**2 / max(self.count_variance, 1)
+        """How many independent events the count is worth: ``(rate / rate_error)**2``, or 0."""
+        return self._mean**2 / self._spread if self._spread else 0.0
 
     def interval(self, level: float = 0.9) -> tuple[float, float]:
         """A central confidence interval ``(low, high)`` on the rate, in hertz.
@@ -76,7 +73,7 @@ class Estimate:
         return bounds
 
     def _interval(self, level: float) -> tuple[float, float]:
-        low, high = count_interval(float(self.count), float(self.count_variance), self._largest, level)
+        low, high = count_interval(float(self._mean), float(self._spread), self._largest, level)
         return self._per_second(float(low)), self._per_second(float(high))
 
     def _per_second(self, count: float) -> float:
@@ -94,11 +91,15 @@ class Estimate:
             for name, value in self.to_dict().items()
         }
 
+    def _remarks(self) -> list[str]:
+        return ["thinned"] * self.thinned
+
     def __repr__(self) -> str:
-        return (
-            f"<{type(self).__name__}: {self.rate:.4g} +/- {self.rate_error:.2g} Hz, from {self.count} coincidences"
-            f" in {self.livetime:.15g} s, worth {self.effective_count:.4g} independent ones>"
+        numbers = (
+            f"{self.rate:.4g} +/- {self.rate_error:.2g} Hz, from {self.count} coincidences"
+            f" in {self.livetime:.15g} s, worth {self.effective_count:.4g} independent ones"
         )
+        return f"<{type(self).__name__}: {'; '.join([numbers, *self._remarks()])}>"
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -115,39 +116,26 @@ class Background(Estimate):
 
     slide_count: int
     threshold: float | None
-    _tick: float
-    _rings: RingTotals
-    _origin: Origin = dataclasses.field(compare=False)
-
-    @classmethod
-    def _of(
-        cls,
-        rings: RingTotals,
-        variance: int,
-        largest: int,
-        slide_count: int,
-        threshold: float | None,
-        tick: float,
-        origin: Origin,
-    ) -> Background:
-        livetime = to_seconds(sum(rings.livetimes), tick)
-        return cls(sum(rings.counts), livetime, variance, largest, slide_count, threshold, tick, rings, origin)
+    _record: BackgroundRecord = dataclasses.field(compare=False)
 
     @property
     def settings(self) -> dict[str, Any]:
-        """What was asked for: detectors, windows, cuts, rank, slides and so on, in plain types."""
-        return copy.deepcopy(self._origin.record.settings)
+        """What was asked for: detectors, windows, cuts, rank, slides and so on, as a dict of plain types."""
+        return self._record.run.settings.to_dict()
+
+    @property
+    def inputs(self) -> list[dict[str, object]]:
+        """For each network behind this result, what identifies its detectors' triggers."""
+        return copy.deepcopy(self._record.run.hashes().identities)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write an HDF5 file for `fastslides.load`. An existing file is replaced whole, or not at all."""
-        from .storage import save
-
-        save(self, path)
+        save_record(self._record, path, self.to_dict())
 
     @property
     def zero_lag_livetime(self) -> float:
         """The seconds during which enough detectors are live, unshifted."""
-        return to_seconds(sum(self._rings.zero_lag_livetimes), self._tick)
+        return to_seconds(sum(self._record.rings.zero_lag_livetimes), self._record.run.settings.tick)
 
     @property
     def expected_zero_lag(self) -> float:
@@ -157,31 +145,22 @@ class Background(Estimate):
         """
         if not self.livetime:
             return math.nan
-        rings = self._rings
-        overall = (self.count, sum(rings.livetimes))
-        rates = (own if own[1] else overall for own in zip(rings.counts, rings.livetimes, strict=True))
+        record = self._record
+        overall = (self._mean, sum(record.counted_livetimes))
+        rings = zip(record.totals.ring_counts[:, 0].tolist(), record.counted_livetimes, strict=True)
+        rates = (own if own[1] else overall for own in rings)
         return math.fsum(
             count * zero_lag / livetime
-            for (count, livetime), zero_lag in zip(rates, rings.zero_lag_livetimes, strict=True)
+            for (count, livetime), zero_lag in zip(rates, record.rings.zero_lag_livetimes, strict=True)
         )
 
     def to_dict(self) -> dict[str, float]:
         names = ("expected_zero_lag", "zero_lag_livetime", "slide_count")
         return super().to_dict() | {name: getattr(self, name) for name in names}
 
-    def _warn_if_doubtful(self) -> None:
-        if not self.livetime:
-            warn(NO_LIVETIME)
-            return
-        pooled, error = (value * self.zero_lag_livetime for value in (self.rate, self.rate_error))
-        if abs(self.expected_zero_lag - pooled) > error:
-            warn(
-                f"the rings differ in rate: expected_zero_lag is {self.expected_zero_lag:.4g}, but the overall rate"
-                f" gives {pooled:.4g} +/- {error:.2g}, as it weights long rings more; use expected_zero_lag,"
-                " or give `block` to even the rings out"
-            )
 
-
-NO_LIVETIME = (
-    "the slides have no livetime, so there is no rate: check that the detectors' segments overlap by at least two steps"
-)
+def background_from(record: BackgroundRecord) -> Background:
+    settings, totals = record.run.settings, record.totals
+    livetime, thinned = to_seconds(sum(record.counted_livetimes), settings.tick), record.thinned
+    numbers = (totals.counts[0], livetime, totals.variances[0], thinned, *record.weighted_sums())
+    return Background(*numbers, record.slide_count, settings.threshold, record)

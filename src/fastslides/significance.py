@@ -2,27 +2,33 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
+import functools
 import math
 import os
 from collections.abc import Sequence
-from typing import Any, NamedTuple, overload
+from typing import Any, Protocol, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._engine.contributors import TriggerNotes, contributor_table
-from ._statistics.curve import Curve
+from ._records.candidates import joined_candidates, shown_columns
+from ._records.curve import Curve
+from ._records.describe import describe
+from ._records.files import save_record
+from ._records.forms import BackgroundRecord, SignificanceRecord
+from ._records.ladder import closed, clustered
+from ._records.listings import contributors_of, event_listing
 from ._statistics.intervals import count_interval, effective_counts
 from ._util.checks import checked_number
+from ._util.rows import join_rows, pick_rows
 from ._util.ticks import YEAR, to_seconds
 from ._util.types import Floats, Table
 from .errors import InputError, warn
-from .results import Background, Estimate
-
-_CURVE_POINTS = 400
-#: In a result merged from several networks, a trigger is known by its row plus this times its network.
-ROWS_PER_INPUT = 1 << 40
+from .events import Coincidences, candidate_table
+from .ranks import Rank, ranking_of
+from .results import Background, Estimate, background_from
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -32,76 +38,94 @@ class Louder(Estimate):
     Attributes
     ----------
     interpolated
-        Whether the numbers are interpolated between ranks at which they are exact.
+        Whether the numbers are interpolated between ranks at which they were counted.
     """
 
     interpolated: bool
 
-    def __repr__(self) -> str:
-        return super().__repr__().removesuffix(">") + ("; interpolated>" if self.interpolated else ">")
+    def _remarks(self) -> list[str]:
+        return super()._remarks() + ["interpolated"] * self.interpolated
 
 
-class ZeroLag(NamedTuple):
-    table: Table  # time, rank, and each detector's index and time; loudest first
-    livetimes: list[int]  # ticks, by ring
-    withheld: bool = False  # the table was emptied to keep the box closed
+class _HasZeroLag(Protocol):
+    """A `Network`, which results must not import."""
+
+    @property
+    def rank(self) -> Rank | None: ...
+    def zero_lag(self, *, cluster: float | None) -> Coincidences: ...
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Significance:
-    """The background against rank, and the zero-lag candidates. From `Network.significance`.
+    """The background against rank, and the zero-lag candidates. From `Network.significance`."""
 
-    Attributes
-    ----------
-    background
-        The totals over all ranks, after any clustering.
-    """
+    _record: SignificanceRecord
 
-    background: Background
-    _curve: Curve
-    _zero_lag: ZeroLag
-    _notes: dict[str, TriggerNotes]  # on the triggers of the loudest events
-    _least_terms: list[float]  # from which the least possible rank follows
+    @functools.cached_property
+    def _final(self) -> SignificanceRecord:
+        return clustered(self._record)
+
+    @functools.cached_property
+    def _curve(self) -> Curve:
+        return Curve(self._final)
+
+    @functools.cached_property
+    def background(self) -> Background:
+        """The totals over all ranks, after any clustering."""
+        return background_from(self._final.background())
 
     @property
     def livetime(self) -> float:
         """The seconds of all slides."""
-        return self.background.livetime
+        return to_seconds(sum(self._record.rings.livetimes), self._record.run.settings.tick)
 
     @property
     def zero_lag_livetime(self) -> float:
         """The seconds in which the candidates were sought."""
-        return to_seconds(sum(self._zero_lag.livetimes), self.background._tick)
+        return to_seconds(sum(self._record.zero_lag.livetimes), self._record.run.settings.tick)
 
     @property
     def exact_from(self) -> float:
         """Every value at this rank or above is exact. It is -inf if all are."""
-        return self._curve.loudest.exact_from
+        return self._final.rungs[0].exact_from
+
+    @property
+    def weighting(self) -> str:
+        """How the rings were combined: ``"pooled"``, or by their ``"zero_lag"`` livetime."""
+        return self._curve.weighting
+
+    @property
+    def rings_differ(self) -> bool:
+        """Whether the two weightings differ, at some rank, by clearly more than the error of their difference."""
+        return self._curve.rings_differ
+
+    @property
+    def has_candidates(self) -> bool:
+        """False if the box is closed: the result was made or saved with ``candidates=False``."""
+        return self._record.zero_lag.table is not None
 
     def louder(self, rank: float) -> Louder:
         """The count, rate and error of the background events with at least this rank."""
         rank = checked_number(rank, "rank")
-        point = self._curve.exact(rank)
-        values = point[1:] if point else [column[0] for column in self._curve.read(np.array([rank]))[:3]]
-        count, variance, largest = map(int, values)
-        return Louder(count, self.livetime, variance, largest, interpolated=point is None)
+        own = {name: column[0].item() for name, column in self._curve.read(np.array([rank])).items()}
+        variance = self._curve.exact_variance(rank) or int(own["variances"])
+        weighted = own["means"], own["spreads"], own["largest"]
+        return Louder(int(own["counts"]), own["livetime"], variance, own["thinned"], *weighted, own["interpolated"])
 
     @overload
     def far(self, rank: float) -> float: ...
     @overload
     def far(self, rank: ArrayLike) -> Floats: ...
     def far(self, rank: ArrayLike) -> float | Floats:
-        """The false-alarm rate in hertz: ``(events with at least this rank + 1) / livetime``.
+        """The false-alarm rate in hertz: the rate of events with at least this rank, plus ``1 / livetime``.
 
         Warns if a value is interpolated.
         """
-        ranks = np.asarray(rank)
-        if ranks.dtype.kind not in "fiu" or np.isnan(ranks).any():
-            raise InputError(f"rank is {rank!r}: give numbers")
-        readings = self._curve.read(ranks.astype(np.float64).ravel())
-        if readings.interpolated.any():
+        ranks = _checked_ranks(rank)
+        readings = self._curve.read(ranks.ravel())
+        if readings["interpolated"].any():
             self._warn_interpolated()
-        far = self._per_second(readings.counts + 1).reshape(ranks.shape)
+        far = readings["far"].reshape(ranks.shape)
         return far if far.ndim else float(far)
 
     def threshold(self, far: float) -> float:
@@ -112,46 +136,93 @@ class Significance:
                 f"far is {far:g} Hz, but {self.livetime:.6g} s of background reach only 1 in that time:"
                 " run more slides or add data"
             )
-        # The product may round either way, so settle it by the definition.
-        near = int(min(far * self.livetime, self.background.count + 1))
-        most = max(n for n in range(near - 2, near + 1) if (n + 1) / self.livetime <= far)
-        rank, interpolated = self._curve.least_rank_with(most)
-        if interpolated:
+        rank = self._curve.least_rank_with(far)
+        if self.louder(rank).interpolated:
             self._warn_interpolated()
         return rank
 
-    def curve(self, level: float = 0.9) -> Table:
-        """The false-alarm rate and its interval at a few hundred ranks, ascending. Every row is exact."""
-        listed = self._curve.loudest.ranks
-        picks = (
-            np.geomspace(1, max(len(listed), 1), _CURVE_POINTS).astype(np.int64)[: _CURVE_POINTS if len(listed) else 0]
-            - 1
-        )
-        ranks = np.unique(np.concatenate([listed[picks], [point.rank for point in self._curve.grid]]))
-        table = {"rank": ranks, **self._rates(ranks, level)}
-        del table["interpolated"]
+    def curve(self, level: float = 0.9, *, ranks: ArrayLike | None = None) -> Table:
+        """The false-alarm rate and its interval, against rank.
+
+        Parameters
+        ----------
+        level
+            Of the intervals.
+        ranks
+            Where to read it. The default is a few hundred ranks, ascending, of which none is interpolated.
+
+        Returns
+        -------
+        dict of arrays
+            ``rank``, ``louder``, ``effective_count``, ``far``, ``far_low``, ``far_high`` and ``thinned``, as in
+            `candidates`; with `ranks`, also ``interpolated``.
+        """
+        wanted = self._curve.exact_ranks() if ranks is None else _checked_ranks(ranks).ravel()
+        table = {"rank": wanted, **_rates(self._curve.read(wanted), level)}
+        if ranks is None:
+            del table["interpolated"]
         return table
 
-    def candidates(self, level: float = 0.9) -> Table:
-        """The zero-lag events, loudest first, as columns.
+    def candidates(self, level: float = 0.9, *, of: _HasZeroLag | None = None) -> Table:
+        """The zero-lag events, loudest first, with their significance.
 
-        ``time``, ``rank``; ``index_<detector>`` and ``time_<detector>``; ``louder``, the background events
-        at least as loud, and their ``effective_count``; ``far``, ``far_low`` and ``far_high`` in hertz;
-        ``ifar_years``; ``p_value``; ``none_louder``, where `far` is only an upper limit; and ``interpolated``.
+        Parameters
+        ----------
+        level
+            Of the intervals.
+        of
+            Another `Network`, such as one with injections. Its zero lag is clustered alike, and read against
+            this background.
+
+        Returns
+        -------
+        dict of arrays
+            ``time``, ``rank`` and the `Equal` columns; for each detector its trigger's ``index_``, ``time_``,
+            and ``row_`` in its file; ``louder``, the background events at least as loud, and their
+            ``effective_count``; ``far``, ``far_low`` and ``far_high`` in hertz; ``ifar_years``; ``p_value``;
+            ``none_louder``, where ``far`` is only an upper limit; ``thinned`` and ``interpolated``.
         """
-        if self._zero_lag.withheld:
-            raise InputError("this result was saved without its candidates: run it again with the box open")
-        table = {name: column.copy() for name, column in self._zero_lag.table.items()}
-        table |= self._rates(table["rank"], level)
+        zero_lag = self._final.zero_lag
+        found = zero_lag.table if of is None else self._zero_lag_of(of)
+        if found is None:
+            raise InputError("this result was made or saved without its candidates: run it again with the box open")
+        table, readings = shown_columns(found), self._readings(found["rank"])
+        if of is None and zero_lag.at_removal is not None:
+            for name, column in zero_lag.at_removal.items():
+                readings[name][table["removals"] < zero_lag.removals] = column
+        table |= _rates(readings, level)
         table["ifar_years"] = 1 / table["far"] / YEAR
-        table["p_value"] = -np.expm1(-table["far"] * self.zero_lag_livetime)
+        table["p_value"] = -np.expm1(-table["far"] * readings["zero_lag_livetime"])
         table["none_louder"] = table["louder"] == 0
         return table
+
+    def events(self) -> Table:
+        """The background events that were kept, loudest first: all from `exact_from` up, then thinned ones.
+
+        Returns
+        -------
+        dict of arrays
+            ``slide``, ``time``, ``rank``, the `Equal` columns, and for each detector its trigger's ``index_``,
+            ``time_`` and ``row_``. ``weight`` is how many events of all the slides each stands for, so the
+            weights from a rank up, over `livetime`, give its rate. ``thinned`` marks those from only some slides.
+            A result saved with the box closed has no times or triggers.
+        """
+        return event_listing(self._final, self._curve)
 
     def contributors(self, threshold: float | None = None, top: int | None = 10) -> Table:
         """The triggers that are in most of the background events with ``rank >= threshold``.
 
-        See `Network.contributors`. `threshold` must be at least `exact_from`, which is its default.
+        Parameters
+        ----------
+        threshold
+            At least `exact_from`, which is its default.
+        top
+            How many triggers to list; None for all.
+
+        Returns
+        -------
+        dict of arrays
+            As from `Network.contributors`.
         """
         threshold = self.exact_from if threshold is None else checked_number(threshold, "threshold")
         if threshold < self.exact_from:
@@ -159,52 +230,81 @@ class Significance:
                 f"threshold is {threshold:g}, but events are kept only from {self.exact_from:g} up:"
                 " raise `keep`, or use Network.contributors"
             )
-        count = int(self._curve.listed_from(threshold))
-        counts = []
-        for notes, rows in zip(self._notes.values(), self._curve.loudest.rows[:, :count], strict=True):
-            counts.append(np.bincount(notes.rows.searchsorted(rows[rows >= 0]), minlength=len(notes.rows)))
-        table = contributor_table(self._notes, counts, count, top, self.background._tick)
-        if "input" in self._zero_lag.table:
-            table["input"], table["index"] = np.divmod(table["index"], ROWS_PER_INPUT)
-        return table
+        return contributors_of(self._final, threshold, top)
 
     @property
     def settings(self) -> dict[str, Any]:
-        """What was asked for, in plain types."""
-        return self.background.settings
+        """What was asked for, as a dict of plain types."""
+        return self._record.run.settings.to_dict()
+
+    @property
+    def inputs(self) -> list[dict[str, object]]:
+        """For each network behind this result, what identifies its detectors' triggers."""
+        return copy.deepcopy(self._record.run.hashes().identities)
 
     def save(self, path: str | os.PathLike[str], *, candidates: bool = True) -> None:
-        """Write an HDF5 file for `fastslides.load`. Leave out the `candidates` to keep the box closed."""
-        from .storage import save
+        """Write an HDF5 file for `fastslides.load`.
 
-        no_rows = {name: column[:0] for name, column in self._zero_lag.table.items()}
-        closed = self._zero_lag._replace(table=no_rows, withheld=True)
-        save(self if candidates else dataclasses.replace(self, _zero_lag=closed), path)
+        Parameters
+        ----------
+        path
+            An existing file is replaced whole, or not at all.
+        candidates
+            False keeps the box closed: the file then holds no candidate, and no trigger's time or row. Only a
+            shard whose events are still to be clustered has to keep their triggers.
+        """
+        record = self._record if candidates and self.has_candidates else closed(self._record)
+        save_record(record, path, {} if record.awaits_clustering else self.background.to_dict())
 
-    def _rates(self, ranks: Floats, level: float) -> Table:
-        counts, variances, largest, interpolated = self._curve.read(ranks)
-        low, high = count_interval(counts, variances, largest, level)
-        return {
-            "louder": counts.astype(np.int64),
-            "effective_count": effective_counts(counts, variances),
-            "far": self._per_second(counts + 1),
-            "far_low": self._per_second(low),
-            "far_high": self._per_second(high),
-            "interpolated": interpolated,
-        }
+    def _zero_lag_of(self, network: _HasZeroLag) -> Table:
+        settings = self._record.run.settings
+        if not hasattr(network, "zero_lag"):
+            raise InputError(f"of is {network!r}: give a Network")
+        events = network.zero_lag(cluster=settings.cluster)
+        if set(events.index) != set(settings.detectors):
+            raise InputError(
+                f"of has the detectors {', '.join(events.index)}, and this background is that of"
+                f" {', '.join(settings.detectors)}: give a network of the same ones"
+            )
+        if ranking_of(network.rank).function is None and network.rank and describe(network.rank) != settings.rank:
+            warn(f"of is ranked by {describe(network.rank)}, and this background by {settings.rank}: use one rank")
+        return joined_candidates([candidate_table(events)])
 
-    def _per_second(self, counts: Floats) -> Floats:
-        return counts / (self.livetime or math.nan)
+    def _readings(self, ranks: Floats) -> Table:
+        return self._curve.read(ranks) | {"zero_lag_livetime": np.full(len(ranks), self.zero_lag_livetime)}
 
     def _warn_interpolated(self) -> None:
         warn(
-            f"values below the rank {self.exact_from:.6g} are interpolated between exact ones:"
+            f"values below the rank {self._final.rungs[-1].exact_from:.6g} are interpolated between exact ones:"
             " raise `keep`, or use Network.background with a threshold"
         )
 
     def __repr__(self) -> str:
         exact = "every rank" if self.exact_from == -math.inf else f"ranks from {self.exact_from:.6g}"
-        return f"<Significance: {self.background.count} background events in {self.livetime:.15g} s; exact at {exact}>"
+        total = self.background
+        events = f"about {total.rate * self.livetime:.3g}" if total.thinned else total.count
+        return f"<Significance: {events} background events in {self.livetime:.15g} s; exact at {exact}>"
+
+
+def _checked_ranks(given: ArrayLike) -> Floats:
+    ranks = np.asarray(given)
+    if ranks.dtype.kind not in "fiu" or np.isnan(ranks).any():
+        raise InputError(f"rank is {given!r}: give numbers")
+    return ranks.astype(np.float64)
+
+
+def _rates(readings: Table, level: float) -> Table:
+    low, high = count_interval(readings["means"], readings["spreads"], readings["largest"], level)
+    seconds = np.where(readings["livetime"] > 0, readings["livetime"], math.nan)
+    return {
+        "louder": readings["counts"].astype(np.int64),
+        "effective_count": effective_counts(readings["means"], readings["spreads"]),
+        "far": readings["far"],
+        "far_low": low / seconds,
+        "far_high": high / seconds,
+        "interpolated": readings["interpolated"],
+        "thinned": readings["thinned"],
+    }
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -222,26 +322,57 @@ class Hierarchy:
     levels: Sequence[Significance]
     removed: Sequence[float]
 
-    def candidates(self, level: float = 0.9) -> Table:
-        """Each candidate as the last level that has it sees it, with that level in the column ``removals``."""
+    @functools.cached_property
+    def significance(self) -> Significance:
+        """The last level's background, with all the `candidates`: the one to save or to report."""
         seen: set[tuple[int, ...]] = set()
         parts = []
         for removals, significance in reversed(list(enumerate(self.levels))):
-            table = significance.candidates(level)
-            table["removals"] = np.full(len(table["rank"]), removals)
-            events = list(zip(*(table[f"index_{name}"].tolist() for name in significance._notes), strict=True))
-            fresh = np.array([event not in seen for event in events], bool)
-            parts.append({name: column[fresh] for name, column in table.items()})
+            record = significance._record
+            table = record.zero_lag.table or {}
+            index = (table[f"index_{name}"].tolist() for name in record.run.settings.detectors)
+            events = list(zip(*index, strict=True))
+            table = pick_rows(table, np.array([event not in seen for event in events], bool))
+            parts.append(table | {"removals": np.full(len(table["rank"]), removals)})
             seen.update(events)
-        return loudest_first(parts)
+        table, last = joined_candidates(parts), record_of(self.levels[-1])
+        earlier = pick_rows(table, table["removals"] < len(self.removed))
+        readings = [own._readings(earlier["rank"][earlier["removals"] == n]) for n, own in enumerate(self.levels)]
+        at_removal = pick_rows(join_rows(readings), np.argsort(np.argsort(earlier["removals"], kind="stable")))
+        zero_lag = dataclasses.replace(last.zero_lag, table=table, removals=len(self.removed), at_removal=at_removal)
+        return Significance(dataclasses.replace(last, zero_lag=zero_lag))
+
+    def candidates(self, level: float = 0.9) -> Table:
+        """Each candidate as the last level that has it sees it, with that level in the column ``removals``."""
+        return self.significance.candidates(level)
 
     def __repr__(self) -> str:
         return f"<Hierarchy: {len(self.removed)} candidates removed>"
 
 
-def loudest_first(tables: Sequence[Table]) -> Table:
-    """Tables of candidates as one, in an order that does not depend on how they were divided."""
-    table = {name: np.concatenate([each[name] for each in tables]) for name in tables[0]}
-    index = [column for name, column in table.items() if name.startswith("index_")]
-    order = np.lexsort([*index, table["time"], -table["rank"]])
-    return {name: column[order] for name, column in table.items()}
+@overload
+def record_of(result: Background) -> BackgroundRecord: ...
+@overload
+def record_of(result: Significance) -> SignificanceRecord: ...
+def record_of(result: Background | Significance) -> BackgroundRecord | SignificanceRecord:
+    return result._record
+
+
+def result_from(record: BackgroundRecord | SignificanceRecord) -> Background | Significance:
+    return background_from(record) if isinstance(record, BackgroundRecord) else Significance(record)
+
+
+def warn_if_doubtful(result: Background | Significance) -> None:
+    record = record_of(result)
+    if not result.livetime:
+        warn(record.run.why_no_livetime)
+    elif isinstance(result, Significance):
+        if record.run.settings.weighting == "pooled" and result.rings_differ:
+            warn("the rings differ in rate, and pooling weights long ones too much: use `weighting=auto`")
+    elif record_of(result).rings_differ():
+        pooled, error = (value * result.zero_lag_livetime for value in (result.rate, result.rate_error))
+        warn(
+            f"the rings differ in rate: expected_zero_lag is {result.expected_zero_lag:.4g}, but the overall rate"
+            f" gives {pooled:.4g} +/- {error:.2g}, as it weights long rings more; use expected_zero_lag,"
+            " or give `block` to even the rings out"
+        )

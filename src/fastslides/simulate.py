@@ -21,6 +21,7 @@ from .errors import InputError, collecting_warnings
 from .network import Network
 from .results import Background
 from .segments import Segments, SegmentsLike, as_segments
+from .significance import record_of
 from .slides import Slides
 from .triggers import Triggers
 
@@ -205,7 +206,7 @@ def monte_carlo(
 
     def measure(network: Network) -> Background:
         background = network.background(slides, threshold)
-        background._origin.settle()
+        record_of(background).run.hashes()  # lets go of the triggers
         return background
 
     return _run_trials(make_network, measure, trials, seed)

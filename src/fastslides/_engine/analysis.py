@@ -1,123 +1,126 @@
-"""Runs a search, whole or one piece of it, to a Background or a Significance."""
+"""Runs a search, whole or one piece of it, to the record of a Background or a Significance."""
 
 from __future__ import annotations
 
 import dataclasses
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from .._model.slide_table import SlideTable
-from .._statistics.curve import Curve, Point, grid_ranks
-from .._statistics.sharing import SlideBySlideTally
+from .._model.ranking import Ranking
+from .._model.slide_table import NetworkTiming, SlideTable
+from .._records.candidates import joined_candidates, shown_columns
+from .._records.forms import BackgroundRecord, Record, RingTimes, SignificanceRecord, ZeroLag
+from .._records.ladder import from_rank, needed_ranks, used_rows, with_variances
+from .._records.listings import trigger_table
+from .._records.run import Run, Settings
+from .._statistics.grid import grid_ranks
+from .._statistics.thinning import FEWEST_SLIDES
 from .._util import parallel
 from .._util.ticks import TICK_LIMIT
-from .._util.types import Ints, Table
-from ..results import Background, RingTotals
-from ..significance import Significance, ZeroLag, loudest_first
-from .clustering import clustered_slides, survivors
-from .contributors import take_notes
-from .listing import coincidences_of
-from .loudest import Keeper, keep_loudest
-from .origin import Origin
-from .prepared import Prepared
-from .totals import Totals, totals
+from .._util.types import Table
+from ..cuts import Cut
+from ..events import candidate_table, event_table
+from ..segments import Segments
+from .loudest import EventFinder, Guess
+from .prepared import Prepared, equal_columns
+from .rungs import descend, grid_totals, rungs_from
+from .tasks import expected_pairs
+from .thinned import ladder
+from .totals import totals
+from .zero_lag import rows_of, zero_lag_of
 
 ALL_TIME = (-TICK_LIMIT, TICK_LIMIT)
 
 
-class CurveOptions(NamedTuple):
-    cluster: int | None  # ticks
-    keep: int
-    grid: int
+@dataclasses.dataclass(frozen=True)
+class Analysis:
+    """All that a run needs but the triggers."""
+
+    settings: Settings
+    timing: NetworkTiming  # of zero lag; the slide table's may have less live time
+    slide_table: SlideTable
+    cuts: Sequence[Cut]
+    ranking: Ranking
+    span: Segments | None
+    lists_candidates: bool = True
+
+    @property
+    def splits_by_group(self) -> bool:
+        return bool(equal_columns(self.cuts)) and (self.settings.cluster is None or self.settings.precision is not None)
+
+    def answer(
+        self,
+        prepared: Prepared,
+        zero_lag: Prepared,
+        run: Run,
+        owned: tuple[int, int] = ALL_TIME,
+        has_all_groups: bool = True,
+    ) -> Record:
+        """Only the candidates in the `owned` ticks are listed: the others belong to another piece."""
+        settings, table = self.settings, prepared.slide_table
+        rings = RingTimes(table.rings.starts, table.rings.lengths, *table.livetimes())
+        if settings.keep is None:
+            sums = totals(prepared, None if settings.threshold is None else [settings.threshold])
+            return BackgroundRecord(run, rings, table.count, sums, rings.livetimes)
+
+        awaits_clustering = settings.cluster is not None and not has_all_groups
+        livetimes = rings.zero_lag_livetimes
+        if table.timing is not self.timing:
+            livetimes = dataclasses.replace(table.narrowed(1, 0), timing=self.timing).livetimes()[1]
+        with parallel.observing(None):
+            candidates = self._candidates(zero_lag, owned, awaits_clustering) if self.lists_candidates else None
+        return _significance(prepared, run, rings, ZeroLag(livetimes, candidates), awaits_clustering)
+
+    def _candidates(self, prepared: Prepared, owned: tuple[int, int], awaits_clustering: bool) -> Table:
+        events = zero_lag_of(prepared, None, None if awaits_clustering else self.settings.cluster_ticks)
+        if owned != ALL_TIME:
+            ticks = event_table(events)["time"]
+            events = rows_of(prepared, events, (ticks >= owned[0]) & (ticks < owned[1]))
+        table = candidate_table(events)
+        return joined_candidates([table if awaits_clustering else shown_columns(table)])
 
 
-def background_of(prepared: Prepared, threshold: float | None, origin: Origin) -> Background:
-    return _background(
-        prepared.slide_table, totals(prepared, None if threshold is None else [threshold]), threshold, origin
-    )
+def _significance(
+    prepared: Prepared, run: Run, rings: RingTimes, zero_lag: ZeroLag, awaits_clustering: bool
+) -> SignificanceRecord:
+    settings, ranking = run.settings, prepared.ranking
+    assert settings.grid is not None
+    pairable = dataclasses.replace(prepared, ordered=prepared.pairable)
+    pairs = expected_pairs(prepared.slide_table, prepared.cell_table(False))
+    finder = EventFinder(pairable, settings.cluster_ticks, pairs, awaits_clustering)
+    slides = ladder(prepared.slide_table, math.inf if settings.precision is None else FEWEST_SLIDES)
+    listing_share = 0.3 if settings.precision is None else 0.9
+    with parallel.as_share(0, listing_share):
+        listed = descend(finder, slides, settings)
+    rungs, thinnest = rungs_from(listed, slides, rings.livetimes), listed[max(listed)]
+    boundary = thinnest.boundary if rungs[-1].events is thinnest.held else rungs[-1].exact_from
+    quietest = thinnest.quietest
+    del listed, thinnest
+    if not awaits_clustering:
+        ranks, boundary = needed_ranks(rungs, settings, boundary)
+        rungs = list(map(from_rank, rungs, ranks))
+    rungs, used = used_rows(rungs, [len(own) for own in prepared.detectors.values()])
+    if not awaits_clustering:
+        rungs = [with_variances(rung, settings) for rung in rungs]
 
-
-def _background(slide_table: SlideTable, sums: Totals, threshold: float | None, origin: Origin) -> Background:
-    starts, lengths, _ = slide_table.rings
-    rings = RingTotals(starts.tolist(), lengths.tolist(), sums.ring_counts[:, 0].tolist(), *slide_table.livetimes())
-    tick = slide_table.timing.tick
-    return Background._of(
-        rings,
-        sums.variances[0],
-        int(sums.ring_largest[:, 0].max(initial=0)),
-        slide_table.count,
-        threshold,
-        tick,
-        origin,
-    )
-
-
-def significance_of(
-    prepared: Prepared, zero_lag: Prepared, options: CurveOptions, origin: Origin, owned: tuple[int, int] = ALL_TIME
-) -> Significance:
-    """Only the candidates in the `owned` ticks are listed: the others belong to another piece."""
-    with parallel.as_share(0, 0.5):
-        if options.cluster is None:
-            keeper, sums = keep_loudest(prepared, options.keep), None
-        else:
-            keeper = Keeper(options.keep, len(prepared.ordered))
-            sums = _clustered_totals(prepared, options.cluster, [-math.inf], keeper)
-    loudest = keeper.result()
-
-    least_terms = [keeper.quietest]
-    if prepared.ranking.column is not None:
-        least_terms = [float(t.terms.min(initial=math.inf)) for t in prepared.ordered if t.terms is not None]
-    squared = prepared.ranking.squared
-    min_detectors = prepared.slide_table.timing.min_detectors
-    ranks = grid_ranks(least_terms, min_detectors, squared, loudest.boundary, options.grid)
-    with parallel.as_share(0.5, 1):
-        if options.cluster is None:
-            sums = totals(prepared, ranks or None)
-        elif ranks:
-            sums = _clustered_totals(prepared, options.cluster, ranks)
-    assert sums is not None
-    grid = [
-        Point(*values)
-        for values in zip(
-            ranks, sums.counts, sums.variances, sums.ring_largest.max(axis=0, initial=0).tolist(), strict=False
-        )
+    if ranking.function is None:
+        least_terms = [float(np.min(own.terms, initial=math.inf)) for own in prepared.ordered if own.terms is not None]
+    elif quietest is not None:
+        least_terms = [quietest]
+    else:
+        with parallel.observing(None):
+            least_terms = [finder.from_rank(slides[-1], Guess(-math.inf, pairs), keep=1).quietest or 0.0]
+    is_root = ranking.squared and ranking.function is None
+    ranks = grid_ranks(least_terms, settings.min_detectors, is_root, boundary, settings.grid)
+    with parallel.as_share(listing_share, 1):
+        grid = grid_totals(finder, slides[-1], ranks)
+    triggers = [
+        trigger_table(own, rows, ranking.column, prepared.equal)
+        for own, rows in zip(prepared.detectors.values(), used, strict=True)
     ]
-
-    sizes = map(len, prepared.detectors.values())
-    notes = take_notes(prepared, [_distinct(rows, size) for rows, size in zip(loudest.rows, sizes, strict=True)])
-    with parallel.observing(None):
-        table = _candidates(zero_lag, options.cluster, owned)
-    background = _background(prepared.slide_table, sums, None, origin)
-    unshifted = dataclasses.replace(prepared.slide_table.narrowed(1, 0), timing=zero_lag.slide_table.timing)
-    candidates = ZeroLag(table, unshifted.livetimes()[1])
-    return Significance(background, Curve.of(loudest, grid), candidates, notes, least_terms)
-
-
-def _distinct(rows: Ints, size: int) -> Ints:
-    seen = np.zeros(size + 1, bool)
-    seen[rows] = True
-    return np.flatnonzero(seen[:-1])
-
-
-def _clustered_totals(prepared: Prepared, reach: int, ranks: Sequence[float], keeper: Keeper | None = None) -> Totals:
-    tally = SlideBySlideTally(prepared.slide_table, [len(each) for each in prepared.detectors.values()], ranks)
-    for events, survives in clustered_slides(prepared, reach):
-        index = np.array([rows[survives] for rows in events.index.values()], np.int64)
-        tally.add(events._ring[survives], list(index), events.rank[survives])
-        if keeper is not None:
-            keeper.add(events.rank[survives], index)
-    return tally.totals()
-
-
-def _candidates(prepared: Prepared, reach: int | None, owned: tuple[int, int]) -> Table:
-    events = coincidences_of(prepared, None, is_zero_lag=True)
-    ticks = events._mean_time()[0]
-    wanted = (ticks >= owned[0]) & (ticks < owned[1])
-    if reach is not None:
-        wanted &= survivors(events, reach)
-    table = {name: column[wanted] for name, column in events.to_table().items() if name != "slide"}
-    table |= {f"index_{name}": rows[wanted].astype(np.int64) for name, rows in events.index.items()}
-    return loudest_first([table])
+    slide_count = prepared.slide_table.count
+    return SignificanceRecord(
+        run, rings, slide_count, rungs, ranks, grid, least_terms, is_root, triggers, zero_lag, awaits_clustering
+    )

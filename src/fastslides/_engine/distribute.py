@@ -1,136 +1,128 @@
-"""Runs the pieces of a request here or on an executor, and merges what comes back."""
+"""Runs the pieces of an analysis, here or on an executor, and joins what comes back."""
 
 from __future__ import annotations
 
-import concurrent.futures
 import contextlib
+import contextvars
+import dataclasses
+import functools
 import hashlib
 import math
 import numbers
-import pickle
-from collections.abc import Generator, Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Generator, Mapping, Sequence
 
+import numpy as np
+
+from .._records.forms import Record
+from .._records.joining import join_records
 from .._util import parallel
-from ..errors import InputError, warn
-from ..merging import merge
+from .._util.types import Ints
+from ..errors import InputError, collecting_warnings, warn
 from ..triggers import Triggers
+from .analysis import Analysis
+from .description import identify, ring_digests
+from .executors import Call, Executor, check_executor, run_on, workers_of
 from .inputs import Source, warn_if_mostly_outside
-from .origin import Shard, identify, ring_digests
-from .pieces import Outcome, Request, run_piece, select, split
+from .pieces import AnswerPiece, Finished, Piece, Result, Work, run_piece, select, split, zero_lag_ticks
+from .prepared import equal_columns
 
 TRIGGERS_PER_PIECE = 8_000_000  # about 1 GB at the peak
 _PIECES_PER_WORKER = 2
 
 
 def distribute(
-    request: Request,
+    analysis: Analysis,
     sources: Mapping[str, Source],
-    settings: dict[str, Any],
     threads: int | None,
-    executor: Any,
+    executor: Executor | None,
     shard: tuple[int, int] | None,
-) -> Any:
-    """A Background or a Significance, as the request says."""
-    if executor is not None and not hasattr(executor, "submit"):
-        raise InputError(f"executor is {executor!r}: give a concurrent.futures executor or a Dask Client")
-    numbers, count = _wanted_pieces(request, sources, executor, shard)
-    pieces, identity = split(request, count), identify(sources)
-    run = hashlib.sha256(ascii([identity, ring_digests(request.slide_table), count]).encode()).hexdigest()[:16]
+) -> Record:
+    wanted, count = _wanted_pieces(analysis, sources, executor, shard)
+    pieces, identity = split(analysis, count), identify(sources)
+    run = hashlib.sha256(ascii([identity, ring_digests(analysis.slide_table), count]).encode()).hexdigest()[:16]
+    work = AnswerPiece(identity, run, count, wanted[0], max(len(wanted) / workers_of(executor), 1))
+    if executor is None:  # past the piece's collection of warnings, so that it shows at once
+        outside = contextvars.copy_context()
+        work = dataclasses.replace(work, announce=lambda notice: outside.run(warn, notice))
+    records = _results(work, analysis, [pieces[n - 1] for n in wanted], sources, threads, executor, shard is None)
+    with contextlib.closing(records):
+        return join_records(records, partial=shard is not None, compare=False)
+
+
+def all_zero_lag_ticks(
+    analysis: Analysis, sources: Mapping[str, Source], threads: int | None, executor: Executor | None
+) -> Ints:
+    """The times of the unclustered zero-lag coincidences, from a pass over all the pieces."""
+    analysis = dataclasses.replace(analysis, settings=dataclasses.replace(analysis.settings, cluster=None))
+    with collecting_warnings(), parallel.observing(None):  # the run itself will give them
+        pieces = split(analysis, _wanted_pieces(analysis, sources, executor, None)[1])
+        return np.concatenate(list(_results(zero_lag_ticks, analysis, pieces, sources, threads, executor, False)))
+
+
+def _results(
+    work: Work[Result],
+    analysis: Analysis,
+    pieces: Sequence[Piece],
+    sources: Mapping[str, Source],
+    threads: int | None,
+    executor: Executor | None,
+    sees_all: bool,
+) -> Generator[Result, None, None]:
     if executor is not None and threads is None:
         threads = 1  # the executor decides how many pieces share a machine
 
-    def arguments(number: int) -> tuple[Any, ...]:
-        piece = pieces[number - 1]
-        own = {
-            name: select(request, piece, name, source) if isinstance(source, Triggers) else source
-            for name, source in sources.items()
-        }
-        return request, piece, own, settings, identity, Shard(run, number, count), threads
+    def data_of(piece: Piece) -> list[object]:
+        return [select(analysis, piece, n, own) if isinstance(own, Triggers) else own for n, own in sources.items()]
 
-    calls = map(arguments, numbers)
-    outcomes = _run_here(calls, len(numbers)) if executor is None else _run_on(executor, calls, request)
-    messages: list[str] = []
+    calls: list[Call[Finished[Result]]] = [
+        Call(functools.partial(run_piece, work, analysis, piece, threads), functools.partial(data_of, piece))
+        for piece in pieces
+    ]
+    said: set[str] = set()
     outside = dict.fromkeys(sources, (0, 0))
-
-    def results() -> Iterator[Any]:
-        for outcome in outcomes:
-            messages.extend(outcome.warnings)
-            for name, (some, total) in outcome.outside.items():
+    with contextlib.closing(run_on(executor, calls)) as outcomes:
+        for finished in outcomes:
+            for message in finished.warnings:
+                if message not in said:
+                    said.add(message)
+                    warn(message)
+            for name, (some, total) in finished.outside.items():
                 outside[name] = (outside[name][0] + some, outside[name][1] + total)
-            yield outcome.result
-
-    with contextlib.closing(outcomes):
-        merged = next(results()) if len(numbers) == 1 else merge(results())
-    for message in dict.fromkeys(messages):
-        warn(message)
-    if shard is None:
-        for name, counts in outside.items():
-            warn_if_mostly_outside(name, *counts)
-    return merged
+            yield finished.result
+            del finished
+    for name, counts in outside.items() if sees_all else ():
+        warn_if_mostly_outside(name, *counts)
 
 
 def _wanted_pieces(
-    request: Request, sources: Mapping[str, Source], executor: Any, shard: tuple[int, int] | None
+    analysis: Analysis, sources: Mapping[str, Source], executor: Executor | None, shard: tuple[int, int] | None
 ) -> tuple[list[int], int]:
     """The numbers of the pieces to run, and how many there are in all."""
-    rings = len(request.slide_table.first)
+    check_executor(executor, (analysis.cuts, analysis.ranking))
+    rings = len(analysis.slide_table.first)
     if shard is not None:
         whole = isinstance(shard, tuple) and len(shard) == 2 and all(isinstance(n, numbers.Integral) for n in shard)
         if not whole or not 1 <= shard[0] <= shard[1]:
             raise InputError(f"shard is {shard!r}: give (I, N) with I from 1 to N")
-        if shard[1] > 1 and rings == 1 and not request.splits_by_group:
-            raise InputError(_why_unsplittable(request))
+        if shard[1] > 1 and rings == 1 and not analysis.splits_by_group:
+            raise InputError(_why_unsplittable(analysis))
         return [int(shard[0])], int(shard[1])
     in_files = sum(source._rough_length() for source in sources.values() if not isinstance(source, Triggers))
     needed = math.ceil(in_files / TRIGGERS_PER_PIECE)
-    count = max(needed, 1 if executor is None else _PIECES_PER_WORKER * _workers(executor))
-    if not request.splits_by_group:
+    count = max(needed, 1 if executor is None else _PIECES_PER_WORKER * workers_of(executor))
+    if not analysis.splits_by_group:
         if rings == 1 and count > 1:
-            warn(f"running as one piece, as {_why_unsplittable(request)}")
+            warn(f"running as one piece, as {_why_unsplittable(analysis)}")
         count = max(min(count, rings), 1)
     return list(range(1, count + 1)), count
 
 
-def _why_unsplittable(request: Request) -> str:
+def _why_unsplittable(analysis: Analysis) -> str:
     by_time = (
-        "there is one ring only" if request.slide_table.circular else "linear slides pair triggers across all time"
+        "there is one ring only" if analysis.slide_table.circular else "linear slides pair triggers across all time"
     )
-    clustered = request.curve is not None and request.curve.cluster is not None
-    by_group = "clustering compares events across groups" if clustered else "there is no Equal cut to group by"
-    return f"this run cannot be split exactly: {by_time}, and {by_group}; use circular slides with `block`"
-
-
-def _workers(executor: Any) -> int:
-    if hasattr(executor, "nthreads"):
-        return max(int(sum(executor.nthreads().values())), 1)
-    return int(getattr(executor, "_max_workers", 0)) or parallel.resolve_threads(None)
-
-
-def _run_here(calls: Iterable[tuple[Any, ...]], count: int) -> Generator[Outcome, None, None]:
-    for done, call in enumerate(calls):
-        with parallel.as_share(done / count, (done + 1) / count):
-            outcome = run_piece(*call)
-        yield outcome
-
-
-def _run_on(executor: Any, calls: Iterable[tuple[Any, ...]], request: Request) -> Generator[Outcome, None, None]:
-    if hasattr(executor, "get_executor"):
-        executor = executor.get_executor(pure=False)
-    elif isinstance(executor, concurrent.futures.ProcessPoolExecutor):
-        try:
-            pickle.dumps((request.cuts, request.rank))
-        except (pickle.PicklingError, AttributeError, TypeError) as error:
-            raise InputError(
-                f"a cut or the rank cannot be sent to another process ({error}): define it at the top of a module"
-            ) from None
-    pending = {executor.submit(run_piece, *call) for call in calls}
-    count = len(pending)
-    try:
-        for future in concurrent.futures.as_completed(pending):
-            pending.remove(future)
-            parallel.report(1 - len(pending) / count)
-            yield future.result()
-    finally:
-        for future in pending:
-            future.cancel()
+    if equal_columns(analysis.cuts):
+        by_group, remedy = "clustering compares events across groups", "give `precision`, or use"
+    else:
+        by_group, remedy = "there is no Equal cut to group by", "use"
+    return f"this run cannot be split exactly: {by_time}, and {by_group}; {remedy} circular slides with `block`"

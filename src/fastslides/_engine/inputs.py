@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import functools
 import numbers
+import operator
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._model.slide_table import NetworkTiming
+from .._model.slide_table import NetworkTiming, SlideTable
 from .._util.compiled import core
 from .._util.ticks import SPAN_LIMIT, Rounding
 from .._util.types import Ints
 from ..errors import InputError, warn
 from ..segments import Segments, SegmentsLike, as_segments, extent_of
+from ..slides import Slides
 from ..sources import TriggerSource
 from ..triggers import Triggers
 from .sorted_triggers import Extent
@@ -94,6 +97,38 @@ def observing_segments(
             f" {SPAN_LIMIT * tick:.3g} s: give a shorter span or a coarser tick"
         )
     return segments
+
+
+def in_coincident_time(timing: NetworkTiming) -> NetworkTiming:
+    segments, live = (functools.reduce(operator.and_, own) for own in (timing.segments, timing.live))
+    return timing._replace(segments=[segments] * len(timing.names), live=[live] * len(timing.names))
+
+
+def why_never_together(sources: Mapping[str, Source], timing: NetworkTiming, span: Segments | None) -> str:
+    """The first cause, from the files to the vetoes, of there being no zero-lag livetime."""
+    for (name, source), observing in zip(sources.items(), timing.segments, strict=True):
+        if source.segments is not None and not len(source.segments):
+            return f"{name} has an empty list of segments: check its segment file"
+        if source.segments is not None and span is not None and not len(source.segments & span):
+            start, end = source.segments.extent or (0, 0)
+            return f"the span lies outside the segments of {name}, which run from {start:.15g} to {end:.15g} s"
+        if source._vetoes is not None and len(observing) and not len(observing - source._vetoes):
+            return f"the vetoes of {name} cover all of its segments: check that they are vetoes, and not segments"
+    if not any(map(len, timing.segments)) and all(source.segments is None for source in sources.values()):
+        return "the list of segments is empty" + " inside the span" * (span is not None)
+    return f"no {timing.min_detectors} of {', '.join(sources)} are ever live together: check segments and vetoes"
+
+
+def why_no_room(slides: Slides, slide_table: SlideTable) -> str:
+    """The cause of slides having no livetime, although zero lag has some."""
+    longest = slide_table.timing.seconds(int(slide_table.rings.lengths.max(initial=0)))
+    if slides.step is None:
+        return "the offsets never bring live time together: give shorter ones"
+    if slide_table.slides_by_ring.any():
+        return f"no multiple of the step {slides.step} s brings live time together: give a shorter step"
+    stretch = "block" if slides.block is not None else "ring" if slides.circular else "stretch of data"
+    remedy = " or a longer block" * (slides.block is not None)
+    return f"the step {slides.step} s is too long for the longest {stretch}, {longest:g} s: give a shorter step{remedy}"
 
 
 def start_together(timing: NetworkTiming) -> bool:

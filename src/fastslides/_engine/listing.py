@@ -48,9 +48,13 @@ def counts_by_slide(prepared: Prepared, threshold: float | None) -> Ints:
     return counts
 
 
-def coincidences_of(prepared: Prepared, threshold: float | None, is_zero_lag: bool = False) -> Coincidences:
-    columns = list_coincidences(prepared, threshold)
-    return Coincidences(prepared.detectors, prepared.slide_table, prepared.ranking, columns, is_zero_lag)
+def coincidences_of(
+    prepared: Prepared, threshold: float | None, is_zero_lag: bool = False, most: float = math.inf
+) -> Coincidences:
+    columns = list_coincidences(prepared, threshold, most)
+    return Coincidences(
+        prepared.detectors, prepared.slide_table, prepared.ranking, columns, is_zero_lag, prepared.equal
+    )
 
 
 def list_coincidences(prepared: Prepared, threshold: float | None, most: float = math.inf) -> list[Rows]:

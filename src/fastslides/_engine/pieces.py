@@ -5,72 +5,45 @@ from __future__ import annotations
 import dataclasses
 import itertools
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._model.ranking import Ranking
-from .._model.slide_table import NetworkTiming, SlideTable
+from .._records.forms import Record, SignificanceRecord
+from .._records.run import Identity, Run, Shard
 from .._util.columns import column_of, group_keys
 from .._util.parallel import resolve_threads
 from .._util.types import Bools, Column, Ints
-from ..cuts import Cut
-from ..errors import collecting_warnings
-from ..merging import with_rows
-from ..results import Background
-from ..segments import Segments
-from ..significance import Significance
+from ..errors import collecting_warnings, warn
+from ..events import event_table
 from ..sources import GroupTest
 from ..triggers import Triggers
-from .analysis import ALL_TIME, CurveOptions, background_of, significance_of
+from .analysis import ALL_TIME, Analysis
+from .description import hashes_of
+from .duration import long_run_notice
 from .inputs import Source, check_rounding, count_outside
-from .origin import Origin, Record, Shard, coverage_of, equal_columns, ring_digests
-from .prepared import Prepared, prepare
+from .prepared import Prepared, equal_columns, prepare
+from .zero_lag import zero_lag_of
+
+Result = TypeVar("Result")
 
 _UNEVENNESS = 1.25  # how far above its fair share of time a range of rings may be
 
 
-@dataclasses.dataclass(frozen=True)
-class Request:
-    """All that a run needs but the triggers."""
-
-    timing: NetworkTiming  # of zero lag; the slide_table's may have less live time
-    slide_table: SlideTable
-    cuts: Sequence[Cut]
-    rank: Ranking
-    span: Segments | None
-    threshold: float | None
-    curve: CurveOptions | None  # None asks for a Background
-
-    @property
-    def splits_by_group(self) -> bool:
-        return bool(equal_columns(self.cuts)) and (self.curve is None or self.curve.cluster is None)
-
-    def record(self, prepared: Prepared, settings: dict[str, Any], identity: dict[str, Any]) -> Record:
-        coverage = coverage_of(prepared, equal_columns(self.cuts))
-        return Record(settings, [identity], [coverage], ring_digests(prepared.slide_table))
-
-    def answer(
-        self, prepared: Prepared, zero_lag: Prepared, origin: Origin, owned: tuple[int, int] = ALL_TIME
-    ) -> Background | Significance:
-        if self.curve is None:
-            return background_of(prepared, self.threshold, origin)
-        return significance_of(prepared, zero_lag, self.curve, origin, owned)
-
-
 class Piece(NamedTuple):
+    number: int  # from 1
     rings: slice
     owned: tuple[int, int]  # ticks; the pieces of one group part tile all time
     group_part: int
     group_parts: int
 
 
-def split(request: Request, count: int) -> list[Piece]:
+def split(analysis: Analysis, count: int) -> list[Piece]:
     """Exactly `count` pieces. If there are too few rings and no groups, some are empty."""
-    starts, lengths, _ = request.slide_table.rings
+    starts, lengths, _ = analysis.slide_table.rings
     options = [count]
-    if request.splits_by_group:
+    if analysis.splits_by_group:
         options = [parts for parts in range(math.isqrt(count), 0, -1) if count % parts == 0]
     before = np.concatenate([[0], np.cumsum(lengths)])
     for ring_parts in options:
@@ -87,24 +60,28 @@ def split(request: Request, count: int) -> list[Piece]:
         *(int(starts[cut]) if cut < len(starts) else ALL_TIME[1] for cut in cuts[1:-1]),
         ALL_TIME[1],
     ]
+    stretches = zip(itertools.pairwise(cuts), itertools.pairwise(times), strict=True)
     return [
-        Piece(slice(*rings), owned, part, count // ring_parts)
-        for rings, owned in zip(itertools.pairwise(cuts), itertools.pairwise(times), strict=True)
-        for part in range(count // ring_parts)
+        Piece(number, slice(*rings), owned, part, count // ring_parts)
+        for number, ((rings, owned), part) in enumerate(itertools.product(stretches, range(count // ring_parts)), 1)
     ]
 
 
-class Selection(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class Selected:
+    """Some of a detector's triggers, and their rows among all."""
+
     triggers: Triggers
     rows: Ints
 
 
-def select(request: Request, piece: Piece, name: str, source: Source) -> Selection:
+def select(analysis: Analysis, piece: Piece, name: str, source: Source) -> Selected:
     """The triggers that a piece needs of one detector."""
-    grouping = equal_columns(request.cuts) if piece.group_parts > 1 else []
+    grouping = equal_columns(analysis.cuts) if piece.group_parts > 1 else []
     by_time = piece.owned != ALL_TIME
     # A candidate's survival depends on events within the cluster window, and they on triggers near theirs.
-    margin = 2 * int(request.timing.windows.max()) + 1 + (request.curve.cluster or 0) if request.curve else 0
+    margin = 2 * int(analysis.timing.windows.max()) + 1 + (analysis.settings.cluster_ticks or 0)
+    margin *= analysis.settings.keep is not None
 
     def in_part(*columns: Column) -> Bools:
         return np.asarray(group_keys(columns) % piece.group_parts == piece.group_part)
@@ -124,42 +101,60 @@ def select(request: Request, piece: Piece, name: str, source: Source) -> Selecti
 
     if isinstance(source, Triggers):
         rows = np.flatnonzero(wanted(source))
-        return Selection(source.select(rows), rows)
-    return Selection(*source._read_part(wanted, GroupTest(grouping[0], in_part) if len(grouping) == 1 else None))
+        return Selected(source.select(rows), rows)
+    return Selected(*source._read_part(wanted, GroupTest(grouping[0], in_part) if len(grouping) == 1 else None))
 
 
-class Outcome(NamedTuple):
-    result: Any  # a Background or a Significance
+@dataclasses.dataclass(frozen=True)
+class Finished(Generic[Result]):
+    result: Result
     warnings: list[str]
     outside: dict[str, tuple[int, int]]  # for triggers read here: how many lie outside the segments, of how many
 
 
+#: What to do with a piece, given its unshifted triggers and their rows among all.
+Work = Callable[[Analysis, Piece, Prepared, Mapping[str, Ints]], Result]
+
+
 def run_piece(
-    request: Request,
-    piece: Piece,
-    sources: Mapping[str, Source | Selection],
-    settings: dict[str, Any],
-    identity: dict[str, Any],
-    shard: Shard,
-    threads: int | None,
-) -> Outcome:
-    timing = request.timing
+    work: Work[Result], analysis: Analysis, piece: Piece, threads: int | None, *sources: Source | Selected
+) -> Finished[Result]:
+    timing, detectors, rows, outside = analysis.timing, {}, {}, {}
     with collecting_warnings() as warnings:
-        selections = {
-            name: source if isinstance(source, Selection) else select(request, piece, name, source)
-            for name, source in sources.items()
-        }
-        detectors = {name: selection.triggers for name, selection in selections.items()}
+        for name, source, segments in zip(timing.names, sources, timing.segments, strict=True):
+            own = source if isinstance(source, Selected) else select(analysis, piece, name, source)
+            detectors[name], rows[name] = own.triggers, own.rows
+            if not isinstance(source, Triggers | Selected):
+                outside[name] = count_outside(own.triggers.ticks, segments, analysis.span)
         check_rounding(detectors, timing)
-        outside = {
-            name: count_outside(detectors[name].ticks, segments, request.span)
-            for name, segments in zip(sources, timing.segments, strict=True)
-            if not isinstance(sources[name], Triggers | Selection)
-        }
-        zero_lag = prepare(detectors, request.cuts, request.rank, resolve_threads(threads), lambda _: timing)
-        prepared = zero_lag.with_slides(request.slide_table.of_rings(piece.rings))
-        record = dataclasses.replace(request.record(prepared, settings, identity), shards=[shard] * (shard.of > 1))
-        result = request.answer(prepared, zero_lag, Origin(record), piece.owned)
-    if isinstance(result, Significance):
-        result = with_rows(result, [selection.rows for selection in selections.values()])
-    return Outcome(result, warnings, outside)
+        zero_lag = prepare(detectors, analysis.cuts, analysis.ranking, resolve_threads(threads), lambda _: timing)
+        return Finished(work(analysis, piece, zero_lag, rows), warnings, outside)
+
+
+def zero_lag_ticks(analysis: Analysis, piece: Piece, zero_lag: Prepared, rows: Mapping[str, Ints]) -> Ints:
+    ticks: Ints = event_table(zero_lag_of(zero_lag, None, None))["time"]
+    return ticks[(ticks >= piece.owned[0]) & (ticks < piece.owned[1])]
+
+
+@dataclasses.dataclass(frozen=True)
+class AnswerPiece:
+    identity: Identity
+    run: str
+    pieces: int
+    first: int  # this piece tells if the whole will take long
+    in_turn: float  # how many pieces a worker has to do
+    announce: Callable[[str], None] = warn
+
+    def __call__(self, analysis: Analysis, piece: Piece, zero_lag: Prepared, rows: Mapping[str, Ints]) -> Record:
+        prepared = zero_lag.with_slides(analysis.slide_table.of_rings(piece.rings))
+        if piece.number == self.first and (notice := long_run_notice(prepared, analysis.settings, self.in_turn)):
+            self.announce(notice)
+        shards = [Shard(self.run, piece.number, self.pieces)] * (self.pieces > 1)
+        run = Run(analysis.settings, hashes_of(prepared, self.identity), shards)
+        record = analysis.answer(prepared, zero_lag, run, piece.owned, has_all_groups=piece.group_parts == 1)
+        if isinstance(record, SignificanceRecord):
+            for (name, own), triggers in zip(rows.items(), record.triggers or (), strict=True):
+                triggers["index"] = own.take(triggers["index"])
+                if (table := record.zero_lag.table) is not None:
+                    table[f"index_{name}"] = np.append(own, -1).take(table[f"index_{name}"])
+        return record

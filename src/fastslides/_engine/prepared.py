@@ -15,7 +15,7 @@ from .._util import parallel
 from .._util.compiled import core
 from .._util.types import Ints
 from ..batch import Batch
-from ..cuts import Cut, CutFunction, sort_cuts
+from ..cuts import Cut, CutFunction, Equal, sort_cuts
 from ..triggers import Triggers
 from .sorted_triggers import Extent, SortedTriggers, arrange
 from .tasks import usable_threads
@@ -30,6 +30,7 @@ class Prepared:
     ranking: Ranking
     threads: int
     slide_table: SlideTable
+    equal: Sequence[str] = ()  # the columns that group the triggers
 
     def with_slides(self, slide_table: SlideTable) -> Prepared:
         """The same triggers for other slides, whose live time may be less."""
@@ -101,4 +102,9 @@ def prepare(
         for d, (own, extent) in sorted(arranged.items())
     ]
     slide_table = zero_lag_table(timing)
-    return Prepared(detectors, ordered, sorted_cuts.kernel, sorted_cuts.functions, ranking, threads, slide_table)
+    kernel_cuts, functions = sorted_cuts.kernel, sorted_cuts.functions
+    return Prepared(detectors, ordered, kernel_cuts, functions, ranking, threads, slide_table, equal_columns(cuts))
+
+
+def equal_columns(cuts: Sequence[Cut]) -> list[str]:
+    return sorted({cut.column for cut in cuts if isinstance(cut, Equal)})

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._util.columns import numbers_of, refuse_rows
+from .._util.compiled import core
 from .._util.types import Floats
 from ..batch import Batch
 from ..errors import InputError
@@ -63,7 +64,9 @@ class Ranking:
     def ranks_of(self, batch: Batch) -> Floats:
         if not self:
             raise InputError(NO_RANK)
-        if self.function is None or not len(batch):
+        if not len(batch):
+            return np.zeros(0)
+        if self.function is None:
             return self._from_terms(batch)
         ranks = np.asarray(self.function(batch))
         if ranks.shape != (len(batch),) or ranks.dtype.kind not in "fiu":
@@ -77,13 +80,17 @@ class Ranking:
                 f"the rank function returned {ranks[bad]} for the rows {_rows_at(batch, bad)}: return finite numbers"
                 " (columns are NaN where a detector takes no part, which is row -1)"
             )
+        if self.column is not None and (above := ranks > (bounds := self._from_terms(batch))).any():
+            bad = int(np.argmax(above))
+            raise InputError(
+                f"the rank function returned {ranks[bad]} for the rows {_rows_at(batch, bad)}, which is above its"
+                f" bound {bounds[bad]}, so louder events may have been skipped: give a bound that always holds,"
+                " with room for rounding"
+            )
         return np.ascontiguousarray(ranks, np.float64)
 
     def _from_terms(self, batch: Batch) -> Floats:
-        sums = np.zeros(len(batch))
-        for terms, rows in zip(self.terms, batch.index.values(), strict=False):
-            if len(terms):
-                sums += np.where(rows >= 0, terms.take(rows), 0)
+        sums = core.sum_terms([np.ascontiguousarray(rows, np.int32) for rows in batch.index.values()], self.terms)
         return np.sqrt(sums) if self.squared else sums
 
 

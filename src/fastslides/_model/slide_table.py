@@ -74,7 +74,22 @@ class SlideTable:
 
     def narrowed(self, first: Ints | int, last: Ints | int) -> SlideTable:
         """Only the slides with k in [first, last], which may differ by ring."""
-        return dataclasses.replace(self, first=np.maximum(self.first, first), last=np.minimum(self.last, last))
+        first, last = np.maximum(self.first, first), np.minimum(self.last, last)
+        return dataclasses.replace(self, first=np.where(first > last, 1, first), last=np.where(first > last, 0, last))
+
+    def thinned(self, every: int) -> SlideTable:
+        """Only the slides whose k is a multiple of `every`, now numbered by k / every."""
+        if every == 1:
+            return self
+        strides = None if self.strides is None else self.strides * every
+        offsets = None if self.offsets is None else self.offsets[every - 1 :: every].copy()
+        first, last = -(-self.first // every), self.last // every
+        return dataclasses.replace(self, first=first, last=last, strides=strides, offsets=offsets)
+
+    @property
+    def slides_by_ring(self) -> Ints:
+        has_zero = (self.first <= 0) & (self.last >= 0) & (not self.signed)
+        return np.asarray(np.maximum(self.last - self.first + 1, 0) - has_zero)
 
     def of_rings(self, rings: slice) -> SlideTable:
         own = Rings(self.rings.starts[rings], self.rings.lengths[rings], self.rings.members[rings])
@@ -100,6 +115,11 @@ class SlideTable:
             return np.asarray(self.offsets[numbers - 1, detector])
         assert self.strides is not None
         return np.asarray(self.multiples(numbers) * self.strides[detector])
+
+
+def slide_numbers(multiples: Ints) -> Ints:
+    """The numbers by which users know the regular linear slides with these k."""
+    return np.where(multiples > 0, 2 * multiples - 1, -2 * multiples)
 
 
 def zero_lag_table(timing: NetworkTiming) -> SlideTable:

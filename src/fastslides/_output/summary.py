@@ -81,7 +81,7 @@ def background_lines(background: Background, level: float, planner: Planner | No
     errors = []
     if rate > 0:
         errors.append(f"{error / rate:.2%} measured")
-        if planner is not None and background._origin.record.settings.get("cluster") is None:
+        if planner is not None and background.settings.get("cluster") is None:
             with collecting_warnings():
                 predicted = planner.predicted_error(rate, background.slide_count)
             errors.append(f"{predicted / rate:.2%} by the paper's formula")

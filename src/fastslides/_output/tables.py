@@ -21,7 +21,7 @@ def is_hdf5(path: str | os.PathLike[str]) -> bool:
 def write_table(table: Table, path: str | os.PathLike[str]) -> None:
     """HDF5 if the name ends that way, and otherwise CSV."""
     if is_hdf5(path):
-        from ..storage import write_hdf5
+        from .._util.hdf5 import write_hdf5
 
         write_hdf5(path, dict(zip(_hdf5_names(table), table.values(), strict=True)), {})
         return

@@ -32,4 +32,4 @@ def count_interval(count: ArrayLike, variance: ArrayLike, largest: ArrayLike, le
 
 
 def effective_counts(count: ArrayLike, variance: ArrayLike) -> Floats:
-    return np.asarray(np.asarray(count, np.float64) ** 2 / np.maximum(np.asarray(variance, np.float64), 1))
+    return np.asarray(np.asarray(count, np.float64) ** 2 / np.maximum(np.asarray(variance, np.float64), 1e-300))

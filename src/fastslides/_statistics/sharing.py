@@ -1,112 +1,123 @@
-"""The variance of a count from lists of coincidences, by inclusion and exclusion over shared triggers."""
+"""The variance of a count from lists of events, by inclusion and exclusion over the triggers that they share."""
 
 from __future__ import annotations
 
 import itertools
+import threading
 from collections.abc import Sequence
 
 import numpy as np
 
 from .._model.slide_table import SlideTable
+from .._util import parallel
 from .._util.compiled import core
-from .._util.types import Floats, Ints
+from .._util.types import Bools, Floats, Ints, Rows
 from .totals import Totals
 
 
-def running_variance(index: Sequence[Ints]) -> tuple[Ints, Ints]:
-    """The variance, and the most coincidences on one trigger, of the first 1, 2, 3, ... coincidences."""
-    size = len(index[0])
-    sharers, most = np.zeros((2, size), np.int64)
-    triggers = [_compact(rows) for rows in index]
+def running_variance(index: Sequence[Rows], shares_pairs: bool = True) -> tuple[Ints, Rows]:
+    """What each event adds to the variance of those before it, and the most events so far on one of its triggers.
 
-    def add_subsets(events: Ints, keys: Ints, first: int, sign: int) -> None:
+    `index` numbers each detector's triggers closely. Without `shares_pairs`, no two events have two in common.
+    """
+    sharers, most = np.zeros(len(index[0]), np.int64), np.zeros(len(index[0]), np.int32)
+
+    def add_subsets(events: Ints, keys: Rows, first: int, sign: int) -> None:
         """`keys` are equal for the `events` that share all their triggers in some earlier detectors."""
-        for detector in range(first, len(triggers)):
-            own = triggers[detector][events]
+        for detector in range(first, len(index)):
+            own = index[detector][events]
             present = np.flatnonzero(own >= 0)
-            joint = keys[present] * (int(own.max(initial=0)) + 1) + own[present]
-            ordered = np.sort(joint)
-            if (ordered[1:] == ordered[:-1]).any():
-                _, joint, sizes = np.unique(joint, return_inverse=True, return_counts=True)
-                sharers[events[present]] += sign * core.count_earlier(joint, len(sizes))
-                shared = sizes[joint] > 1
-                add_subsets(events[present[shared]], joint[shared], detector + 1, -sign)
+            joint = keys[present].astype(np.int64) * (int(own.max(initial=0)) + 1) + own[present]
+            if len(shared := _repeated(joint)):
+                distinct, numbers = np.unique(joint[shared], return_inverse=True)
+                numbers, sharing = numbers.astype(np.int32), events[present[shared]]
+                sharers[sharing] += sign * core.count_earlier(numbers, len(distinct))
+                add_subsets(sharing, numbers, detector + 1, -sign)
 
-    for detector, rows in enumerate(triggers):
+    for detector, rows in enumerate(index):
         earlier = core.count_earlier(rows, int(rows.max(initial=0)) + 1)
         sharers += earlier
-        np.maximum(most, earlier + 1, out=most)
-        if detector + 1 < len(triggers):
+        np.maximum(most, earlier, out=most)
+        if shares_pairs and detector + 1 < len(index):
             events = np.flatnonzero(rows >= 0)
             add_subsets(events, rows[events], detector + 1, -1)
-    return np.cumsum(2 * sharers + 1), np.maximum.accumulate(most)
+    return 2 * sharers + 1, most + 1
 
 
-def _compact(rows: Ints) -> Ints:
-    """The same triggers under numbers small enough to index a table."""
-    if rows.max(initial=0) <= 8 * len(rows):
-        return np.ascontiguousarray(rows)
-    return np.where(rows < 0, -1, np.unique(rows, return_inverse=True)[1])
+def _repeated(keys: Ints) -> Ints:
+    """The places of the keys that occur more than once."""
+    ordered = np.sort(keys)
+    twice = ordered[1:][ordered[1:] == ordered[:-1]]
+    return np.flatnonzero(np.isin(keys, twice)) if len(twice) else twice
 
 
 class SlideBySlideTally:
-    """Totals at several thresholds from coincidences that arrive in whole slides."""
+    """Totals at several thresholds from events that arrive in whole slides, from any thread."""
 
-    def __init__(self, slide_table: SlideTable, sizes: Sequence[int], thresholds: Sequence[float]) -> None:
-        self._thresholds = np.array(thresholds)
-        self._levels = len(thresholds)
-        self._ring_counts = np.zeros((len(slide_table.first), self._levels), np.int64)
-        self._singles = [np.zeros((self._levels, size), np.uint32) for size in sizes]
-        self._settled = [0] * self._levels
-        self._subsets = [
-            subset for size in range(2, len(sizes) + 1) for subset in itertools.combinations(range(len(sizes)), size)
-        ]
-        recurring = {pair for pair in itertools.combinations(range(len(sizes)), 2) if _can_recur(slide_table, *pair)}
-        # Rows of (triggers..., level, how often), for the sets of triggers that a later slide may hold again.
+    def __init__(self, slide_table: SlideTable, ticks: Sequence[Ints], thresholds: Sequence[float]) -> None:
+        self._slide_table, self._ticks, self._thresholds = slide_table, ticks, np.array(thresholds)
+        self._shape = (len(slide_table.first), len(thresholds))
+        self._ring_counts, self._overcount = np.zeros((2, *self._shape), np.int64)
+        #: By detector, input row and highest threshold reached.
+        self.on_triggers = [np.zeros((len(own), len(thresholds)), np.uint32) for own in ticks]
+        self._locks = [threading.Lock() for _ in range(len(ticks) + 1)]
+        detectors = range(len(ticks))
+        subsets = [own for size in range(2, len(ticks) + 1) for own in itertools.combinations(detectors, size)]
+        recurring = {pair for pair in itertools.combinations(detectors, 2) if _can_recur(slide_table, *pair)}
+        # Rows of (ring, triggers..., threshold, how often), for the sets of triggers that a later slide may hold again.
         self._open = {
-            subset: np.zeros((0, len(subset) + 2), np.int64)
-            for subset in self._subsets
+            subset: np.zeros((0, len(subset) + 3), np.int64)
+            for subset in subsets
             if recurring.issuperset(itertools.combinations(subset, 2))
         }
+        self._subsets = [subset for subset in subsets if subset in self._open or len(subset) < len(ticks)]
 
-    def add(self, rings: Ints, index: Sequence[Ints], ranks: Floats) -> None:
-        """`ranks` must reach the lowest threshold."""
-        levels = np.searchsorted(self._thresholds, ranks, "right") - 1
-        np.add.at(self._ring_counts, (rings, levels), 1)
-        for counts, rows in zip(self._singles, index, strict=True):
-            np.add.at(counts.ravel(), (levels * counts.shape[1] + rows)[rows >= 0], np.uint32(1))
-        for subset in self._subsets:
-            present = np.flatnonzero(np.all([index[d] >= 0 for d in subset], axis=0))
-            columns = [*(index[d][present] for d in subset), levels[present], np.ones(len(present), np.int64)]
-            if subset in self._open:
-                self._open[subset] = _combined(np.concatenate([self._open[subset], np.column_stack(columns)]))
-            else:
-                self._settled = self._with_subset(self._settled, columns, distinct=len(subset) == len(index))
+    def add(self, rings: Rows, index: Sequence[Rows], ranks: Floats, counted: Bools) -> None:
+        """The `ranks` of the `counted` events must reach the lowest threshold."""
+        reached = core.highest_reached(ranks, counted, self._thresholds)
+        for lock, counts, rows in zip(self._locks, self.on_triggers, index, strict=False):
+            with lock:
+                core.count_into(counts, rows, reached)
+        ring_counts = np.zeros(self._shape, np.uint32)
+        core.count_into(ring_counts, rings, reached)
+        shared = {subset: self._shared_rows(subset, rings, index, reached) for subset in self._subsets}
+        with self._locks[-1]:
+            self._ring_counts += ring_counts
+            for subset, own in shared.items():
+                if subset in self._open:
+                    self._open[subset] = _combined(np.concatenate([self._open[subset], own]))
+                else:
+                    self._take_off(own)
 
-    def _with_subset(self, sums: list[int], columns: Sequence[Ints], distinct: bool = False) -> list[int]:
-        *triggers, levels, weights = columns
-        if distinct:
-            squares = np.bincount(levels, minlength=self._levels)[::-1].cumsum()[::-1].tolist()
-        else:
-            keys = _keys(triggers)
-            squares = [
-                _sum_of_squares(np.bincount(keys[levels >= level], weights[levels >= level]).astype(np.int64))
-                for level in range(self._levels)
-            ]
-        return [total - (-1) ** len(triggers) * square for total, square in zip(sums, squares, strict=True)]
+    def _shared_rows(self, subset: tuple[int, ...], rings: Rows, index: Sequence[Rows], reached: Rows) -> Ints:
+        events = np.flatnonzero(np.all([reached >= 0, *(index[d] >= 0 for d in subset)], axis=0))
+        if subset not in self._open:
+            first, second = (index[d][events].astype(np.int64) for d in subset[:2])
+            events = events[_repeated(first << 31 | second)]
+        columns = [rings[events], *(index[d][events] for d in subset), reached[events], np.ones(len(events), np.int64)]
+        return np.column_stack(columns)
+
+    def _take_off(self, rows: Ints) -> None:
+        """Allow for the pairs of different events that share all the triggers in these rows."""
+        *identity, reached, times = rows.T
+        keys = _keys(identity)
+        rings = np.zeros(int(keys.max(initial=-1)) + 1, np.int64)
+        rings[keys] = identity[0]
+        for place in range(int(reached.max(initial=-1)) + 1):
+            events = np.bincount(keys, times * (reached >= place)).astype(np.int64)
+            np.add.at(self._overcount[:, place], rings, (-1) ** (len(identity) - 1) * events * (events - 1))
 
     def totals(self) -> Totals:
-        variances, largest = list(self._settled), [0] * self._levels
+        """Call it once, at the end."""
         for rows in self._open.values():
-            variances = self._with_subset(variances, list(rows.T))
-        for counts in self._singles:
-            reached = np.zeros(counts.shape[1], np.int64)
-            for level in reversed(range(self._levels)):
-                reached += counts[level]
-                variances[level] += _sum_of_squares(reached)
-                largest[level] = max(largest[level], int(reached.max(initial=0)))
-        counts = self._ring_counts[:, ::-1].cumsum(axis=1)[:, ::-1]
-        return Totals(counts, 0.0 * counts, 0 * counts + largest, tuple(variances))
+            self._take_off(rows)
+        tally = core.Tally(self._slide_table.compiled, self._thresholds, None, parallel.poll)
+        for counts, ticks in zip(self.on_triggers, self._ticks, strict=True):
+            core.tally_shared(tally, counts, self._slide_table.rings.starts.searchsorted(ticks, "right") - 1)
+        ring_counts = self._ring_counts[:, ::-1].cumsum(axis=1)[:, ::-1]
+        rest = ring_counts - self._overcount
+        alone = Totals(ring_counts, rest.astype(np.float64), 0 * rest, tuple(rest.sum(axis=0).tolist()))
+        return Totals(*tally.result()).plus(alone)
 
 
 def _can_recur(slide_table: SlideTable, a: int, b: int) -> bool:
@@ -119,8 +130,8 @@ def _can_recur(slide_table: SlideTable, a: int, b: int) -> bool:
     if not slide_table.circular:
         return bool((np.diff(np.sort(shifts)) <= reach).any())
     for length in np.unique(slide_table.rings.lengths):
-        around = np.sort(shifts % length)
-        if (np.diff(around, append=around[0] + length) <= reach).any():
+        in_ring = np.sort(shifts % length)
+        if (np.diff(in_ring, append=in_ring[0] + length) <= reach).any():
             return True
     return False
 
@@ -140,8 +151,3 @@ def _combined(rows: Ints) -> Ints:
     combined[keys] = rows
     combined[:, -1] = np.bincount(keys, rows[:, -1])
     return combined
-
-
-def _sum_of_squares(counts: Ints) -> int:
-    high, low = np.divmod(counts * counts, 1 << 31)
-    return (int(high.sum()) << 31) + int(low.sum())

@@ -14,6 +14,7 @@ from typing import Any
 from ..errors import InputError
 from ..merging import merge
 from ..results import Background
+from ..significance import warn_if_doubtful
 from ..storage import load
 from . import running
 
@@ -29,5 +30,5 @@ def run(arguments: argparse.Namespace) -> str:
     result = merge(parts, partial=arguments.partial)
     if arguments.open_box and isinstance(result, Background):
         raise InputError("a saved background holds no zero lag: leave out --open-box, or merge significances")
-    (result if isinstance(result, Background) else result.background)._warn_if_doubtful()
+    warn_if_doubtful(result)
     return running.finish(arguments, result)

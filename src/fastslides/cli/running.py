@@ -17,8 +17,8 @@ from .._util.types import Table
 from ..errors import InputError, import_extra
 from ..network import Network
 from ..report import write_report
-from ..results import NO_LIVETIME, Background
-from ..significance import Significance
+from ..results import Background
+from ..significance import Significance, record_of
 from ..slides import Slides
 from . import outputs, values
 
@@ -79,7 +79,7 @@ def finish(
     background = result if isinstance(result, Background) else result.background
     shard = getattr(arguments, "shard", None)
     if not background.livetime and not shard:
-        raise InputError(NO_LIVETIME)
+        raise InputError(record_of(result).run.why_no_livetime)
     if isinstance(result, Significance) and arguments.open_box and candidates is None:
         candidates = result.candidates(arguments.level)
     _write_output(arguments, result, candidates)

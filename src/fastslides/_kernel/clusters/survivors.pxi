@@ -1,44 +1,120 @@
-# Which events have nothing louder nearby, and how often each trigger has come up before.
+# Which events have nothing louder nearby in their slide and ring. Uses EventTriggers and sort_entries.
+#
+# One sort on a key made of the slide and the leading bits of the time sets apart the events that are alone, which
+# most are. Only the runs of events that may be close are then looked at in full.
 
 
-def loudest_nearby(
-    const int64_t[::1] series, const int64_t[::1] times, const int64_t[::1] fractions,
-    const double[::1] ranks, int64_t reach,
-):
-    """Mark the events that none of the same series within `reach` outranks; ties go to the earlier.
-
-    Events come sorted by series, time and fraction of a tick.
-    """
-    cdef Size size = ranks.shape[0], i, depth = 0, other
-    survives = np.ones(size, np.uint8)
-    cdef uint8_t[::1] result = survives
-    cdef Scratch[Size] room
-    cdef Span[Size] stack = room.take(size)
-    with nogil:
-        # The stack holds the events that nothing later has outranked, so each meets its nearest rivals.
-        for i in range(size):
-            if i and series[i] != series[i - 1]:
-                depth = 0
-            while depth:
-                other = stack[depth - 1]
-                if times[i] - times[other] + (fractions[i] > fractions[other]) <= reach:
-                    result[other if ranks[other] < ranks[i] else i] = False
-                if ranks[other] >= ranks[i]:
-                    break
-                depth -= 1
-            stack[depth] = i
-            depth += 1
-    return survives.view(np.bool_)
+cdef struct Rival:
+    int64_t slide, time
+    double rank
+    int32_t ring, fraction, event
+    int32_t[3] unused  # Scratch needs a power of two
+    vector[Span[int32_t]]* index  # to break ties
+    vector[Span[int64_t]]* ticks
 
 
-def count_earlier(const int64_t[::1] keys, Size limit):
-    """For each key in [0, limit), how many equal ones come before it; 0 for negative keys."""
-    earlier = np.zeros(keys.shape[0], np.int64)
-    cdef int64_t[::1] result = earlier, seen = np.zeros(limit, np.int64)
+cdef extern from "<algorithm>" nogil:
+    void sort_by "std::sort"(Rival*, Rival*, bint (*)(const Rival&, const Rival&) noexcept nogil)
+
+
+cdef bint comes_first(const Rival& a, const Rival& b) noexcept nogil:
+    """Events at the very same time are told apart by their triggers, never by the order they were found in."""
+    if a.slide != b.slide:
+        return a.slide < b.slide
+    if a.time != b.time:
+        return a.time < b.time
+    if a.fraction != b.fraction:
+        return a.fraction < b.fraction
+    cdef size_t d
+    cdef int32_t i, j
+    for d in range(a.index.size()):
+        i, j = a.index[0][d][a.event], a.index[0][d][b.event]
+        if (i < 0) != (j < 0):
+            return j < 0
+        if i >= 0 and a.ticks[0][d][i] != a.ticks[0][d][j]:
+            return a.ticks[0][d][i] < a.ticks[0][d][j]
+    for d in range(a.index.size()):
+        i, j = a.index[0][d][a.event], a.index[0][d][b.event]
+        if i != j:
+            return i < j
+    return a.event < b.event
+
+
+cdef void mark_outranked(Span[Rival] rivals, int64_t reach, Span[uint8_t] survives) noexcept nogil:
+    """`rivals` are in order. They are overwritten by a stack of those that nothing later has outranked."""
+    cdef Size i, depth = 0
+    cdef Rival rival
+    cdef Rival* other
+    for i in range(rivals.size):
+        rival = rivals[i]
+        if depth and (rivals[0].slide != rival.slide or rivals[0].ring != rival.ring):
+            depth = 0
+        while depth:
+            other = &rivals[depth - 1]
+            if rival.time - other.time + (rival.fraction > other.fraction) <= reach:
+                survives[other.event if other.rank < rival.rank else rival.event] = False
+            if other.rank >= rival.rank:
+                break
+            depth -= 1
+        rivals[depth] = rival
+        depth += 1
+
+
+cdef int64_t fill_keys(Span[Entry] entries, Span[int64_t] slides, Span[int64_t] times, int64_t reach) noexcept nogil:
+    """Keys in the order of slide and time. Returns the most by which those of two rivals can differ."""
+    cdef int64_t first = INT64_MAX, last = INT64_MIN, earliest = INT64_MAX, latest = INT64_MIN
     cdef Size i
+    for i in range(entries.size):
+        first, last = min(first, slides[i]), max(last, slides[i])
+        earliest, latest = min(earliest, times[i]), max(latest, times[i])
+    cdef int shift = min(max(bit_length(last - first) + bit_length(latest - earliest) - 62, 0), 63)
+    cdef int64_t per_slide = (<uint64_t>(latest - earliest) >> shift) + 1
+    for i in range(entries.size):
+        entries[i] = Entry((slides[i] - first) * per_slide + (<uint64_t>(times[i] - earliest) >> shift), i, 0)
+    return (reach >> shift) + 1
+
+
+def find_survivors(
+    const int64_t[::1] slides, const int32_t[::1] rings, const int64_t[::1] times, const int32_t[::1] fractions,
+    const double[::1] ranks, EventTriggers triggers, int64_t reach, poll,
+):
+    """Mark the events that none of the same slide and ring within `reach` outranks. Ties go to the earlier."""
+    cdef Size size = ranks.shape[0], start = 0, stop, i, event, tied
+    result = np.ones(size + 1, np.uint8)
+    cdef uint8_t[::1] view = result
+    cdef Span[uint8_t] survives = span_of[uint8_t](&view[0], size)
+    cdef Worker worker = Worker(poll)
+    cdef Scratch[Entry] keyed_scratch, ordered_scratch
+    cdef Scratch[Rival] rival_scratch
+    cdef Span[Entry] keyed = keyed_scratch.take(size), ordered = ordered_scratch.take(size)
+    cdef Span[int64_t] all_slides = ints(slides), all_times = ints(times)
+    cdef Span[Rival] rivals
+    cdef Rival* rival
+    cdef int64_t near
     with nogil:
-        for i in range(keys.shape[0]):
-            if keys[i] >= 0:
-                result[i] = seen[keys[i]]
-                seen[keys[i]] += 1
-    return earlier
+        near = fill_keys(keyed, all_slides, all_times, reach)
+        sort_entries(worker, keyed, ordered)
+        for stop in range(1, size + 1):
+            if stop < size and ordered[stop].key - ordered[stop - 1].key <= near:
+                continue
+            if stop - start > 1:
+                rivals = rival_scratch.take(stop - start)
+                tied = 0
+                for i in range(rivals.size):
+                    event, rival = ordered[start + i].index, &rivals[i]
+                    rival.slide, rival.time, rival.rank = slides[event], times[event], ranks[event]
+                    rival.ring, rival.fraction, rival.event = rings[event], fractions[event], event
+                    rival.index, rival.ticks = &triggers.index, &triggers.ticks
+                    if i + 1 == rivals.size or ordered[start + i + 1].key != ordered[start + i].key:
+                        if tied < i:
+                            sort_by(&rivals[tied], rival + 1, comes_first)
+                        tied = i + 1
+                mark_outranked(rivals, reach, survives)
+            start = stop
+    return result[:size].view(np.bool_)
+
+
+def loudest_nearby(series, times, fractions, ranks, reach):
+    """find_survivors for single triggers, each series by itself."""
+    zeros = np.zeros(len(ranks), np.int32)
+    return find_survivors(series, zeros, times, zeros, ranks, EventTriggers((), ()), reach, int)

@@ -1,0 +1,80 @@
+# Where listed coincidences lie: the ring, and the mean of their shifted times. Uses SlideTable.
+
+cdef enum:
+    FRACTION_BITS = 30
+
+
+cdef inline Span[int32_t] short_ints(const int32_t[::1] array):
+    return span_of[int32_t](&array[0] if array.shape[0] else NULL, array.shape[0])
+
+
+@cython.final
+cdef class EventTriggers:
+    """The triggers of some events: by detector, each event's row or -1, and the ticks of all rows."""
+
+    cdef vector[Span[int32_t]] index
+    cdef vector[Span[int64_t]] ticks
+    cdef object owners
+
+    def __init__(self, index, ticks):
+        self.owners = (tuple(index), tuple(ticks))
+        for rows, own in zip(*self.owners):
+            self.index.push_back(short_ints(rows))
+            self.ticks.push_back(ints(own))
+
+
+cdef inline int64_t wrap_nearby(int64_t value, int64_t period) noexcept nogil:
+    """wrap, without a division if `value` is less than a period out of range."""
+    value += period * (<int64_t>(value < 0) - <int64_t>(value >= period))
+    return value if 0 <= value < period else wrap(value, period)
+
+
+def place_events(SlideTable table, const int64_t[::1] numbers, EventTriggers triggers):
+    """Each event's slide as k, its ring, and its time as whole ticks and a fraction of one, in FRACTION_BITS."""
+    cdef Size size = numbers.shape[0], detectors = triggers.index.size(), i, d, ring = 0, present
+    result = np.empty(size, np.int64), np.empty(size, np.int32), np.empty(size, np.int64), np.empty(size, np.int32)
+    cdef Span[int64_t] slides = ints(result[0]), times = ints(result[2]), starts = ints(table.starts)
+    cdef Span[int32_t] rings = short_ints(result[1]), fractions = short_ints(result[3])
+    cdef int64_t slide, time, lead, leads, whole, first = 0, start = 0, length = 0
+    cdef bint circular = table.circular, interleaved = table.interleaved()
+    with nogil:
+        for i in range(size):
+            slide = numbers[i]
+            if interleaved:
+                slide = (slide + 1) >> 1 if slide & 1 else -(slide >> 1)
+            present = leads = 0
+            for d in range(detectors):
+                if triggers.index[d][i] < 0:
+                    continue
+                time = triggers.ticks[d][triggers.index[d][i]]
+                if present:
+                    lead = time + table.offset(slide, d) - first
+                    leads += wrap_nearby(lead + (length >> 1), length) - (length >> 1) if circular else lead
+                else:
+                    if circular and not start <= time < start + length:
+                        ring = count_before(starts, 0, time + 1) - 1
+                        start, length = starts[ring], table.lengths[ring]
+                    first = time + table.offset(slide, d)
+                present += 1
+            if present == 2:
+                whole, fractions[i] = leads >> 1, (leads & 1) << (FRACTION_BITS - 1)
+            else:
+                whole = floor_divide(leads, present)
+                fractions[i] = ((leads - whole * present) << FRACTION_BITS) // present
+            slides[i], rings[i] = slide, ring
+            times[i] = start + wrap_nearby(first + whole - start, length) if circular else first + whole
+    return result
+
+
+def sum_terms(index, terms):
+    """Each event's sum of its triggers' terms, added in the order of the detectors as everywhere else."""
+    result = np.zeros(len(index[0]))
+    cdef Span[double] sums = floats(result), own
+    cdef Span[int32_t] rows
+    cdef Size i
+    for detector in range(len(index)):
+        rows, own = short_ints(index[detector]), floats(terms[detector])
+        with nogil:
+            for i in range(sums.size):
+                sums[i] += own[rows[i]] if rows[i] >= 0 else 0
+    return result

@@ -1,0 +1,53 @@
+# How often each trigger comes up in a list of events, which is what the variance is made of. Uses Tally.
+
+
+def count_earlier(const int32_t[::1] keys, Size limit):
+    """For each key in [0, limit), how many equal ones come before it; 0 for negative keys."""
+    earlier = np.zeros(keys.shape[0], np.int32)
+    cdef int32_t[::1] result = earlier, seen = np.zeros(limit, np.int32)
+    cdef Size i
+    with nogil:
+        for i in range(keys.shape[0]):
+            if keys[i] >= 0:
+                result[i] = seen[keys[i]]
+                seen[keys[i]] += 1
+    return earlier
+
+
+def highest_reached(const double[::1] ranks, survives, const double[::1] thresholds):
+    """The place of the highest of the ascending `thresholds` that each event reaches; -1 unless it `survives`."""
+    result = np.empty(ranks.shape[0], np.int32)
+    cdef Span[int32_t] places = short_ints(result)
+    cdef const uint8_t[::1] counted = survives.view(np.uint8)
+    cdef Size i, low, size, half
+    with nogil:
+        for i in range(places.size):
+            low, size = 0, thresholds.shape[0]
+            while size > 1:
+                half = size >> 1
+                low += half * (thresholds[low + half] <= ranks[i])
+                size -= half
+            places[i] = (low + 1) * counted[i] - 1
+    return result
+
+
+def count_into(uint32_t[:, ::1] counts, const int32_t[::1] rows, const int32_t[::1] places):
+    """Add one to counts[row, place] for each event, unless either is negative."""
+    cdef Size i
+    with nogil:
+        for i in range(rows.shape[0]):
+            if (rows[i] | places[i]) >= 0:
+                counts[rows[i], places[i]] += 1
+
+
+def tally_shared(Tally tally, const uint32_t[:, ::1] counts, const int64_t[::1] rings):
+    """Add the ordered pairs of different events on each trigger, from its counts by highest threshold reached."""
+    cdef Size row, place
+    cdef int64_t events
+    with nogil:
+        for row in range(counts.shape[0]):
+            events = 0
+            for place in range(counts.shape[1] - 1, -1, -1):
+                events += counts[row, place]
+                if events:
+                    tally.add(rings[row], place, 0, <Wide>events * (events - 1), events)

@@ -1,0 +1,61 @@
+"""Tables of events, as the engine lists them and as results keep them.
+
+``rank``; ``ring``; ``slide``, which is k and not the user's number; ``time`` in whole ticks, and its ``fraction``;
+``trigger_0``, ``trigger_1``, ...: each detector's row, or -1. Kept events are sorted loudest first, and also have
+what each ``adds_to_variance`` of those before it, and the most events so far ``on_one_trigger`` of theirs.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._util import parallel
+from .._util.compiled import core
+from .._util.rows import pick_rows
+from .._util.ticks import array_to_seconds
+from .._util.types import Bools, Floats, Ints, Rows, Table
+
+_FRACTIONS_IN_A_TICK = 1 << 30
+
+
+def trigger_columns(events: Table) -> list[Rows]:
+    return [column for name, column in events.items() if name.startswith("trigger_")]
+
+
+def survivors(events: Table, ticks: Sequence[Ints], reach: int, poll: parallel.Poll = parallel.poll) -> Bools:
+    """Which events no other of the same slide and ring within `reach` ticks outranks."""
+    slides, rings, times, fractions, ranks = (events[name] for name in ("slide", "ring", "time", "fraction", "rank"))
+    triggers = core.EventTriggers(trigger_columns(events), ticks)
+    return core.find_survivors(slides, rings, times, fractions, ranks, triggers, reach, poll)
+
+
+def mean_seconds(events: Table, tick: float) -> Floats:
+    return np.asarray(array_to_seconds(events["time"], tick) + events["fraction"] * (tick / _FRACTIONS_IN_A_TICK))
+
+
+def loudest_first(events: Table, least: float = -math.inf, in_runs: bool = False) -> Table:
+    """The events from the rank `least` up. `in_runs` says that they come as a few lists that are each in order."""
+    ranks = events["rank"]
+    loud = np.flatnonzero(ranks >= least)
+    return pick_rows(events, loud[np.argsort(-ranks[loud], kind="stable" if in_runs else None)])
+
+
+def reaching(descending: Floats, rank: float) -> int:
+    """How many of these ranks are at least `rank`."""
+    return len(descending) - int(descending[::-1].searchsorted(rank))
+
+
+def cut_to_loudest(ranks: Floats, keep: float, boundary: float, exact_from: float) -> tuple[float, float]:
+    """Of all the `ranks` from `exact_from` up, in any order, which to hold on to so as to have `keep`.
+
+    Returns the new boundary, which is the rank of the last one asked for or -inf if there are no more, and the new
+    `exact_from`. That is the same, unless very many share it: then they are left out, and it is the next float up.
+    """
+    if len(ranks) < keep or (len(ranks) == keep and exact_from == -math.inf):
+        return boundary, exact_from
+    boundary = float(np.partition(ranks, len(ranks) - int(keep))[len(ranks) - int(keep)])
+    too_many = np.count_nonzero(ranks >= boundary) > 2 * keep
+    return boundary, math.nextafter(boundary, math.inf) if too_many else boundary

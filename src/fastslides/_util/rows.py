@@ -1,0 +1,26 @@
+"""Picks and joins the rows of tables."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .types import Bools, Rows, Table
+
+
+def pick_rows(table: Table, rows: Rows | Bools | slice) -> Table:
+    if isinstance(rows, slice):
+        return {name: column[rows] for name, column in table.items()}
+    places = np.flatnonzero(rows) if rows.dtype == bool else rows
+    return {name: column.take(places) for name, column in table.items()}
+
+
+def join_rows(tables: Sequence[Table]) -> Table:
+    """One table after the other, in the columns that all of them have."""
+    if len(tables) == 1:
+        return dict(tables[0])
+    names = [name for name in tables[0] if all(name in table for table in tables)]
+    # An empty column may be of any type, and must not change that of the others.
+    filled = [table for table in tables if len(table[names[0]])] or tables[:1]
+    return {name: np.concatenate([table[name] for table in filled]) for name in names}

@@ -1,0 +1,161 @@
+"""Saved results open whole, in this release and every later one, or not at all."""
+
+import errno
+import json
+import os
+import pickle
+import signal
+import subprocess
+import sys
+from pathlib import Path
+from unittest import mock
+
+import h5py
+import numpy as np
+import pytest
+from samples import assert_same, bank
+
+import fastslides as fs
+
+ALL = fs.Slides.regular(1)
+SAVED = Path(__file__).parent / "saved"
+
+
+def test_save_load_and_pickle(tmp_path):
+    network = bank()
+    for run in (network.background, lambda slides, **shard: network.significance(slides, keep=200, **shard)):
+        for number in (1, 2, 3):
+            run(ALL, shard=(number, 3)).save(tmp_path / f"{number}.h5")
+        merged = fs.merge(fs.load(path) for path in sorted(tmp_path.iterdir()))
+        assert_same(merged, run(ALL))
+        assert_same(pickle.loads(pickle.dumps(run(ALL))), merged)
+    with h5py.File(tmp_path / "1.h5") as file:
+        assert (file.attrs["format_version"], file.attrs["library_version"]) == (2, fs.__version__)
+    assert fs.load(tmp_path / "1.h5").inputs[0]["H1"]["rows"] == len(network.detectors["H1"])
+
+
+def test_any_name_and_any_kind_of_group_is_saved(tmp_path):
+    names = ("a/b", "a_b")
+    detectors = {
+        name: own.with_columns(label=np.array(["\u03b1", "b"])[own["template_id"] % 2])
+        for name, own in zip(names, bank().detectors.values(), strict=True)
+    }
+    result = fs.Network(detectors, 0.05, [fs.Equal("label")], rank=fs.Sum("snr")).significance(ALL, 2, keep=50)
+    result.save(tmp_path / "result.h5")
+    assert_same(fs.load(tmp_path / "result.h5"), result)
+    assert set(result.candidates()["label"]) == {"\u03b1", "b"}
+
+
+def test_a_closed_box_stays_closed(tmp_path):
+    network = bank()
+    significance = network.significance(ALL, exclude=network.zero_lag())
+    significance.save(tmp_path / "closed.h5", candidates=False)
+    loaded = fs.load(tmp_path / "closed.h5")
+    assert loaded.far(6.5) == significance.far(6.5)
+    with pytest.raises(ValueError, match="without its candidates"):
+        fs.merge([loaded]).candidates()
+    with pytest.raises(ValueError, match="box closed"):
+        loaded.contributors()
+    assert loaded.settings["exclude"] == "withheld"
+    stored = (tmp_path / "closed.h5").read_bytes()
+    for own in network.detectors.values():
+        assert not any(value.tobytes() in stored for value in (*own.ticks[::10], *own.times[::10]))
+    names = []
+    with h5py.File(tmp_path / "closed.h5") as file:
+        file.visit(names.append)
+    assert [name for name in names if any(word in name for word in ("trigger_", "triggers", "table", "/time"))] == []
+
+
+def test_version_1_files_open_whole():
+    """Written once, by the first release. Never write them again."""
+    expected = json.loads((SAVED / "version-1.json").read_text())
+    parts = [fs.load(SAVED / f"version-1-background-{number}.h5") for number in (1, 2)]
+    background, significance = fs.merge(parts), fs.load(SAVED / "version-1-significance.h5")
+    found = {
+        "background": background.to_dict(),
+        "settings": significance.settings,
+        "curve": significance.curve(),
+        "candidates": significance.candidates(),
+        "contributors": significance.contributors(),
+    }
+    for part, values in expected.items():
+        for name, value in values.items():
+            got = found[part][name]
+            got = got.tolist() if isinstance(got, np.ndarray) else got
+            assert got == (value if part == "settings" or name == "detector" else pytest.approx(value, rel=1e-9)), (
+                part,
+                name,
+            )
+
+
+def test_version_1_says_what_it_lacks():
+    with pytest.raises(ValueError, match="format 1"):
+        fs.load(SAVED / "version-1-significance.h5").events()
+
+
+def test_version_1_can_be_saved_again(tmp_path):
+    old = fs.load(SAVED / "version-1-significance.h5")
+    old.save(tmp_path / "new.h5")
+    assert_same(fs.load(tmp_path / "new.h5"), old)
+
+
+def test_a_changed_value_or_type_is_noticed(tmp_path):
+    path = tmp_path / "result.h5"
+    bank().significance(ALL, keep=20).save(path)
+    whole, names = path.read_bytes(), []
+    with h5py.File(path) as file:
+        file.visititems(lambda name, own: names.append(name) if getattr(own, "size", 0) else None)
+    assert len(names) > 20
+    for name in names:
+        for change in (lambda own: own.view(np.uint8).__ixor__(1).view(own.dtype), lambda own: own.view(np.int8)):
+            path.write_bytes(whole)
+            with h5py.File(path, "r+") as file:
+                changed = change(file[name][()])
+                del file[name]
+                file[name] = changed
+            if name == "sha256" and changed.dtype == np.int8:
+                continue
+            with pytest.raises(ValueError, match="damaged"):
+                fs.load(path)
+
+
+def test_bad_files_are_named(tmp_path):
+    path = tmp_path / "result.h5"
+    with pytest.raises(ValueError, match="no such file"):
+        fs.load(path)
+    bank().background(ALL).save(path)
+    whole = path.read_bytes()
+    with h5py.File(path, "r+") as file:
+        file.attrs["format_version"] = 3
+    with pytest.raises(ValueError, match=r"version 3.*upgrade"):
+        fs.load(path)
+    for content in (
+        whole[: len(whole) // 2],
+        b"text",
+        whole.replace(b'"slide_count": ', b'"slide_count":9'),
+    ):
+        path.write_bytes(content)
+        with pytest.raises(ValueError, match=r"result\.h5 is damaged"):
+            fs.load(path)
+
+
+def test_a_full_disk_leaves_the_old_file(tmp_path):
+    path = tmp_path / "result.h5"
+    path.write_bytes(b"old")
+    full = OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+    with mock.patch("os.fsync", side_effect=full), pytest.raises(OSError, match=r"result\.h5: No space"):
+        bank().background(ALL).save(path)
+    assert [(own.name, own.read_bytes()) for own in tmp_path.iterdir()] == [("result.h5", b"old")]
+
+
+def test_a_kill_while_writing_leaves_the_old_file(tmp_path):
+    path = tmp_path / "result.h5"
+    path.write_bytes(b"old")
+    code = (
+        "import resource, signal, sys, fastslides as fs, h5py;"
+        "result = fs.Network({'A': [1], 'B': [2]}, 0.1, segments=[(0, 9)]).background(fs.Slides.regular());"
+        "signal.signal(signal.SIGXFSZ, signal.SIG_DFL); resource.setrlimit(resource.RLIMIT_CORE, (0, 0));"
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000)); result.save(sys.argv[1])"
+    )
+    assert subprocess.run([sys.executable, "-B", "-c", code, path], check=False).returncode == -signal.SIGXFSZ
+    assert path.read_bytes() == b"old"
