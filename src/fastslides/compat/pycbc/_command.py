@@ -1,0 +1,277 @@
+"""The work of `fastslides pycbc`: from trigger files to a `Statmap`."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
+from typing import Any, Literal
+
+import numpy as np
+
+from ... import Network, Significance
+from ..._util import parallel
+from ..._util.checks import checked_count, checked_number
+from ...errors import InputError, warn
+from ._files import Path, around, as_list, by_detector, chirp_masses
+from ._search import Search, coincident_time, combinations_of
+from ._shards import merged_shards
+from ._statistics import Statistic
+from ._statmap import Backgrounds, Removal, Statmap
+
+#: Each of these limits the slides that are written whole.
+_MOST_SLIDES, _MOST_COINCIDENCES = 1000, 1_000_000
+_COMBINED_REMOVAL_IFAR = 100.0  # years
+
+
+def coinc_statmap(
+    trigger_files: Iterable[Path],
+    output_file: Path | None = None,
+    *,
+    timeslide_interval: float,
+    template_bank: Path | None = None,
+    coinc_threshold: float = 0.0,
+    cluster_window: float = 10.0,
+    veto_window: float = 0.1,
+    pivot_ifo: str | None = None,
+    fixed_ifo: str | None = None,
+    combinations: Iterable[str] = (),
+    veto_files: Iterable[Path] = (),
+    segment_name: str | Iterable[str] = (),
+    gating_veto_windows: Mapping[str, tuple[float, float]] | None = None,
+    additional_event_times: Iterable[float] = (),
+    sngl_ranking: str = "newsnr",
+    ranking_statistic: str = "quadsum",
+    statistic_features: Iterable[str] = (),
+    statistic_keywords: Mapping[str, float | str] | None = None,
+    statistic_files: Iterable[Path] = (),
+    max_hierarchical_removal: int = 0,
+    hierarchical_removal_against: Literal["none", "inclusive", "exclusive"] = "none",
+    hierarchical_removal_window: float = 1.0,
+    hierarchical_removal_ifar_thresh: float | None = None,
+    censor_ifar_threshold: float = 0.003,
+    precision: float | None = 0.01,
+    keep: int = 10_000,
+    decimation_factor: int | None = None,
+    level: float = 0.9,
+    threads: int | None = None,
+    in_pieces: bool = False,
+    executor: Executor | None = None,
+    shard: tuple[int, int] | None = None,
+    shard_files: Iterable[Path] = (),
+) -> Statmap:
+    """Do the work of ``pycbc_coinc_findtrigs``, ``pycbc_coinc_statmap`` and ``pycbc_add_statmap``.
+
+    Each combination of detectors is searched in its own coincident time. The arguments are named for PyCBC's options.
+
+    Parameters
+    ----------
+    trigger_files
+        The merged trigger file of each detector. Of a combination, the first is slid against the others.
+    output_file
+        Where to `Statmap.save` the result.
+    timeslide_interval
+        Seconds between slides.
+    template_bank
+        Checked against the trigger files. Only the feature ``chirp_mass`` needs it.
+    coinc_threshold
+        Seconds to add to the light travel time between two detectors.
+    cluster_window
+        Keep an event only if none of its slide within this many seconds outranks it.
+    veto_window
+        The seconds on each side of every zero-lag coincidence that the exclusive background leaves out.
+    pivot_ifo, fixed_ifo
+        The detectors to take as first and second, whatever the order of the files.
+    combinations
+        Such as ``["H1L1", "H1L1V1"]``. The default is every set of two detectors or more.
+    veto_files, segment_name
+        Segment files, and the name of the vetoes in each or in all.
+    gating_veto_windows
+        By detector, the seconds to veto around each gate, as in ``{"H1": (-1, 2.5)}``.
+    additional_event_times
+        Times to veto in all detectors, with `veto_window` on each side.
+    sngl_ranking
+        ``"snr"``, ``"newsnr"``, ``"newsnr_sgveto"``, or one of the ``"newsnr_sgveto_psdvar"`` family.
+    ranking_statistic
+        ``"quadsum"``, ``"phasetd"``, ``"exp_fit"`` or ``"exp_fit_csnr"``.
+    statistic_features, statistic_keywords, statistic_files
+        Such as ``["phasetd", "sensitive_volume"]``; ``{"alpha_below_thresh": 6}``; and PyCBC's fits and histograms.
+    max_hierarchical_removal
+        Take up to so many significant candidates out of the inclusive background, in turn. -1 sets no limit.
+    hierarchical_removal_against
+        The background that says whether a candidate is significant.
+    hierarchical_removal_window
+        The seconds to take out on each side of it.
+    hierarchical_removal_ifar_thresh
+        The IFAR in years above which it is significant. The default is 100 for several combinations; for one, a
+        candidate must be louder than all the background.
+    censor_ifar_threshold
+        With several combinations, the time around candidates above this IFAR is listed as ``foreground_veto``.
+    precision, keep
+        As for `Network.significance`.
+    decimation_factor
+        Write every event of the slides whose number is a multiple of this, for ``pycbc_page_ifar``. The default is
+        the least power of ten that leaves at most 1000 slides and about a million coincidences.
+    level
+        Of the intervals.
+    threads
+        The most threads to use. None means the cores that this process may use.
+    in_pieces, executor
+        Read and count a part of the bank at a time, in bounded memory; on this executor or Dask ``Client``.
+    shard
+        ``(i, n)``: do only part i, from 1, of n. The result can only be saved.
+    shard_files
+        Join these saved shards instead of counting. The other arguments must be as they were for the shards.
+
+    Returns
+    -------
+    Statmap
+        The candidates, and each combination's backgrounds.
+    """
+    seconds = {
+        name: checked_number(value, name)
+        for name, value in (
+            ("coinc_threshold", coinc_threshold),
+            ("timeslide_interval", timeslide_interval),
+            ("cluster_window", cluster_window),
+            ("veto_window", veto_window),
+            ("censor_ifar_threshold", censor_ifar_threshold),
+        )
+    }
+    if negative := [name for name, value in seconds.items() if value < 0]:
+        raise InputError(f"{negative[0]} is {seconds[negative[0]]}: give zero or more")
+    shard_files, split = as_list(shard_files), shard is not None or bool(shard_files)
+    if shard is not None and shard_files:
+        raise InputError("shard does one part and `shard_files` joins them all: give one or the other")
+    if precision is None and (split or in_pieces or executor is not None):
+        raise InputError("precision is needed to split a run by template: give one, such as 0.01")
+    removal = Removal(
+        hierarchical_removal_against, checked_number(hierarchical_removal_window, "hierarchical_removal_window")
+    )
+    _check_removal(checked_count(max_hierarchical_removal, "max_hierarchical_removal", -1), removal, split)
+
+    masses = None if template_bank is None else chirp_masses(template_bank)
+    templates = None if masses is None else len(masses)
+    files = by_detector(as_list(trigger_files), templates)
+    for argument, name in (("pivot_ifo", pivot_ifo), ("fixed_ifo", fixed_ifo)):
+        if name not in (None, *files) or (name is not None and pivot_ifo == fixed_ifo):
+            raise InputError(
+                f"{argument} is {name}: give the pivot and the fixed detector as two of {', '.join(files)}"
+            )
+    pivot = pivot_ifo or next(name for name in files if name != fixed_ifo)
+    precedence = list(dict.fromkeys([pivot, fixed_ifo or pivot, *files]))
+    features, keywords = as_list(statistic_features), statistic_keywords or {}
+    search = Search(
+        statistic=Statistic(ranking_statistic, sngl_ranking, features, keywords, as_list(statistic_files), masses),
+        templates=templates,
+        precedence=precedence,
+        combinations=combinations_of(precedence, as_list(combinations)),
+        veto_files=as_list(veto_files),
+        segment_name=as_list(segment_name),
+        gating_veto_windows=dict(gating_veto_windows or {}),
+        additional_event_times=[checked_number(time, "additional_event_times") for time in additional_event_times],
+        precision=precision,
+        keep=keep,
+        level=level,
+        threads=threads,
+        in_pieces=in_pieces or split or executor is not None,
+        executor=executor,
+        **seconds,
+    )
+    with parallel.limited_to(threads):
+        networks = search.networks(files)
+        if idle := [name for name in search.combinations if name not in networks]:
+            if not networks:
+                raise InputError(f"{', '.join(idle)} has no coincident time: check the trigger files and the vetoes")
+            warn(f"{', '.join(idle)} has no coincident time, and is left out")
+        statmap, levels = _run(search, networks, files, decimation_factor, removal, shard, shard_files)
+        threshold = hierarchical_removal_ifar_thresh
+        if threshold is None and len(networks) > 1:
+            threshold = _COMBINED_REMOVAL_IFAR
+        while len(statmap.removed) != max_hierarchical_removal:
+            if (time := _next_removal(statmap, removal, threshold)) is None:
+                break
+            removed, levels = (*statmap.removed, time), [*levels, dict(levels[-1])]
+            options = {"exclude": removed, "padding": removal.window, "candidates": False}
+            for name, network in networks.items():
+                if statmap.segments[name] & around([time], -removal.window, removal.window):
+                    every = levels[0][name].every
+                    whole, sample = (search.background(network, own, **options) for own in (None, every))
+                    levels[-1][name] = Backgrounds(whole, sample, every)
+            statmap = dataclasses.replace(statmap, removed=removed, _levels=levels)
+    if output_file is not None:
+        statmap.save(output_file)
+    return statmap
+
+
+def _check_removal(most: int, removal: Removal, split: bool) -> None:
+    if removal.against not in (("inclusive", "exclusive") if most else ("none",)):
+        raise InputError(
+            f"max_hierarchical_removal is {most} and `hierarchical_removal_against` is {removal.against}:"
+            " give a number with inclusive or exclusive, or neither"
+        )
+    if most and split:
+        raise InputError(
+            "max_hierarchical_removal needs all the candidates before it counts again, which no `shard` has:"
+            " use `in_pieces` or `executor`"
+        )
+
+
+def _run(
+    search: Search,
+    networks: Mapping[str, Network],
+    files: Mapping[str, Path],
+    every: int | None,
+    removal: Removal,
+    shard: tuple[int, int] | None,
+    shard_files: list[Path],
+) -> tuple[Statmap, list[dict[str, Backgrounds]]]:
+    """All but hierarchical removal."""
+    options = search.options() | {"trigger_files": {name: os.path.getsize(path) for name, path in files.items()}}
+    options["decimation_factor"] = every
+
+    def background(name: str, kind: str, every: int | None = None, **more: Any) -> Significance:
+        if shard_files:
+            return merged_shards(shard_files, f"{name}/{kind}", options)
+        return search.background(networks[name], every, shard=shard, **more)
+
+    segments = {name: coincident_time(network) for name, network in networks.items()}
+    times = {name: search.zero_lag(network, None)["time"] for name, network in networks.items()}
+    # Each combination has its own, so that a shard's slides do not depend on which others were asked for.
+    factors = {
+        name: _decimation_factor(2 * float(np.ptp(own.extent or 0)) / search.timeslide_interval, len(times[name]))
+        if every is None
+        else checked_count(every, "decimation_factor")
+        for name, own in segments.items()
+    }
+    inclusive = {
+        name: Backgrounds(
+            background(name, "inclusive"), background(name, "sample", factors[name], candidates=False), factors[name]
+        )
+        for name in networks
+    }
+    reach = search.veto_window
+    exclusive = {
+        name: background(name, "exclusive", exclude=times[name], padding=reach, candidates=False) for name in networks
+    }
+    vetoes = {name: around(own, -reach, reach) for name, own in times.items()}
+    statmap = Statmap(segments, exclusive, (), search, [inclusive], vetoes, removal, None if shard is None else options)
+    return statmap, [inclusive]
+
+
+def _decimation_factor(slides: float, coincidences_per_slide: int) -> int:
+    most = min(_MOST_SLIDES, max(20, _MOST_COINCIDENCES / max(coincidences_per_slide, 1)))
+    factor = 1
+    while slides / factor > most:
+        factor *= 10
+    return factor
+
+
+def _next_removal(statmap: Statmap, removal: Removal, ifar_threshold: float | None) -> float | None:
+    """The time of the most significant candidate that is left, if it is significant enough."""
+    table, suffix = statmap.foreground, "_exc" if removal.against == "exclusive" else ""
+    ifars = table[f"ifar{suffix}"]
+    significant = table[f"none_louder{suffix}"] if ifar_threshold is None else ifars > ifar_threshold
+    rows = np.flatnonzero(significant & (table.get("removals", 0) == len(statmap.removed)))
+    return float(table["time"][rows[ifars[rows].argmax()]]) if len(rows) else None

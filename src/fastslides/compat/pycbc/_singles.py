@@ -1,0 +1,69 @@
+"""PyCBC's rankings of one trigger: its SNR, lowered where a test says that it is no signal."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ... import Triggers
+from ..._util.types import Floats
+from ...errors import InputError
+
+_REWEIGHTING = {"q": 6.0, "n": 2.0}
+_PSD = _REWEIGHTING | {"min_expected_psdvar": 0.65}
+#: The keywords of each ranking, with their defaults.
+SINGLE_RANKINGS: dict[str, dict[str, float]] = {
+    "snr": {},
+    "newsnr": _REWEIGHTING,
+    "new_snr": _REWEIGHTING,
+    "newsnr_sgveto": _REWEIGHTING,
+    "newsnr_sgveto_psdvar": _PSD,
+    "newsnr_sgveto_psdvar_threshold": _PSD | {"brchisq_threshold": 10.0, "psd_var_val_threshold": 10.0},
+    "newsnr_sgveto_psdvar_scaled": _PSD | {"scaling": 0.33},
+    "newsnr_sgveto_psdvar_scaled_threshold": _PSD | {"scaling": 0.33, "threshold": 2.0},
+}
+KEYWORD_PREFIX = "sngl_ranking_"
+_SINE_GAUSSIAN_LIMIT = 4.0
+_REJECTED = 1.0  # the ranking of a trigger beyond a threshold
+
+
+@dataclass(frozen=True)
+class SingleRanking:
+    name: str
+    keywords: Mapping[str, float]
+
+    @classmethod
+    def named(cls, name: str, keywords: Mapping[str, float]) -> SingleRanking:
+        if name not in SINGLE_RANKINGS:
+            raise InputError(f"sngl_ranking is {name!r}: give one of {', '.join(SINGLE_RANKINGS)}")
+        return cls(name, {key: keywords.get(KEYWORD_PREFIX + key, own) for key, own in SINGLE_RANKINGS[name].items()})
+
+    @property
+    def columns(self) -> list[str]:
+        needs = {"snr": "snr", "chisq": "new", "chisq_dof": "new", "sg_chisq": "sgveto", "psd_var_val": "psdvar"}
+        return [column for column, part in needs.items() if part in self.name]
+
+    def __call__(self, triggers: Triggers) -> Floats:
+        ranking, keywords = triggers["snr"].astype(np.float64), self.keywords
+        if self.name == "snr":
+            return ranking
+        with np.errstate(divide="ignore", invalid="ignore"):
+            measured = chisq = triggers["chisq"] / (2.0 * triggers["chisq_dof"] - 2)  # the column counts bins
+        if "psdvar" in self.name:
+            variation = triggers["psd_var_val"].astype(np.float64)
+            trusted = np.where(variation < keywords["min_expected_psdvar"], 1, variation)
+            ranking /= trusted ** keywords.get("scaling", 0.5)
+            chisq = measured if "scaling" in keywords else measured / trusted
+        excess = np.fmax(chisq, 1) ** (keywords["q"] / keywords["n"])
+        ranking *= ((1 + excess) / 2) ** (-1 / keywords["q"])
+        if "sgveto" in self.name:
+            ranking /= np.sqrt(np.fmax(triggers["sg_chisq"] / _SINE_GAUSSIAN_LIMIT, 1, dtype=np.float64))
+        if "threshold" in keywords:
+            ranking[measured > keywords["threshold"]] = _REJECTED
+        elif "threshold" in self.name:
+            ranking[(measured > keywords["brchisq_threshold"]) | (variation > keywords["psd_var_val_threshold"])] = (
+                _REJECTED
+            )
+        return ranking

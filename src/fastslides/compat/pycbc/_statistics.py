@@ -1,0 +1,294 @@
+"""PyCBC's ranking statistics, as ranks that the kernel can prune.
+
+Those that are no sum over triggers are `Bounded` by one. docs/pycbc.md has the formulas.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import itertools
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ... import Batch, Bounded, Quadrature, Segments, Sum, Triggers
+from ..._util.types import Floats
+from ...errors import InputError, warn
+from ._files import Path, digests, inside, opened, text
+from ._phasetd import SignalDensity
+from ._singles import KEYWORD_PREFIX, SingleRanking
+
+_EXP_FIT_KEYWORDS = {
+    "alpha_below_thresh": math.inf,
+    "benchmark_lograte": -14.6,
+    "statistic_correction": 0.0,
+    "minimum_statistic_cutoff": -30.0,
+    "max_chirp_mass": math.inf,
+    "reference_ifos": "H1,L1",
+}
+#: The features and the keywords that each statistic takes.
+STATISTICS: dict[str, tuple[tuple[str, ...], dict[str, Any]]] = {
+    "quadsum": ((), {}),
+    "phasetd": (("phasetd",), {}),
+    "exp_fit": (("phasetd", "sensitive_volume", "normalize_fit_rate", "chirp_mass", "kde", "dq"), _EXP_FIT_KEYWORDS),
+    "exp_fit_csnr": (("normalize_fit_rate",), {"alpha_below_thresh": math.inf}),
+}
+_REFERENCE_SLOPE = 6.0
+_REFERENCE_CHIRP_MASS = 20.0
+_ROUNDING = 1e-9  # added to a bound, whose terms are summed in another order than the statistic's
+
+Derived = dict[str, Callable[[Triggers], Floats]]
+
+
+class Statistic:
+    """A choice of statistic, with its files. `of` gives its rank for one combination of detectors."""
+
+    def __init__(
+        self,
+        name: str,
+        sngl_ranking: str,
+        features: Iterable[str],
+        keywords: Mapping[str, float | str],
+        files: Iterable[Path],
+        chirp_masses: Floats | None,
+    ) -> None:
+        if name not in STATISTICS:
+            raise InputError(f"ranking_statistic is {name!r}: give one of {', '.join(STATISTICS)}")
+        known_features, defaults = STATISTICS[name]
+        self.name, self.chirp_masses = name, chirp_masses
+        self.features = sorted({*features, *(known_features if name == "phasetd" else ())})
+        given: dict[str, Any] = {key: _keyword(key, value) for key, value in keywords.items()}
+        self.single, self.keywords = SingleRanking.named(sngl_ranking, given), defaults | given
+        known_keywords = [*defaults, *(KEYWORD_PREFIX + key for key in self.single.keywords)]
+        for argument, asked, known in (
+            ("features", self.features, known_features),
+            ("keywords", given, known_keywords),
+        ):
+            if unknown := [each for each in asked if each not in known]:
+                raise InputError(
+                    f"statistic_{argument} has {unknown[0]}, which {name} with {sngl_ranking} does not take:"
+                    f" it takes {', '.join(known) or 'none'}"
+                )
+        self.files: dict[str, Path] = {}
+        for path in files:
+            with opened(path, "a PyCBC statistic file") as file:
+                if (kind := text(file.attrs["stat"])) in self.files:
+                    raise InputError(f"{self.files[kind]} and {path} both hold {kind}: give one of them")
+                self.files[kind] = path
+        chosen = sorted(f"{key}:{value}" for key, value in given.items())
+        self.label = " ".join([name, sngl_ranking, *self.features, *chosen, *sorted(digests(self.files.values()))])
+        uses = {"fit_coeffs": "exp_fit" in name, **{own: own in self.features for own in ("phasetd", "kde", "dq")}}
+        for kind, path in self.files.items():
+            if not any(used and part in kind for part, used in uses.items()):
+                warn(f"{path} holds {kind}, which this statistic does not use: check `statistic_features`")
+
+    @property
+    def columns(self) -> list[str]:
+        """Those to read from the trigger files."""
+        needs = {"phasetd": ("coa_phase", "sigmasq"), "sensitive_volume": ("sigmasq",)}
+        more = [column for feature in self.features for column in needs.get(feature, ())]
+        return list(dict.fromkeys(["template_id", *self.single.columns, *more]))
+
+    def of(
+        self, detectors: Sequence[str], windows: Mapping[frozenset[str], float]
+    ) -> tuple[Quadrature | Sum | Bounded, dict[str, Derived]]:
+        """The rank, and the columns that it needs of each detector besides `single`, the single ranking."""
+        if self.name == "quadsum":
+            return Quadrature("single"), {name: {} for name in detectors}
+        density = self._density(detectors) if "phasetd" in self.features else None
+        shared: Derived = {} if density is None else {"amplitude": density.amplitude}
+        if self.name == "phasetd" and density is not None:
+            simple = _PhaseTD(self.label, density)
+            return Bounded(simple, Quadrature("bound")), {name: shared | {"bound": simple.bound} for name in detectors}
+
+        fits = {name: self._fit(name) for name in detectors}
+        if self.name == "exp_fit_csnr":
+            return Sum("term"), {
+                name: {"term": functools.partial(fit.as_snr, len(detectors))} for name, fit in fits.items()
+            }
+        offset = self.keywords["benchmark_lograte"] + self.keywords["statistic_correction"]
+        offset += -math.log(coincident_area(detectors, windows)) if density is None else density.log_noise_range
+        offsets = np.full(len(fits[detectors[0]].slopes), offset) + self._template_terms()
+        full = _ExpFit(self.label, fits, offsets, self.keywords["minimum_statistic_cutoff"], density)
+        if "sensitive_volume" in self.features:
+            sigmas = {name: self._by_template(name, "median_sigma") for name in {*detectors, *self._references}}
+            benchmarks = 3 * np.log(np.fmin.reduce([sigmas[name] for name in self._references]))
+            weakest = np.argmin([np.nan_to_num(sigmas[name], nan=np.inf) for name in detectors], axis=0)
+            full = dataclasses.replace(full, benchmarks=benchmarks, weakest=weakest)
+            shared |= {"volume": full.volume}
+        return Bounded(full, Sum("bound")), {
+            name: shared | {"term": functools.partial(full.term, name), "bound": functools.partial(full.bound, name)}
+            for name in detectors
+        }
+
+    @property
+    def _references(self) -> list[str]:
+        return str(self.keywords["reference_ifos"]).split(",")
+
+    def _open(self, kind: str) -> Any:
+        if kind not in self.files:
+            raise InputError(f"statistic_files has no file of the kind {kind}, which this statistic needs: add it")
+        return opened(self.files[kind], f"a whole {kind} file")
+
+    def _density(self, detectors: Sequence[str]) -> SignalDensity:
+        kinds = [f"phasetd_newsnr_{''.join(order)}" for order in itertools.permutations(sorted(detectors))]
+        with self._open(next((kind for kind in kinds if kind in self.files), kinds[0])) as file:
+            return SignalDensity(file)
+
+    def _by_template(self, detector: str, column: str) -> Floats:
+        with self._open(f"{detector}-fit_coeffs") as file:
+            ids = file["template_id"][()]
+            values = np.full(max(ids.max() + 1, 0 if self.chirp_masses is None else len(self.chirp_masses)), np.nan)
+            values[ids] = file[column][()]
+        return values
+
+    def _fit(self, detector: str) -> _Fit:
+        slopes, rates = (self._by_template(detector, column) for column in ("fit_coeff", "count_above_thresh"))
+        with self._open(kind := f"{detector}-fit_coeffs") as file:
+            rates /= float(file.attrs["analysis_time"]) if "normalize_fit_rate" in self.features else 1
+            threshold = float(file.attrs["stat_threshold"])
+        fit = _Fit(str(self.files[kind]), slopes, rates, threshold, self.keywords["alpha_below_thresh"])
+        if "dq" not in self.features:
+            return fit
+        if f"{detector}-dq_stat_info" not in self.files:
+            warn(f"statistic_files has no {detector}-dq_stat_info, so the feature dq leaves {detector} as it is")
+            return fit
+        with self._open(f"{detector}-dq_stat_info") as file:
+            bins = list(file[detector]["bins"].values())
+            factors = np.full((len(slopes), max(len(own["dq_rates"]) for own in bins)), np.nan)
+            for own in bins:
+                factors[own["tids"][()].astype(np.int64), : len(own["dq_rates"])] = own["dq_rates"][()]
+            states = {
+                int(name.removeprefix("dq_state_")): Segments(
+                    np.column_stack([own["segment_starts"], own["segment_ends"]])
+                )
+                for name, own in file[detector]["dq_segments"].items()
+            }
+        return dataclasses.replace(fit, dq_factors=np.maximum(factors, 1), dq_states=states)
+
+    def _template_terms(self) -> Floats | float:
+        terms: Floats | float = 0.0
+        if "chirp_mass" in self.features:
+            if self.chirp_masses is None:
+                raise InputError("the feature chirp_mass needs the templates' masses: give `template_bank`")
+            capped = np.minimum(self.chirp_masses, self.keywords["max_chirp_mass"])
+            terms += 11 / 3 * np.log(capped / _REFERENCE_CHIRP_MASS)
+        if "kde" in self.features:
+            with self._open("signal-kde_file") as signals, self._open("template-kde_file") as templates:
+                terms += np.log(signals["data_kde"][()] / templates["data_kde"][()], dtype=np.float64)
+        return terms
+
+
+def _keyword(key: str, value: float | str) -> float | str:
+    try:
+        return str(value) if key == "reference_ifos" else float(value)
+    except ValueError:
+        raise InputError(f"statistic_keywords has {key}:{value}: give a number") from None
+
+
+def coincident_area(detectors: Sequence[str], windows: Mapping[frozenset[str], float]) -> float:
+    """The volume of the delays behind the first detector that leave every pair within its window."""
+    pairs = list(itertools.combinations(range(len(detectors)), 2))
+    widths = np.array([windows[frozenset((detectors[i], detectors[j]))] for i, j in pairs])
+    if len(detectors) <= 3:
+        return float(2 * widths[0] if len(detectors) == 2 else widths.sum() ** 2 - 2 * (widths**2).sum())
+    from scipy.spatial import ConvexHull, HalfspaceIntersection
+
+    unit = np.eye(len(detectors))[:, 1:]
+    sides = [[*(sign * (unit[i] - unit[j])), -w] for (i, j), w in zip(pairs, widths, strict=True) for sign in (1, -1)]
+    return float(ConvexHull(HalfspaceIntersection(np.array(sides), unit[0]).intersections).volume)
+
+
+@dataclasses.dataclass(frozen=True)
+class _Fit:
+    """One detector's noise: in each template, a rate that falls exponentially with the single ranking."""
+
+    origin: str
+    slopes: Floats
+    rates: Floats  # above the threshold
+    threshold: float
+    slope_below: float
+    dq_factors: Floats | None = None  # of the rate, by template and data-quality state
+    dq_states: Mapping[int, Segments] = dataclasses.field(default_factory=dict)
+
+    def rarity(self, triggers: Triggers) -> Floats:
+        """Minus the logarithm of the density of noise at each trigger."""
+        templates, excess = triggers["template_id"], triggers["single"] - self.threshold
+        if templates.max(initial=0) >= len(self.slopes):
+            raise InputError(f"{self.origin} has no fit for template {templates.max()}: give the fits of this bank")
+        slopes, rates = self.slopes[templates], self.rates[templates]
+        if self.slope_below != math.inf:
+            slopes = np.where(excess < 0, self.slope_below, slopes)
+        if self.dq_factors is not None:
+            states = np.zeros(len(triggers), np.int64)
+            for state, segments in self.dq_states.items():
+                states[inside(triggers, segments)] = state
+            rates = rates * self.dq_factors[templates, states]
+        if not (usable := (slopes > 0) & (rates > 0)).all():
+            raise InputError(
+                f"{self.origin} gives template {templates[usable.argmin()]}, which has triggers, no positive slope and"
+                " rate: give fits that are smoothed over the bank"
+            )
+        return np.asarray(slopes * excess - np.log(slopes * rates))
+
+    def as_snr(self, detectors: int, triggers: Triggers) -> Floats:
+        snr = self.threshold + (self.rarity(triggers) + math.log(_REFERENCE_SLOPE)) / _REFERENCE_SLOPE
+        return snr / math.sqrt(detectors)
+
+
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class _Rank:
+    label: str
+
+    def __repr__(self) -> str:
+        return self.label
+
+
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class _PhaseTD(_Rank):
+    density: SignalDensity
+
+    def bound(self, triggers: Triggers) -> Floats:
+        return np.asarray(
+            np.sqrt(np.maximum(triggers["single"] ** 2 + 2 * self.density.bound(triggers), 0) + _ROUNDING)
+        )
+
+    def __call__(self, batch: Batch) -> Floats:
+        squares = sum(batch[name]["single"] ** 2 for name in self.density.detectors)
+        return np.asarray(np.sqrt(np.maximum(squares + 2 * self.density.log_density(batch), 0)))
+
+
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class _ExpFit(_Rank):
+    fits: Mapping[str, _Fit]
+    offsets: Floats  # by template: all that depends on no trigger
+    floor: float
+    density: SignalDensity | None
+    benchmarks: Floats | None = None  # by template: the logarithm of the volume to compare with
+    weakest: Any = None  # by template: the number of the detector that is usually the least sensitive
+
+    def term(self, detector: str, triggers: Triggers) -> Floats:
+        return np.asarray(self.fits[detector].rarity(triggers) + self.offsets[triggers["template_id"]] / len(self.fits))
+
+    def volume(self, triggers: Triggers) -> Floats:
+        assert self.benchmarks is not None
+        benchmarks = self.benchmarks[triggers["template_id"].clip(max=len(self.benchmarks) - 1)]
+        return np.where(np.isnan(benchmarks), 0, 1.5 * np.log(triggers["sigmasq"], dtype=np.float64) - benchmarks)
+
+    def bound(self, detector: str, triggers: Triggers) -> Floats:
+        bound = triggers["term"] + (0 if self.density is None else self.density.bound(triggers))
+        if self.benchmarks is not None:  # the least of the volumes is at most that of any one detector
+            bound += triggers["volume"] * (self.weakest[triggers["template_id"]] == list(self.fits).index(detector))
+        return np.asarray(np.maximum(bound, self.floor / len(self.fits)) + _ROUNDING)
+
+    def __call__(self, batch: Batch) -> Floats:
+        triggers = [batch[name] for name in self.fits]
+        total = sum(own["term"] for own in triggers)
+        if self.benchmarks is not None:
+            total += functools.reduce(np.minimum, (own["volume"] for own in triggers))
+        if self.density is not None:
+            total += self.density.log_density(batch)
+        return np.asarray(np.maximum(total, self.floor))
