@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._statistics.events import survivors
 from ._util.columns import group_codes, numbers_of
-from ._util.compiled import core
 from ._util.provenance import Provenance
 from ._util.ticks import (
     NANOSECOND,
@@ -252,9 +252,8 @@ class Triggers:
                 warn(f"{by} is taken as the loudness: to cluster within each {by}, give by=LOUDNESS, group={by!r}")
         ranks, zeros = numbers_of(self, "the triggers", by), np.zeros(len(self), np.int64)
         codes = group_codes({"the triggers": self}, groups)[0] if groups else zeros
-        order = np.lexsort([self._ticks, codes] if groups else [self._ticks])
-        survives = np.empty(len(self), bool)
-        survives[order] = core.loudest_nearby(codes[order], self._ticks[order], zeros, ranks[order], reach)
+        events: Table = {"slide": codes, "time": self._ticks, "rank": ranks}
+        survives = survivors(events | dict.fromkeys(("ring", "fraction"), zeros.astype(np.int32)), (), reach)
         within = f" within each {' and '.join(sorted(groups))}" if groups else ""
         return self._after("clustering", f"{to_seconds(reach, self._tick)} s by {by}{within}").select(survives)
 

@@ -46,7 +46,8 @@ def feed_events(
 
     def relay(every: int, events: Coincidences, ranks: Floats, poll: parallel.Poll) -> None:
         table = event_table(events) | {"rank": ranks}
-        table["slide"] *= every
+        if every > 1:
+            table["slide"] *= every
         receive(table, np.ones(len(ranks), bool) if reach is None else survivors(table, ticks, reach, poll))
 
     shares = np.array([0, *(rough_livetime(table) for _, table in tables)]).cumsum()

@@ -72,7 +72,7 @@ class EventFinder:
         least = (lambda: keeper.floor) if self.prepared.ranking.function is None else (lambda: start.rank)
         feed_events(self.prepared, slides, self.reach, least, start.events * slides.share, keeper.add)
         keeper.trim()
-        held = survivors = loudest_first(join_rows(keeper.parts))
+        held = survivors = loudest_first(join_rows(keeper.parts), threads=self.prepared.threads)
         if self.holds_outranked:
             survivors = pick_rows(held, held.pop("survives"))
         ratio = (keeper.seen_events + 1) / (keeper.seen_survivors + 1)
@@ -125,7 +125,7 @@ class _Keeper:
 
     def add(self, events: Table, survives: Bools) -> None:
         ranks, loud = events["rank"], events["rank"] >= self.floor
-        quietest = float((ranks if self._holds_outranked else ranks[survives]).min(initial=math.inf))
+        quietest = float(ranks.min(initial=math.inf, where=survives))
         part = pick_rows(events | {"survives": survives}, loud) if self._holds_outranked else None
         part = part or pick_rows(events, loud & survives)
         with self._lock:

@@ -36,11 +36,11 @@ def mean_seconds(events: Table, tick: float) -> Floats:
     return np.asarray(array_to_seconds(events["time"], tick) + events["fraction"] * (tick / _FRACTIONS_IN_A_TICK))
 
 
-def loudest_first(events: Table, least: float = -math.inf, in_runs: bool = False) -> Table:
+def loudest_first(events: Table, least: float = -math.inf, in_runs: bool = False, threads: int = 1) -> Table:
     """The events from the rank `least` up. `in_runs` says that they come as a few lists that are each in order."""
     ranks = events["rank"]
-    loud = np.flatnonzero(ranks >= least)
-    return pick_rows(events, loud[np.argsort(-ranks[loud], kind="stable" if in_runs else None)])
+    order = np.argsort(-ranks, kind="stable" if in_runs else None)
+    return pick_rows(events, order[: np.count_nonzero(ranks >= least)], threads)
 
 
 def reaching(descending: Floats, rank: float) -> int:

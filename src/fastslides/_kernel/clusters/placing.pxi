@@ -31,30 +31,36 @@ cdef inline int64_t wrap_nearby(int64_t value, int64_t period) noexcept nogil:
 
 def place_events(SlideTable table, const int64_t[::1] numbers, EventTriggers triggers):
     """Each event's slide as k, its ring, and its time as whole ticks and a fraction of one, in FRACTION_BITS."""
-    cdef Size size = numbers.shape[0], detectors = triggers.index.size(), i, d, ring = 0, present
+    cdef Size size = numbers.shape[0]
     result = np.empty(size, np.int64), np.empty(size, np.int32), np.empty(size, np.int64), np.empty(size, np.int32)
-    cdef Span[int64_t] slides = ints(result[0]), times = ints(result[2]), starts = ints(table.starts)
+    cdef Span[int64_t] slides = ints(result[0]), times = ints(result[2]), all_numbers = ints(numbers)
     cdef Span[int32_t] rings = short_ints(result[1]), fractions = short_ints(result[3])
-    cdef int64_t slide, time, lead, leads, whole, first = 0, start = 0, length = 0
-    cdef bint circular = table.circular, interleaved = table.interleaved()
+    cdef Span[int64_t] starts = ints(table.starts), lengths = ints(table.lengths)
+    cdef Span[int64_t] shifts = ints(table.strides if table.regular else np.asarray(table.offsets).reshape(-1))
+    cdef Span[int32_t]* index = triggers.index.data()
+    cdef Span[int64_t]* ticks = triggers.ticks.data()
+    cdef Size detectors = triggers.index.size(), i, d, ring = 0, present
+    cdef int64_t slide, time, lead, leads, whole, first = 0, ring_start = 0, length = 0
+    cdef bint circular = table.circular, regular = table.regular, interleaved = table.interleaved()
     with nogil:
         for i in range(size):
-            slide = numbers[i]
-            if interleaved:
-                slide = (slide + 1) >> 1 if slide & 1 else -(slide >> 1)
+            slide = all_numbers[i]
+            if interleaved:  # odd numbers are positive; without a branch, which would be a toss-up
+                slide = ((slide + 1) >> 1) * (2 * (slide & 1) - 1)
             present = leads = 0
             for d in range(detectors):
-                if triggers.index[d][i] < 0:
+                if index[d][i] < 0:
                     continue
-                time = triggers.ticks[d][triggers.index[d][i]]
+                time = ticks[d][index[d][i]]
+                if not present and circular and not ring_start <= time < ring_start + length:
+                    ring = count_before(starts, 0, time + 1) - 1
+                    ring_start, length = starts[ring], lengths[ring]
+                time += slide * shifts[d] if regular else shifts[(slide - 1) * detectors + d]
                 if present:
-                    lead = time + table.offset(slide, d) - first
+                    lead = time - first
                     leads += wrap_nearby(lead + (length >> 1), length) - (length >> 1) if circular else lead
                 else:
-                    if circular and not start <= time < start + length:
-                        ring = count_before(starts, 0, time + 1) - 1
-                        start, length = starts[ring], table.lengths[ring]
-                    first = time + table.offset(slide, d)
+                    first = time
                 present += 1
             if present == 2:
                 whole, fractions[i] = leads >> 1, (leads & 1) << (FRACTION_BITS - 1)
@@ -62,7 +68,7 @@ def place_events(SlideTable table, const int64_t[::1] numbers, EventTriggers tri
                 whole = floor_divide(leads, present)
                 fractions[i] = ((leads - whole * present) << FRACTION_BITS) // present
             slides[i], rings[i] = slide, ring
-            times[i] = start + wrap_nearby(first + whole - start, length) if circular else first + whole
+            times[i] = ring_start + wrap_nearby(first + whole - ring_start, length) if circular else first + whole
     return result
 
 

@@ -14,20 +14,34 @@ def count_earlier(const int32_t[::1] keys, Size limit):
     return earlier
 
 
-def highest_reached(const double[::1] ranks, survives, const double[::1] thresholds):
+cdef enum:
+    RANK_STEPS = 2048
+
+
+cdef inline Size rank_step(double rank, double lowest, double scale) noexcept nogil:
+    return <Size>max(0.0, min((rank - lowest) * scale, RANK_STEPS - 1.0))
+
+
+def highest_reached(const double[::1] ranks, survives, thresholds):
     """The place of the highest of the ascending `thresholds` that each event reaches; -1 unless it `survives`."""
     result = np.empty(ranks.shape[0], np.int32)
     cdef Span[int32_t] places = short_ints(result)
     cdef const uint8_t[::1] counted = survives.view(np.uint8)
-    cdef Size i, low, size, half
+    cdef const double[::1] edges = np.append(thresholds, np.inf)
+    cdef Size i, place, count = len(thresholds)
+    cdef double lowest = edges[0], scale = RANK_STEPS / max(edges[count - 1] - lowest, 1e-300)
+    cdef int32_t[RANK_STEPS] surely_reached
     with nogil:
+        place = 0
+        for i in range(RANK_STEPS):
+            while place + 1 < count and rank_step(edges[place + 1], lowest, scale) < i:
+                place += 1
+            surely_reached[i] = place
         for i in range(places.size):
-            low, size = 0, thresholds.shape[0]
-            while size > 1:
-                half = size >> 1
-                low += half * (thresholds[low + half] <= ranks[i])
-                size -= half
-            places[i] = (low + 1) * counted[i] - 1
+            place = surely_reached[rank_step(ranks[i], lowest, scale)]
+            while edges[place + 1] <= ranks[i]:
+                place += 1
+            places[i] = (place + 1) * counted[i] - 1
     return result
 
 

@@ -1,7 +1,10 @@
 # Which events have nothing louder nearby in their slide and ring. Uses EventTriggers and sort_entries.
 #
-# One sort on a key made of the slide and the leading bits of the time sets apart the events that are alone, which
-# most are. Only the runs of events that may be close are then looked at in full.
+# Most events are alone. A hashed map of slide and coarse time sets those apart in two quick passes. The others are
+# sorted on slide and time, and only the runs of them that may be close are looked at in full.
+
+cdef enum:
+    MAP_PLACES_PER_EVENT = 16  # at least; the fewer, the more lone events are taken for rivals
 
 
 cdef struct Rival:
@@ -60,17 +63,52 @@ cdef void mark_outranked(Span[Rival] rivals, int64_t reach, Span[uint8_t] surviv
         depth += 1
 
 
+cdef struct EventMap:  # two bits for each slide and stretch of time: whether it holds an event, and a second one
+    Span[uint64_t] words
+    uint64_t mask, row
+
+
+cdef inline uint64_t map_bits(EventMap seen, uint64_t place) noexcept nogil:
+    place &= seen.mask
+    return seen.words[place >> 5] >> 2 * (place & 31)
+
+
+cdef Size find_crowded(
+    Span[int64_t] slides, Span[int64_t] times, int64_t reach, Span[uint64_t] words, Span[Entry] crowded
+) noexcept nogil:
+    """Put in `crowded` every event that has a rival, and a few more. Returns how many."""
+    cdef int64_t first = INT64_MAX, last = INT64_MIN
+    cdef Size i, found = 0
+    for i in range(slides.size):
+        first, last = min(first, slides[i]), max(last, slides[i])
+    # A row of slides for each stretch, as lists tend to be in order of time.
+    cdef EventMap seen = EventMap(words, 32 * words.size - 1, (last - first + 1) | 1)
+    cdef int shift = bit_length(reach)
+    cdef uint64_t place
+    words.fill(0)
+    for i in range(slides.size):
+        place = ((times[i] >> shift) * seen.row + slides[i]) & seen.mask
+        words[place >> 5] |= (1 + 2 * (map_bits(seen, place) & 1)) << 2 * (place & 31)
+    for i in range(slides.size):
+        place = (times[i] >> shift) * seen.row + slides[i]
+        crowded[found].index = i
+        found += (map_bits(seen, place) >> 1 | map_bits(seen, place - seen.row) | map_bits(seen, place + seen.row)) & 1
+    return found
+
+
 cdef int64_t fill_keys(Span[Entry] entries, Span[int64_t] slides, Span[int64_t] times, int64_t reach) noexcept nogil:
     """Keys in the order of slide and time. Returns the most by which those of two rivals can differ."""
     cdef int64_t first = INT64_MAX, last = INT64_MIN, earliest = INT64_MAX, latest = INT64_MIN
-    cdef Size i
+    cdef Size i, event
     for i in range(entries.size):
-        first, last = min(first, slides[i]), max(last, slides[i])
-        earliest, latest = min(earliest, times[i]), max(latest, times[i])
+        event = entries[i].index
+        first, last = min(first, slides[event]), max(last, slides[event])
+        earliest, latest = min(earliest, times[event]), max(latest, times[event])
     cdef int shift = min(max(bit_length(last - first) + bit_length(latest - earliest) - 62, 0), 63)
     cdef int64_t per_slide = (<uint64_t>(latest - earliest) >> shift) + 1
     for i in range(entries.size):
-        entries[i] = Entry((slides[i] - first) * per_slide + (<uint64_t>(times[i] - earliest) >> shift), i, 0)
+        event = entries[i].index
+        entries[i].key = (slides[event] - first) * per_slide + (<uint64_t>(times[event] - earliest) >> shift)
     return (reach >> shift) + 1
 
 
@@ -86,12 +124,16 @@ def find_survivors(
     cdef Worker worker = Worker(poll)
     cdef Scratch[Entry] keyed_scratch, ordered_scratch
     cdef Scratch[Rival] rival_scratch
-    cdef Span[Entry] keyed = keyed_scratch.take(size), ordered = ordered_scratch.take(size)
+    cdef Scratch[uint64_t] map_scratch
+    cdef Span[uint64_t] words = map_scratch.take(<Size>1 << bit_length(size * MAP_PLACES_PER_EVENT // 32))
+    cdef Span[Entry] keyed = keyed_scratch.take(size + 1), ordered
     cdef Span[int64_t] all_slides = ints(slides), all_times = ints(times)
     cdef Span[Rival] rivals
     cdef Rival* rival
     cdef int64_t near
     with nogil:
+        size = find_crowded(all_slides, all_times, reach, words, keyed)
+        keyed, ordered = keyed.part(0, size), ordered_scratch.take(size)
         near = fill_keys(keyed, all_slides, all_times, reach)
         sort_entries(worker, keyed, ordered)
         for stop in range(1, size + 1):
@@ -111,10 +153,4 @@ def find_survivors(
                         tied = i + 1
                 mark_outranked(rivals, reach, survives)
             start = stop
-    return result[:size].view(np.bool_)
-
-
-def loudest_nearby(series, times, fractions, ranks, reach):
-    """find_survivors for single triggers, each series by itself."""
-    zeros = np.zeros(len(ranks), np.int32)
-    return find_survivors(series, zeros, times, zeros, ranks, EventTriggers((), ()), reach, int)
+    return result[: survives.size].view(np.bool_)
