@@ -3,6 +3,7 @@
 Nothing here calls fastslides.
 """
 
+import collections
 import itertools
 import math
 from dataclasses import dataclass, field
@@ -106,13 +107,15 @@ def in_ring(time, ring):
     return ring is None or ring.start <= time < ring.start + ring.length
 
 
-def livetime(case, offsets, ring):
-    live = [shift(time, offsets[d], ring) for d in case.detectors for time in live_ticks(case, d, ring)]
-    return sum(len(list(same)) >= case.min_detectors for _, same in itertools.groupby(sorted(live)))
+def livetime(case, offsets, ring, live=None):
+    live = live or live_ticks(case, ring)
+    shifted = collections.Counter(shift(time, offsets[d], ring) for d in case.detectors for time in live[d])
+    return sum(detectors >= case.min_detectors for detectors in shifted.values())
 
 
-def live_ticks(case, detector, ring):
-    return [time for time in case.ticks() if in_ring(time, ring) and case.is_live(detector, time)]
+def live_ticks(case, ring):
+    """By detector, the ticks of the ring in which it is live."""
+    return [{time for time in case.ticks() if in_ring(time, ring) and case.is_live(d, time)} for d in case.detectors]
 
 
 def events_in(case, number, offsets, ring):
@@ -129,10 +132,13 @@ def events_in(case, number, offsets, ring):
         and abs(short_way(shifted[a] - shifted[b], ring)) <= case.windows[a[0], b[0]]
         and all(cut(case.values(*a), case.values(*b)) for cut in case.cuts)
     }
+    later = {trigger: set() for trigger in shifted}  # its partners in the detectors after its own
+    for a, b in pairs:
+        later[a].add(b)
     cliques, grown = [], list(pairs)
     while grown:
         cliques += grown
-        grown = [(*clique, c) for clique in grown for c in shifted if all((t, c) in pairs for t in clique)]
+        grown = [(*clique, c) for clique in grown for c in set.intersection(*(later[t] for t in clique))]
     parts = {clique[:i] + clique[i + 1 :] for clique in cliques for i in range(len(clique))}
     events = []
     for clique in cliques:
@@ -149,9 +155,10 @@ def run(case):
     """All background events, and the livetime by (ring, slide number)."""
     events, livetimes = [], {}
     for ring in rings_of(case) if case.circular else [None]:
+        live = live_ticks(case, ring)
         for number, offsets in slides_of(case, ring):
             events += events_in(case, number, offsets, ring)
-            livetimes[ring, number] = livetime(case, offsets, ring)
+            livetimes[ring, number] = livetime(case, offsets, ring, live)
     return events, livetimes
 
 
