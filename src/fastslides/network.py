@@ -532,6 +532,14 @@ class Network:
         return f"<Network: any {self.min_detectors} of {names}; {self.zero_lag_livetime:.15g} s at zero lag>"
 
 
+def network_timing(network: Network) -> NetworkTiming:
+    return network._timing
+
+
+def live_trigger_counts(network: Network, during: Segments) -> list[int]:
+    return [len(triggers.during(during).times) for triggers in network._unshifted.ordered]
+
+
 def _excluding(analysis: Analysis, ticks: Ints, reach: int, name: str | None = None) -> Analysis:
     """With the time within `reach` of these `ticks` taken out of the slides."""
     timing, table = analysis.timing, analysis.slide_table

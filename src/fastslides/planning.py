@@ -18,7 +18,7 @@ from ._model.slide_table import NetworkTiming, make_slide_table
 from ._statistics.moments import Moments, check_above_floor
 from ._util.checks import checked_count, checked_positive
 from .errors import InputError, check_kind, collecting_warnings
-from .network import Network
+from .network import Network, live_trigger_counts, network_timing
 from .segments import Segments
 from .slides import Slides
 from .windows import Window
@@ -74,15 +74,15 @@ class Planner:
 
     def __init__(self, network: Network, slides: Slides | None = None, *, pass_chance: float | None = None) -> None:
         check_kind(network, "network", Network)
-        self._set_slides(slides, network._timing)
+        self._set_slides(slides, network_timing(network))
         starts, lengths, _ = self._all_slides.rings
         in_rings = Segments.from_ticks(np.column_stack([starts, starts + lengths]), tick=self._timing.tick)
         self._rates = [
-            len(ordered.during(in_rings).times) / ((live & in_rings).duration or 1)
-            for ordered, live in zip(network._unshifted.ordered, self._timing.live, strict=True)
+            count / ((live & in_rings).duration or 1)
+            for count, live in zip(live_trigger_counts(network, in_rings), self._timing.live, strict=True)
         ]
         self._set_pass_chance(1.0 if pass_chance is None else pass_chance)
-        if pass_chance is None and network._cuts:
+        if pass_chance is None and network.cuts:
             trial = dataclasses.replace(self._slides, count=min(_TRIAL_SLIDES, self.most_slides))
             with collecting_warnings():
                 rate = network.background(trial).rate
@@ -123,7 +123,7 @@ class Planner:
         named = dict(rates) if isinstance(rates, Mapping) else {f"detector {i}": r for i, r in enumerate(rates, 1)}
         network = Network({name: [] for name in named}, window, min_detectors=min_detectors, segments=[(0, duration)])
         self = cls.__new__(cls)
-        self._set_slides(slides, network._timing)
+        self._set_slides(slides, network_timing(network))
         self._rates = list(named.values())
         self._set_pass_chance(pass_chance)
         return self
