@@ -25,6 +25,7 @@ lint: .venv/tools
 	$(BIN)/ruff format --check .
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(CYTHON)
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 # The manual as a site. A broken link fails it.
 docs: .venv/built .venv/docs-tools

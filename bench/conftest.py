@@ -28,32 +28,37 @@ def timed(function):
 
 @pytest.fixture
 def race(benchmark):
-    """Time `ours` and `peer` in turns of about 0.15 s, and keep each one's best; return their results.
+    """Run `ours` and `peer` in turns, equally often, and keep each one's best time; return their results.
 
     `reach` is the wanted ratio of the peer's time to ours. `peer_scale` multiplies the peer's time.
+    `others` are further peers, by name, which take their turns too.
     """
 
-    def run(name, ours, peer, peer_name, reach=None, peer_scale=1.0):
-        our_time, our_result = timed(ours)
-        peer_time, peer_result = timed(peer)
-        our_times, peer_times = [our_time], [peer_time]
+    def run(name, ours, peer, peer_name, reach=None, peer_scale=1.0, others=None):
+        sides = {"ours": ours, peer_name: peer, **(others or {})}
+        first = {side: timed(function) for side, function in sides.items()}
+        best = {side: seconds for side, (seconds, _) in first.items()}
+        once = sum(best.values())
+        # Several runs in a row, where there is time, so that neither side always starts with the other's cache.
+        in_a_row, rounds = min(max(1, int(1.5 / once)), 20), min(max(2, int(10 / once)), 5)
 
         def take_turns():
-            for function, times in ((peer, peer_times), (ours, our_times)):
-                times.extend([timed(function)[0] for _ in range(min(max(1, int(0.15 / min(times))), 20))])
+            for side, function in sides.items():
+                best[side] = min(best[side], *(timed(function)[0] for _ in range(in_a_row)))
 
-        rounds = min(max(3, int(3 / (our_time + peer_time))), 10)
-        benchmark.pedantic(ours, setup=take_turns, rounds=rounds)
+        benchmark.pedantic(take_turns, rounds=rounds)
         row = {
             "workload": name,
-            "ours": min(*our_times, benchmark.stats.stats.min),
-            "peer": min(peer_times) * peer_scale,
+            "ours": best.pop("ours"),
+            "peer": best.pop(peer_name) * peer_scale,
             "peer_name": peer_name,
             "reach": reach,
+            "runs": 1 + in_a_row * rounds,
         }
+        ROWS.extend(row | {"peer": seconds, "peer_name": side, "reach": None} for side, seconds in best.items())
         benchmark.extra_info.update(row)
         ROWS.append(row)
-        return our_result, peer_result
+        return tuple(result for _, result in first.values())
 
     return run
 
@@ -66,13 +71,14 @@ def note():
 
 def pytest_terminal_summary(terminalreporter):
     write = terminalreporter.write_line
-    write("| Workload | fastslides | Against | Its time | Ratio | Aim |")
-    write("|---|--:|---|--:|--:|--:|")
+    write("| Workload | fastslides | Against | Its time | Ratio | Aim | Runs each |")
+    write("|---|--:|---|--:|--:|--:|--:|")
     for row in ROWS:
         ratio, reach = row["peer"] / row["ours"], row["reach"]
         aim = "" if reach is None else f"{reach:.3g}" + (" MISSED" if ratio < reach else "")
         ours, peer = (f"{row[side] * 1e3:.4g} ms" for side in ("ours", "peer"))
-        write(f"| {row['workload']} | {ours} | {row['peer_name']} | {peer} | {ratio:.3g} | {aim} |")
+        cells = row["workload"], ours, row["peer_name"], peer, f"{ratio:.3g}", aim, str(row["runs"])
+        write(f"| {' | '.join(cells)} |")
     for line in NOTES:
         write(line)
     RESULTS.parent.mkdir(exist_ok=True)

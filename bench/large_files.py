@@ -1,7 +1,7 @@
 """Runs a pair of PyCBC-layout files in pieces, under a cap on memory.
 
 python bench/large_files.py FOLDER [TRIGGERS]   The default, 10^8 in all, needs 2 GB of disk in FOLDER.
-With more, only one shard is run.
+It is run beside a tenth of the triggers in a tenth of the templates. With more, only one shard is run.
 """
 
 import json
@@ -15,7 +15,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-CAP = 2 * 10**9
+CAP, RUNS = 2 * 10**9, 2
 DURATION, EACH, TEMPLATES_AT_ONCE = 10**6, 500, 4000
 
 
@@ -48,18 +48,29 @@ def run(*arguments):
     return json.loads(output), time.perf_counter() - start, usage.ru_maxrss / 1e6
 
 
-if __name__ == "__main__":
-    folder, triggers = Path(sys.argv[1]), int(float(sys.argv[2])) if len(sys.argv) > 2 else 10**8
+def measure(folder, triggers):
+    """Returns the seconds that the clustered search took."""
     templates = triggers // (2 * EACH)
     paths = [folder / f"{detector}-MERGE.hdf" for detector in ("H1", "L1")]
     for seed, path in enumerate(paths):
         write(path, path.name[:2], templates, seed + 1)
     common = [*paths, "--equal", "template_id", "--window", 0.012, "--step", 0.1]
-    expected = templates * EACH**2 * 0.24
-    for command in (["background", "--in-pieces"], ["significance", "--in-pieces"]) if triggers <= 10**8 else ():
-        result, seconds, peak = run(*command, *common)
-        assert abs(result["count"] - expected) < 6 * expected**0.5
-        print(f"{' '.join(command)}: {result['count']:.3g} pairs in {seconds:.1f} s, peak {peak:.2f} GB")
-    shard = ["--shard", f"1/{-(-triggers // 8_000_000)}", "--output", folder / "part.h5"]
-    _, seconds, peak = run("significance", *common, *shard)
-    print(f"significance {' '.join(shard[:2])}: {seconds:.1f} s, peak {peak:.2f} GB")
+    search = ["significance", "--linear", "--cluster", 10, "--precision", 0.01]
+    shard = [*search, "--shard", f"1/{-(-triggers // 8_000_000)}", "--output", folder / "part.h5"]
+    whole = [["background", "--in-pieces"], ["significance", "--in-pieces"], [*search, "--in-pieces"]]
+    for command in [shard, *whole * (triggers <= 10**8)]:
+        result, seconds, peak = min((run(*command, *common) for _ in range(RUNS)), key=lambda own: own[1])
+        if "--cluster" not in command:
+            expected = templates * EACH**2 * 0.24
+            assert abs(result["count"] - expected) < 6 * expected**0.5
+        print(f"{triggers:.0e} triggers, {' '.join(map(str, command[:8]))}: {seconds:.1f} s, peak {peak:.2f} GB")
+    return seconds
+
+
+if __name__ == "__main__":
+    folder, triggers = Path(sys.argv[1]), int(float(sys.argv[2])) if len(sys.argv) > 2 else 10**8
+    seconds = measure(folder, triggers)
+    if triggers <= 10**8:
+        print(
+            f"Ten times the triggers and templates cost {seconds / measure(folder, triggers // 10):.1f} times as much"
+        )

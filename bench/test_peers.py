@@ -9,13 +9,23 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from pycbc.events.coinc import time_coincidence, time_multi_coincidence
+from pycbc.events.coinc import cluster_coincs, time_coincidence, time_multi_coincidence
 from workloads import ALL, WINDOW, bank, meet_at_zero_lag, network, snr, uniform
 
 import fastslides as fs
 from fastslides.compat import pycbc as drop_in
 
 PYCBC = "`time_coincidence`"
+
+
+FOLD = "a NumPy fold"
+
+
+def folded_count(a, b, window, step):
+    """The pairs in all slides, zero lag included: the same idea as ours, but with no variance or livetime."""
+    a, b = np.sort(a % step), np.sort(b % step)
+    b = np.concatenate([b[b.searchsorted(step - window) :] - step, b, b[: b.searchsorted(window, "right")] + step])
+    return (b.searchsorted(a + window, "right") - b.searchsorted(a - window)).sum()
 
 
 def agree(count):
@@ -28,14 +38,38 @@ def agree(count):
 )
 def test_background(race, name, sizes, duration, window, reach):
     times = uniform(duration, *sizes)
-    ours, pairs = race(
+    ours, pairs, folded = race(
         f"{name}: `background`",
         lambda: network(times, duration, window).background(ALL),
         lambda: len(time_coincidence(*times, window, 1.0)[2]),
         PYCBC,
         reach,
+        others={FOLD: lambda: folded_count(*times, window, 1.0)},
     )
     assert ours.count + meet_at_zero_lag(network(times, duration, window), duration, window) == agree(pairs)
+    assert folded == agree(pairs)
+
+
+def test_dense_clustered(race):
+    a, b = times = uniform(1e5, 30_000, 30_000)
+    columns = [{"snr": snr(30_000, seed)} for seed in range(2)]
+    options = {"columns": columns, "rank": fs.Quadrature("snr")}
+
+    def list_then_cluster():
+        i, j, slide = time_coincidence(a, b, WINDOW, 1.0)
+        ranks = np.sqrt(columns[0]["snr"][i] ** 2 + columns[1]["snr"][j] ** 2)
+        kept = cluster_coincs(ranks, a[i], b[j], slide, 1.0, 10)
+        return ranks[kept][slide[kept] != 0]
+
+    ours, ranks = race(
+        "Dense: `significance` with `cluster`",
+        lambda: network(times, 1e5, **options).significance(fs.Slides.regular(1, circular=False), 10),
+        list_then_cluster,
+        f"{PYCBC}, then `cluster_coincs`",
+        15,
+    )
+    for rank in ours.curve()["rank"][::20]:
+        assert ours.louder(rank).count == pytest.approx(np.count_nonzero(ranks >= rank), rel=1e-5, abs=1)
 
 
 def test_dense_per_slide(race):
@@ -88,7 +122,7 @@ def test_long(race):
         "Long: `per_slide`",
         lambda: network(times, duration).per_slide(fs.Slides.regular(1, 1000)).counts,
         twenty_slides,
-        "two `searchsorted` a slide",
+        "two `searchsorted` a slide, extrapolated from 20 slides",
         300,
         peer_scale=50,
     )
@@ -118,13 +152,18 @@ def test_bank(race, threshold, reach):
                 total += len(i)
         return total
 
-    ours, pairs = race(
+    def folding_each():
+        return sum(folded_count(*own, WINDOW, 0.1) for own in zip(*(t.reshape(-1, each) for t in times), strict=True))
+
+    ours, pairs, *folded = race(
         "Bank: `background`" + (" with a threshold" if threshold else ""),
         lambda: network(times, duration, WINDOW, columns, **options).background(fs.Slides.regular(0.1), threshold),
         by_template,
         f"{PYCBC} for each template" + (", then the cut" if threshold else ""),
         reach,
+        others=None if threshold else {FOLD: folding_each},
     )
+    assert all(count == agree(pairs) for count in folded)
     assert ours.count + len(network(times, duration, WINDOW, columns, **options).zero_lag(threshold)) == agree(pairs)
 
 
@@ -151,7 +190,7 @@ def test_triple_or(race):
         lambda: network(times, 1e5, 0.03).background(ALL),
         lambda: sum(len(time_coincidence(*pair, 0.03, 1.0)[2]) for pair in ((a, b), (a, c), (b, c))),
         f"half of {PYCBC} on the three pairs",
-        2,
+        4,
         peer_scale=0.5,
     )
     # We run half as many slides, and a triple stands for its three pairs.
@@ -162,16 +201,14 @@ def test_triple_or(race):
 def test_giant(race):
     times = uniform(1e7, 10**7, 10**7)
     unsorted = np.random.default_rng(1).random(2 * 10**7)
-    ours, _ = race(
+    ours, _, pairs = race(
         "Giant: `background`",
         lambda: network(times, 1e7).background(ALL),
         lambda: len(np.sort(unsorted)),
         "`numpy.sort` of as many floats",
         0.5,
+        others={FOLD: lambda: folded_count(*times, WINDOW, 1.0)},
     )
-    a, b = (np.sort(own % 1) for own in times)
-    b = np.concatenate([b[b > 0.9] - 1, b, b[b < 0.1] + 1])
-    pairs = (b.searchsorted(a + WINDOW, "right") - b.searchsorted(a - WINDOW)).sum()
     assert ours.count + meet_at_zero_lag(network(times, 1e7), 1e7) == agree(pairs)
 
 

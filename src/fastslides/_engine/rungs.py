@@ -11,7 +11,6 @@ import numpy as np
 from .._records.forms import Rung
 from .._records.run import Settings
 from .._statistics.events import trigger_columns
-from .._statistics.sharing import SlideBySlideTally
 from .._statistics.thinning import RATIO, most_events, too_loud_from
 from .._statistics.totals import Totals
 from .._util import parallel
@@ -19,6 +18,7 @@ from .._util.rows import pick_rows
 from .._util.types import Bools, Table
 from .bands import feed_events
 from .loudest import SURE_COUNT, EventFinder, Guess, Kept
+from .slide_tally import SlideBySlideTally
 from .thinned import ThinnedSlides
 from .totals import totals
 

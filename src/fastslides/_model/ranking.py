@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,9 +13,11 @@ from numpy.typing import ArrayLike
 from .._util.columns import numbers_of, refuse_rows
 from .._util.compiled import core
 from .._util.types import Floats
-from ..batch import Batch
 from ..errors import InputError
 from ..triggers import Triggers
+
+if TYPE_CHECKING:
+    from ..batch import Batch
 
 NO_RANK = "the network has no rank: give it one, such as rank=Quadrature('snr')"
 

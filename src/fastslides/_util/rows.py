@@ -9,7 +9,6 @@ import numpy as np
 from . import parallel
 from .types import Bools, Rows, Table
 
-
 _PICK_COST = 5  # nanoseconds a value
 
 
