@@ -12,7 +12,7 @@ from distributed import Client, LocalCluster
 from samples import assert_same, write_bank
 
 import fastslides as fs
-from fastslides._engine import distribute
+from fastslides._engine import distribute, executors
 from fastslides.cli import main
 from fastslides.io import group_index
 from fastslides.io.lazy import FileSource
@@ -53,7 +53,9 @@ def test_workers_read_their_own_part(client, paths):
     assert_same(whole.background(ALL, executor=client), whole.background(ALL))
 
 
-def test_a_worker_killed_mid_run_changes_nothing(client, paths, tmp_path):
+@pytest.mark.parametrize("read", [fs.open_triggers, fs.read_triggers])
+def test_a_worker_killed_mid_run_changes_nothing(client, paths, tmp_path, read):
+    client.wait_for_workers(2)
     marker, driver = str(tmp_path / "killed"), os.getpid()
 
     def kill_one_worker(a, b):
@@ -65,7 +67,7 @@ def test_a_worker_killed_mid_run_changes_nothing(client, paths, tmp_path):
                 pass
         return a["snr"] > b["snr"]
 
-    result = network(paths, fs.open_triggers, [kill_one_worker]).significance(ALL, executor=client)
+    result = network(paths, read, [kill_one_worker]).significance(ALL, executor=client)
     assert os.path.isdir(marker)
     assert_same(result, network(paths, fs.read_triggers, [kill_one_worker]).significance(ALL))
 
@@ -113,3 +115,39 @@ def test_a_shard_reads_only_its_templates_and_checks_the_index(paths):
         file["L1/template_id"][0] = 5
     with pytest.raises(ValueError, match="template_boundaries does not match"):
         [in_files.background(LINEAR, shard=(number, 4)) for number in range(1, 5)]
+
+
+def test_a_clustered_search_splits_by_template(client, paths):
+    whole, in_files = network(paths, fs.read_triggers), network(paths, fs.open_triggers)
+    options = {"cluster": 2, "keep": 300, "precision": 0.05, "exclude": "zero_lag"}
+    expected = whole.significance(LINEAR, **options | {"keep": 10**6})
+    for own in (whole, in_files):
+        result = own.significance(LINEAR, executor=client, **options)
+        assert result.louder(result.exact_from).count >= 300
+        assert result.livetime == expected.livetime
+        ranks = np.linspace(result.exact_from, 9, 30)
+        np.testing.assert_equal(result.curve(ranks=ranks), expected.curve(ranks=ranks))
+        for name in ("time", "rank", "template_id", "index_H1", "row_L1"):
+            np.testing.assert_equal(result.candidates()[name], expected.candidates()[name])
+
+
+def test_triggers_in_memory_are_scattered(client, paths):
+    whole = network(paths, fs.read_triggers)
+    client.wait_for_workers(2)
+    with mock.patch.object(client, "scatter", wraps=client.scatter) as scatter:
+        assert_same(whole.background(ALL, executor=client), whole.background(ALL))
+    assert scatter.call_count == 4
+
+
+def test_a_cluster_with_no_workers_yet_says_so_and_gets_many_pieces(paths):
+    whole = network(paths, fs.read_triggers)
+    options = {"processes": False, "host": "127.0.0.1", "silence_logs": 50}
+    options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=0, **options) as cluster, Client(cluster, set_as_default=False) as client:
+        with (
+            mock.patch.object(executors, "warn", side_effect=lambda _: cluster.scale(1)) as warn,
+            mock.patch.object(distribute, "split", wraps=distribute.split) as split,
+        ):
+            assert_same(whole.background(ALL, executor=client), whole.background(ALL))
+        assert "no workers yet" in warn.call_args.args[0]
+        assert split.call_args.args[1] == 32

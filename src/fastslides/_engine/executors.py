@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 from collections.abc import Callable, Generator, Sequence
 from typing import Any, Generic, Protocol, TypeVar
@@ -75,14 +76,15 @@ def _run_remotely(executor: Any, calls: Sequence[Call[Result]]) -> Generator[Res
     def submit(call: Call[Result], tries: int) -> None:
         data = call.data()
         # Scattering spares the scheduler large messages. But it waits for a worker, which an adaptive cluster
-        # starts only for tasks; and what a dying worker holds is lost.
+        # starts only for tasks; and a dying worker loses what it holds or is being sent. Then it goes with the task.
         if (
             client is not None
             and tries < _MOST_TRIES
             and any(map(dataclasses.is_dataclass, data))
             and client.nthreads()
         ):
-            data = client.scatter(data, hash=False)
+            with contextlib.suppress(OSError):
+                data = client.scatter(data, hash=False)
         pending[executor.submit(call.function, *data)] = (call, tries, data if client else None)
 
     pending: dict[concurrent.futures.Future[Result], tuple[Call[Result], int, object]] = {}
