@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from reference import Case
 
 import fastslides as fs
-from fastslides._engine import analysis, bands, listing, loudest, rungs, strata, streaming
+from fastslides._engine import analysis, bands, listing, loudest, methods, rungs, streaming, sweeps
 from fastslides._util import parallel
 
 NAMES = "ABCDE"
@@ -90,10 +90,11 @@ def finely_divided():
         mock.patch.multiple(loudest, PILOT_EVENTS=8, SURE_COUNT=1, _SPARE_ERRORS=0),
         mock.patch.object(rungs, "SURE_COUNT", 1),
         mock.patch.object(analysis, "FEWEST_SLIDES", 1),
-        mock.patch.object(listing, "_PAIRS_WORTH_A_COUNT", 3),
-        mock.patch.object(strata, "_PARTNER_GROWTH", 2),
-        mock.patch.object(strata, "_MOST_ANCHORS", 0.9),
-        mock.patch.object(strata, "_VISITS_WORTH_STRATA", 0),
+        mock.patch.object(listing, "_SHORT_LIST", 20),
+        mock.patch.object(methods, "_PAIRS_WORTH_CORRECTING", 2),
+        mock.patch.object(sweeps, "_PARTNER_GROWTH", 2),
+        mock.patch.object(sweeps, "_PAIRS_WORTH_A_STRATUM", 0),
+        mock.patch.object(sweeps, "_STRATA_HANDICAP", 0),
     ):
         yield
 

@@ -114,3 +114,8 @@ def test_many_thresholds_on_a_huge_cell_are_taken_in_turns():
 def test_the_build_follows_the_processor_and_the_switch():
     wanted = core.has_avx2() and os.environ.get("FASTSLIDES_AVX2") != "0"
     assert core.__name__ == ("fastslides._core_avx2" if wanted else "fastslides._core")
+
+
+def test_the_plain_kernel_serves_where_the_other_was_not_built():
+    script = "import sys; sys.modules['fastslides._core_avx2'] = None; from fastslides._util.compiled import core"
+    assert subprocess.check_output([sys.executable, "-c", f"{script}; print(core.__name__)"]) == b"fastslides._core\n"

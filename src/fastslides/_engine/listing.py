@@ -13,14 +13,14 @@ from .._util import memory, parallel
 from .._util.compiled import core
 from .._util.types import Ints, Rows
 from ..events import Coincidences
-from .methods import Method, choose_method
+from .counting import Tallies, count_cells
+from .methods import calls_back, counts_pairs
 from .prepared import Prepared
-from .strata import Scan, plan_scans
 from .streaming import Events, stream
-from .tasks import ScanTask, expected_pairs
-from .totals import totals
+from .sweeps import plan_visits
+from .tasks import Visits, refusing_crowds, usable_threads
 
-_PAIRS_WORTH_A_COUNT = 100  # for each trigger
+_SHORT_LIST = 1 << 22  # rows that are cheaper to copy than to find twice
 _LIST_REMEDY = "use background or per_slide, which hold no list, or ask for fewer slides or a threshold"
 
 
@@ -30,7 +30,7 @@ class TooManyError(Exception):
 
 def counts_by_slide(prepared: Prepared, threshold: float | None) -> Ints:
     counts = np.zeros(prepared.slide_table.count, np.int64)
-    if choose_method(prepared, threshold is not None) is Method.CALL_BACK:
+    if calls_back(prepared, threshold is not None):
         lock = threading.Lock()
 
         def receive(events: Events) -> None:
@@ -41,9 +41,10 @@ def counts_by_slide(prepared: Prepared, threshold: float | None) -> Ints:
         return counts
 
     least_sum = prepared.least_sum(threshold)
-    for scan in plan_scans(prepared, least_sum):
-        make = functools.partial(core.SlideCounter, scan.cells, least_sum, scan.leading_only, len(counts))
-        for counter in parallel.run(scan.tasks, make, lambda counter, task: counter.scan(*task), scan.threads):
+    visits = plan_visits(prepared, least_sum)
+    make = functools.partial(core.SlideCounter, visits.cell_table, least_sum, len(counts))
+    with refusing_crowds(prepared.slide_table.timing):
+        for counter in parallel.run(visits.tasks, make, lambda counter, task: counter.visit(*task), visits.threads):
             counter.add_to(counts)
     return counts
 
@@ -62,82 +63,80 @@ def list_coincidences(prepared: Prepared, threshold: float | None, most: float =
 
     Raises TooManyError, early if it can, when there are more than `most`.
     """
-    if choose_method(prepared, threshold is not None) is Method.CALL_BACK:
+    if calls_back(prepared, threshold is not None):
         return _collect(prepared, threshold, most)
     least_sum = prepared.least_sum(threshold)
-    scans = plan_scans(prepared, least_sum)
-    known = _known_sizes(
-        prepared, threshold, sum(expected_pairs(prepared.slide_table, scan.cells) for scan in scans), most
-    )
+    visits = plan_visits(prepared, least_sum)
+    countable = len(prepared.ordered) == 2 and counts_pairs(prepared)
+    if countable and not memory.fits(16 * min(visits.pairs, most)):
+        tallies = Tallies(prepared, [least_sum], None)
+        with parallel.observing(None):  # to refuse at once, and with the exact size
+            count_cells(prepared, threshold is not None, tallies)
+        total = tallies.totals().counts[0]
+        _require_rows(prepared, total, most, f"the list of {total} coincidences")
+    surely_long = countable and visits.pairs > _SHORT_LIST * (1 if threshold is None else 4)
+    likely = 2 * visits.pairs + sum(len(own.times) for own in prepared.ordered)
+    capacity = 0 if surely_long else int(min(most, likely, 2 * _SHORT_LIST / visits.threads))
+    with refusing_crowds(prepared.slide_table.timing):
+        return _list_visits(prepared, visits, least_sum, capacity, most)
 
-    # The tasks are run twice: once to size the list and find where each writes, and once to fill it.
-    sizes: list[list[int]] = []
-    with parallel.as_share(0, 0.3):
-        for scan in scans:
-            sizes.append(_sizes(prepared, scan, least_sum, known, sum(map(sum, sizes)), most))
-    total = sum(map(sum, sizes))
-    _require_rows(prepared, total, most, f"the list of {total} coincidences")
-    slides, index = np.empty(total, np.int64), [np.empty(total, np.int32) for _ in prepared.ordered]
-    places = itertools.pairwise(itertools.accumulate(itertools.chain([0], *sizes)))
 
-    def fill(lister: core.Lister, placed: tuple[ScanTask, tuple[int, int]]) -> None:
-        task, (lister.at, lister.end) = placed
-        lister.scan(*task)
+def _list_visits(prepared: Prepared, visits: Visits, least_sum: float, capacity: int, most: float) -> list[Rows]:
+    """Each thread writes up to `capacity` rows, and then only counts. The tasks that did not fit are run again."""
+    sizes = [0] * len(visits.tasks)
+    written: dict[int, list[Rows]] = {}
+    listers: list[core.Lister] = []
 
-    with parallel.as_share(0.3, 1):
-        for scan in scans:
-            make = functools.partial(core.Lister, scan.cells, least_sum, scan.leading_only, slides, index)
-            parallel.run(list(zip(scan.tasks, places, strict=False)), make, fill, scan.threads)
-    return [slides, *index]
+    def new_columns(size: int) -> list[Rows]:
+        return [np.empty(size, np.int64), *(np.empty(size, np.int32) for _ in prepared.ordered)]
+
+    def new_lister(poll: parallel.Poll) -> core.Lister:
+        def give_up_if_too_long() -> None:
+            poll()
+            seen = sum(lister.size for lister in listers)
+            _require_rows(prepared, seen, most, f"the first {seen} coincidences alone")
+
+        lister = core.Lister(visits.cell_table, least_sum, give_up_if_too_long)
+        lister.write_to(new_columns(capacity))
+        listers.append(lister)
+        return lister
+
+    def measure(lister: core.Lister, task: int) -> None:
+        start = lister.size
+        lister.visit(*visits.tasks[task])
+        sizes[task] = lister.size - start
+        if lister.size <= capacity or not sizes[task]:
+            written[task] = [column[start : lister.size] for column in lister.columns]
+
+    try:
+        with parallel.as_share(0, 0.9 if capacity else 0.3):
+            parallel.run(range(len(sizes)), new_lister, measure, visits.threads)
+    finally:
+        listers.clear()  # they and their callbacks hold each other
+    places = [0, *itertools.accumulate(sizes)]
+    _require_rows(prepared, places[-1], most, f"the list of {places[-1]} coincidences")
+    columns = new_columns(places[-1])
+
+    def fill(lister: core.Lister, task: int) -> None:
+        targets = [column[places[task] : places[task + 1]] for column in columns]
+        if task in written:
+            for target, source in zip(targets, written.pop(task), strict=True):
+                target[:] = source
+        else:
+            lister.write_to(targets)
+            lister.visit(*visits.tasks[task])
+
+    threads = visits.threads if len(written) < len(sizes) else usable_threads(5 * places[-1], visits.threads)
+    with parallel.as_share(0.9 if capacity else 0.3, 1):
+        make = functools.partial(core.Lister, visits.cell_table, least_sum)
+        parallel.run([task for task, size in enumerate(sizes) if size], make, fill, threads)
+    return columns
 
 
 def _require_rows(prepared: Prepared, rows: int, most: float, what: str, copies: int = 1) -> None:
     if rows > most:
         raise TooManyError
     memory.require(rows * (8 + 4 * len(prepared.ordered)) * copies, what, _LIST_REMEDY)
-
-
-def _known_sizes(prepared: Prepared, threshold: float | None, visits: float, most: float) -> Ints:
-    """The coincidences of each of the first detector's triggers, if the list is long and they are cheap to count.
-
-    Otherwise it is empty. With them, a list that cannot fit is refused at once and with its exact size.
-    """
-    unknown = np.zeros(0, np.int64)
-    counted = choose_method(prepared, threshold is not None) < Method.VISIT
-    if len(prepared.ordered) != 2 or not counted or prepared.slide_table.signed:
-        return unknown
-    dense = threshold is None and visits > _PAIRS_WORTH_A_COUNT * sum(map(len, prepared.detectors.values()))
-    if not dense and memory.fits(visits * 16):
-        return unknown
-    counts = [np.zeros((1, len(triggers)), np.int64) for triggers in prepared.detectors.values()]
-    with parallel.observing(None):
-        total = totals(prepared, None if threshold is None else [threshold], counts).counts[0]
-    _require_rows(prepared, total, most, f"the list of {total} coincidences")
-    return counts[0].ravel() if dense else unknown
-
-
-def _sizes(prepared: Prepared, scan: Scan, least_sum: float, known: Ints, before: int, most: float) -> list[int]:
-    sizes = [0] * len(scan.tasks)
-    sizers: list[core.Sizer] = []
-
-    def new_sizer(poll: parallel.Poll) -> core.Sizer:
-        def give_up_if_too_long() -> None:
-            poll()
-            seen = before + sum(sizer.size for sizer in sizers)
-            _require_rows(prepared, seen, most, f"the first {seen} coincidences alone")
-
-        sizer = core.Sizer(scan.cells, least_sum, scan.leading_only, known, give_up_if_too_long)
-        sizers.append(sizer)
-        return sizer
-
-    def measure(sizer: core.Sizer, index: int) -> None:
-        start = sizer.size
-        sizer.scan(*scan.tasks[index])
-        sizes[index] = sizer.size - start
-
-    parallel.run(range(len(sizes)), new_sizer, measure, 1 if len(known) else scan.threads)
-    sizers.clear()  # they and their callbacks hold each other
-    return sizes
 
 
 def _collect(prepared: Prepared, threshold: float | None, most: float) -> list[Rows]:

@@ -61,15 +61,14 @@ class Prepared:
         if len(set(strides)) == len(strides):
             return self.ordered
         cells = self.cell_table(False, self.ordered)
-        sizes = cells.cell_sizes()[1]
         ordered = list(self.ordered)
         for detector, own in enumerate(self.ordered):
-            moving = len(strides) - strides.count(strides[detector])
-            needed = self.slide_table.timing.min_detectors - 1 - moving
+            fixed = [d for d, stride in enumerate(strides) if stride == strides[detector] and d != detector]
+            needed = self.slide_table.timing.min_detectors - len(strides) + len(fixed)
             if needed > 0:
-                partners = np.zeros(len(own.times), np.int64)
-                marker = core.PartnerMarker(cells, partners, parallel.poll)
-                marker.scan(detector, np.flatnonzero(sizes[detector]), 0, 1)
+                partners = np.zeros(len(own.times), np.int16)
+                for other in fixed:
+                    partners += cells.may_meet_unshifted(detector, other)
                 ordered[detector] = own.keep(partners >= needed)
         return ordered
 

@@ -40,6 +40,9 @@ class SortedTriggers(NamedTuple):
             None if self.terms is None else self.terms.take(kept),
         )
 
+    def emptied(self) -> SortedTriggers:
+        return SortedTriggers(self.times[:0], None, self.codes[:0], self.starts[:1], self.columns, self.terms)
+
     def during(self, live: Segments, extent: Extent = None) -> SortedTriggers:
         """Only the triggers inside `live`. Knowing their `extent` may save a look at each."""
         edges = live.ticks.ravel()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import itertools
 import math
 from collections.abc import Callable
@@ -16,8 +15,8 @@ from .._util.types import Bools, Floats, Ints
 from ..batch import TriggerBatch
 from ..errors import InputError
 from .prepared import Prepared
-from .strata import Scan, plan_scans
-from .tasks import ScanTask, scan_tasks
+from .sweeps import plan_visits, sweeps_by_trigger
+from .tasks import VisitTask, divide_sweeps, refusing_crowds
 
 BATCH_ROWS = 1 << 15
 
@@ -25,7 +24,7 @@ BATCH_ROWS = 1 << 15
 class Events(NamedTuple):
     """Coincidences that hold a trigger, the anchor, of `detector`."""
 
-    order: tuple[int, int]  # sorting by it gives the same sequence on any number of threads
+    order: int  # sorting by it gives the same sequence on any number of threads
     detector: int
     rows: Ints  # ring, slide number, then each detector's input row
     ranks: Floats  # zeros without a threshold
@@ -45,31 +44,31 @@ def stream(
     With `by_trigger`, give it once for each of its triggers, with all of a trigger's side by side.
     """
     least_sum = prepared.least_sum(threshold)
-    every = prepared.needs_every_clique
+    every, slide_table = prepared.needs_every_clique, prepared.slide_table
+    if by_trigger or every:
+        anchors = len(prepared.ordered) - (0 if by_trigger else slide_table.timing.min_detectors - 1)
+        sweeps = sweeps_by_trigger(slide_table, range(anchors))
+        visits = divide_sweeps(slide_table, prepared.cell_table(least_sum > -math.inf), sweeps, prepared.threads)
+    else:
+        visits = plan_visits(prepared, least_sum)
 
-    def make_visit(number: int, scan: Scan, poll: parallel.Poll) -> Callable[[int, ScanTask], None]:
+    def make_visit(poll: parallel.Poll) -> Callable[[int, VisitTask], None]:
         receive = make_receiver(poll)
-        streamer = core.Streamer(scan.cells, least_sum, scan.leading_only and not every, BATCH_ROWS, every, poll)
+        streamer = core.Streamer(visits.cell_table, least_sum, BATCH_ROWS, every, poll)
 
-        def visit(index: int, task: ScanTask) -> None:
+        def visit(order: int, task: VisitTask) -> None:
             def relay(rows: Ints) -> None:
                 rows, ranks = _wanted(prepared, rows, task.detector, threshold, by_trigger)
                 if len(rows):
-                    receive(Events((number, index), task.detector, rows, ranks))
+                    receive(Events(order, task.detector, rows, ranks))
                 poll()
 
             streamer.stream(relay, *task)
 
         return visit
 
-    if by_trigger:
-        cells, anchors = prepared.cell_table(least_sum > -math.inf), range(len(prepared.ordered))
-        scans = [Scan(cells, *scan_tasks(prepared.slide_table, cells, None, anchors, False, prepared.threads), False)]
-    else:
-        scans = plan_scans(prepared, least_sum)
-    for number, scan in enumerate(scans):
-        make = functools.partial(make_visit, number, scan)
-        parallel.run(list(enumerate(scan.tasks)), make, lambda visit, task: visit(*task), scan.threads)
+    with refusing_crowds(slide_table.timing):
+        parallel.run(list(enumerate(visits.tasks)), make_visit, lambda visit, task: visit(*task), visits.threads)
 
 
 def _wanted(

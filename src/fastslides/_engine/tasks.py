@@ -1,33 +1,65 @@
-"""Divides cells into tasks of about equal cost. Costs are rough nanoseconds."""
+"""Divides cells into tasks of about equal cost, and runs visits. Costs are rough nanoseconds."""
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from .._model.slide_table import SlideTable
+from .._model.slide_table import NetworkTiming, SlideTable
 from .._util import parallel
 from .._util.compiled import core
 from .._util.types import Floats, Ints
+from ..errors import TooLargeError
 
 _TASKS_PER_THREAD = 12
 _LONGEST_TASK = 2e8  # keeps a progress bar moving
 _FOLD_COST = 25.0
 _LOOKUP_COST = 20.0
-_CROWD_COST = 3.0  # how much more a visit costs when it may be part of a triple
+_SELECT_COST = 0.5
+_GROWTH_COST = 2.0  # how much more a pair costs when it may be part of a triple
 
 
-class ScanTask(NamedTuple):
-    """One of `parts` shares of a detector's triggers in each of `cells`."""
+class Sweep(NamedTuple):
+    """The visit to some of one detector's triggers, the anchors, in every cell."""
 
     detector: int
+    #: By detector: the terms above which, and up to which, a trigger is an anchor, or is looked for by the anchors.
+    #: A coincidence with a louder trigger is left to another sweep.
+    term_ranges: Floats
+    anchor_share: float = 1.0  # about how many of the triggers are anchors
+    partner_share: float = 1.0  # and how many of the others' are loud enough for them
+
+    def cost(self, anchors: Floats | float, partners: Floats | float, pairs: Floats | float) -> Floats:
+        """Given all the triggers of the anchors' detector and of those that it looks in, and their pairs."""
+        growth = 1 if len(self.term_ranges) == 2 else _GROWTH_COST
+        visits = self.anchor_share * (pairs * (self.partner_share * growth) + anchors * _LOOKUP_COST)
+        return np.asarray(visits + anchors * _SELECT_COST + partners * self.folding_cost)
+
+    @property
+    def folding_cost(self) -> float:
+        return _FOLD_COST * self.partner_share + _SELECT_COST
+
+
+class VisitTask(NamedTuple):
+    """One of `parts` shares of a sweep's anchors in each of `cells`."""
+
+    detector: int
+    term_ranges: Floats
     cells: Ints
     part: int
     parts: int
+
+
+class Visits(NamedTuple):
+    cell_table: core.CellTable
+    tasks: list[VisitTask]  # in an order that does not depend on the threads
+    threads: int  # that they are worth
+    pairs: float  # about how many they look at
 
 
 def usable_threads(cost: float, threads: int) -> int:
@@ -49,68 +81,76 @@ def batches(cells: Ints, costs: Floats, target: float) -> list[Ints]:
     return [batch for batch in np.split(cells, np.unique(edges)) if len(batch)]
 
 
-def expected_neighbours(slide_table: SlideTable, rings: Ints, sizes: Ints, detector: int) -> Floats:
-    """By cell, about how many triggers one of `detector`'s meets in all slides, were times uniform."""
-    slides_per_tick = ((slide_table.last - slide_table.first + 1) / slide_table.rings.lengths)[rings]
-    widths = 2.0 * slide_table.timing.windows[detector] + 1
-    widths[detector] = 0
-    return np.asarray((widths[:, None] * sizes).sum(axis=0) * slides_per_tick)
+def _slides_per_tick(slide_table: SlideTable, rings: Ints) -> Floats:
+    return np.asarray(((slide_table.last - slide_table.first + 1) / slide_table.rings.lengths)[rings])
 
 
 def expected_pairs(slide_table: SlideTable, cell_table: core.CellTable) -> float:
-    """About how many pairs there are in all slides, before cuts."""
+    """About how many pairs there are in all slides, before cuts, were times uniform."""
     rings, sizes = cell_table.cell_sizes()
-    return (
-        sum(float((own * expected_neighbours(slide_table, rings, sizes, d)).sum()) for d, own in enumerate(sizes)) / 2
-    )
+    widths = 2.0 * slide_table.timing.windows + 1
+    np.fill_diagonal(widths, 0)
+    return float(np.einsum("ab,ac,bc->", widths, sizes * _slides_per_tick(slide_table, rings), sizes)) / 2
 
 
-def scan_tasks(
+def divide_sweeps(
     slide_table: SlideTable,
     cell_table: core.CellTable,
-    cells: Ints | None,
-    anchor_detectors: Sequence[int],
-    leading_only: bool,
+    sweeps: Sequence[Sweep],
     threads: int,
-) -> tuple[list[ScanTask], int]:
-    """The tasks that visit every anchor of `cells`, or of all, in a fixed order, and how many threads they are worth.
-
-    With `leading_only`, anchors are the triggers that could come first in a coincidence.
-    """
+    cells: Ints | None = None,
+) -> Visits:
+    """The tasks that make these sweeps through `cells`, or through all."""
     rings, sizes = cell_table.cell_sizes()
-    cells = np.arange(len(rings)) if cells is None else cells
-    rings, sizes = rings[cells], sizes[:, cells]
-    detectors, needed = len(sizes), slide_table.timing.min_detectors
-    slides = (slide_table.last - slide_table.first + 1.0)[rings]
-    if slide_table.strides is None:
-        lookups, reach = slides, np.zeros(len(cells))
+    if cells is None:
+        cells = np.arange(len(rings))
     else:
-        lookups = np.ones(len(cells))
-        reach = np.minimum(slides * np.ptp(slide_table.strides) / slide_table.rings.lengths[rings], 1)
-        if slide_table.circular and detectors == 2:  # each thread folds these only once: see the kernel's whole_turn
-            reach[(reach > 0.9) & (slide_table.rings.lengths[rings] % np.ptp(slide_table.strides) == 0)] = 0
-    work = []
-    for detector in anchor_detectors:
-        anchors = sizes[detector]
-        if leading_only:
-            anchors = anchors * ((sizes[detector:] > 0).sum(axis=0) >= needed)
-        visits = expected_neighbours(slide_table, rings, sizes, detector) + _LOOKUP_COST * (detectors - 1) * lookups
-        visits *= 1 if detectors == 2 else _CROWD_COST
-        folding = _FOLD_COST * (sizes.sum(axis=0) - sizes[detector])
-        wanted = np.flatnonzero(anchors)
-        work.append((cells[wanted], (anchors * visits + folding)[wanted], (folding * reach)[wanted], anchors[wanted]))
+        rings, sizes = rings[cells], sizes[:, cells]
+    density = _slides_per_tick(slide_table, rings)
+    lookups = 1 if slide_table.strides is not None else density * slide_table.rings.lengths[rings]
+    work, all_pairs = [], 0.0
+    for detector, group in itertools.groupby(sweeps, lambda sweep: sweep.detector):
+        own = list(group)
+        searched = (own[0].term_ranges[:, 0] < math.inf) & (np.arange(len(sizes)) != detector)
+        partners = sizes[searched].sum(axis=0)
+        widths = 2.0 * slide_table.timing.windows[detector, searched, None] + 1
+        pairs = (widths * sizes[searched]).sum(axis=0) * sizes[detector] * density
+        wanted = pairs.nonzero()[0]
+        anchors, partners, pairs = (sizes[detector] * lookups)[wanted], partners[wanted], pairs[wanted]
+        work += [(sweep, wanted, sweep.cost(anchors, partners, pairs), partners) for sweep in own if len(wanted)]
+        all_pairs += float(pairs.sum()) * sum(sweep.anchor_share * sweep.partner_share for sweep in own)
 
-    total = sum(float(costs.sum()) for _, costs, _, _ in work)
+    total = sum(float(costs.sum()) for _, _, costs, _ in work)
     threads = usable_threads(total, threads)
     target = task_cost(total, threads)
+    spread = 0 if slide_table.strides is None else int(slide_table.strides.max() - slide_table.strides.min())
     tasks = []
-    for detector, (own, costs, refolding, anchors) in zip(anchor_detectors, work, strict=True):
-        for before, large in itertools.pairwise([-1, *np.flatnonzero(costs > target).tolist(), len(own)]):
+    for sweep, wanted, costs, partners in work:
+        own_cells, start = cells[wanted], sweep[:2]
+        if total <= target:
+            tasks.append(VisitTask(*start, own_cells, 0, 1))
+            continue
+        for before, large in itertools.pairwise([-1, *np.flatnonzero(costs > target).tolist(), len(costs)]):
             small = slice(before + 1, large)
-            tasks += [ScanTask(detector, batch, 0, 1) for batch in batches(own[small], costs[small], target)]
-            if large < len(own):
-                # Every part folds again what its first anchor reaches, so parts must not be too small.
-                parts = math.ceil(costs[large] / max(target, 5 * refolding[large]) / threads) * threads
-                parts = min(parts, int(anchors[large]))
-                tasks += [ScanTask(detector, own[large : large + 1], part, parts) for part in range(parts)]
-    return tasks, threads
+            tasks += [VisitTask(*start, batch, 0, 1) for batch in batches(own_cells[small], costs[small], target)]
+            if large < len(costs):
+                # A part may have to fold again all that its first anchor reaches, so parts must not be too small.
+                refolding = partners[large] * sweep.folding_cost * min(density[wanted[large]] * spread, 1)
+                parts = math.ceil(costs[large] / max(target, 5 * refolding) / threads) * threads
+                parts = min(parts, int(sizes[sweep.detector, wanted[large]]))
+                tasks += [VisitTask(*start, own_cells[large : large + 1], part, parts) for part in range(parts)]
+    return Visits(cell_table, tasks, threads, all_pairs)
+
+
+@contextlib.contextmanager
+def refusing_crowds(timing: NetworkTiming) -> Iterator[None]:
+    """Put the kernel's refusal into words."""
+    try:
+        yield
+    except core.CrowdError as error:
+        detector, tick, size, limit = error.args
+        raise TooLargeError(
+            f"the triggers around {timing.seconds(tick):.3f} s in {timing.names[detector]} meet so many of the other"
+            f" detectors' that they make up to {size:.2g} coincidences at one time, and the limit is {limit:,}:"
+            " cluster each detector's triggers in time first, so that one glitch is one trigger"
+        ) from None

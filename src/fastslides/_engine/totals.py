@@ -1,67 +1,39 @@
-"""The count and its variance, at one threshold or many, without holding the coincidences."""
+"""The count and its variance, at one threshold or many, in bounded memory."""
 
 from __future__ import annotations
 
-import functools
+import contextlib
+import dataclasses
+import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._statistics.totals import Totals
 from .._util import parallel
 from .._util.compiled import core
 from .._util.types import Ints
+from ..errors import TooLargeError
+from .counting import Tallies, count_cells
+from .listing import TooManyError, list_coincidences
 from .methods import Method, choose_method
 from .prepared import Prepared
 from .streaming import Receiver, stream
-from .tasks import batches, scan_tasks, task_cost, usable_threads
+from .sweeps import sweeps_by_trigger
+from .tasks import divide_sweeps, refusing_crowds, usable_threads
 
-_MOST_COUNTERS = 1 << 26  # triggers in a cell times thresholds, in one pass
-_PAIR_COST = 15.0  # nanoseconds a trigger
-_LEVEL_COST = 8.0
+_MOST_COUNTERS = 1 << 26  # of four bytes, one for each trigger and threshold, in one pass
+_MOST_CORRECTIONS = 1 << 21  # listed coincidences
+_CORRECTION_COST = 30.0  # nanoseconds for each trigger of one
 
 
 def totals(
     prepared: Prepared, thresholds: Sequence[float] | None = None, per_trigger: Sequence[Ints] | None = None
 ) -> Totals:
-    """`thresholds` ascend. `per_trigger` receives each detector's counts, by threshold and input row."""
-    tallies: list[core.Tally] = []
+    """`thresholds` ascend. Each detector's counts, by threshold and input row, are added to `per_trigger`."""
     method = choose_method(prepared, thresholds is not None)
-    ranked = thresholds is not None or method is Method.COUNT_BY_THRESHOLDS
-    wanted = thresholds or [-math.inf]
-    least = np.array(wanted if method is Method.CALL_BACK else [prepared.least_sum(x) for x in wanted], np.float64)
-
-    def new_tally(poll: parallel.Poll) -> core.Tally:
-        tally = core.Tally(prepared.slide_table.compiled, least, per_trigger, poll)
-        tallies.append(tally)
-        return tally
-
-    def new_receiver(poll: parallel.Poll) -> Receiver:
-        tally = new_tally(poll)
-        return lambda events: tally.add_events(events.detector, events.rows, events.ranks)
-
-    if method is Method.CALL_BACK:
-        new_tally(parallel.poll)  # in case there is nothing to scan
-        stream(prepared, thresholds[0] if thresholds else None, new_receiver, by_trigger=True)
-        return _add_up(tallies)
-
-    cell_table = prepared.cell_table(ranked)
-
-    def new_counter(poll: parallel.Poll) -> core.PairCounter:
-        return core.PairCounter(cell_table, new_tally(poll), poll)
-
-    cost = _PAIR_COST + ranked * _LEVEL_COST * len(least)
-    small = sum(len(own.times) for own in prepared.ordered) * cost < parallel.WORTH_A_THREAD
-    if small and len(prepared.ordered) == 2 and method < Method.VISIT:
-        new_counter(parallel.poll).count_cells(np.arange(cell_table.cell_count))  # dividing it would cost more
-        return _add_up(tallies)
-
-    sizes = cell_table.cell_sizes()[1]
-    paired = ((sizes > 0).sum(axis=0) == 2) & (method < Method.VISIT)
-    triggers = sizes.sum(axis=0)[paired]
-    if thresholds and len(thresholds) > 1 and triggers.max(initial=0) * len(thresholds) > _MOST_COUNTERS:
+    if thresholds and len(thresholds) > 1 and _counters(prepared, method) * len(thresholds) > _MOST_COUNTERS:
         half = len(thresholds) // 2
         low, high = (
             totals(prepared, thresholds[part], per_trigger and [own[part] for own in per_trigger])
@@ -69,48 +41,81 @@ def totals(
         )
         return Totals.side_by_side([low, high])
 
-    cells = np.flatnonzero(paired)
-    costs = triggers * cost
-    total = float(costs.sum())
-    threads = usable_threads(total, prepared.threads)
-    if threads > 1:
-        large = costs > max(total / (4 * threads), parallel.WORTH_A_THREAD)
-        for cell, size in zip(cells[large].tolist(), triggers[large].tolist(), strict=True):
-            _count_together(cell, np.zeros(size * len(least), np.int32), new_counter, threads)
-        cells, costs = cells[~large], costs[~large]
-    shares = batches(cells, costs, task_cost(total, threads))
-    parallel.run(shares, new_counter, core.PairCounter.count_cells, threads)
+    wanted = thresholds or [-math.inf]
+    tallies = Tallies(
+        prepared, wanted if method is Method.CALL_BACK else [*map(prepared.least_sum, wanted)], per_trigger
+    )
+    if method is Method.COUNT_AND_CORRECT:
+        with contextlib.suppress(TooManyError, TooLargeError):  # visits hold no list, and can count crowds whole
+            _count_and_correct(prepared, thresholds, tallies)
+            return tallies.totals()
+        method = choose_method(prepared, thresholds is not None, may_list=False)
 
-    if not paired.all():
-        anchors = range(len(prepared.ordered))
-        visited = np.flatnonzero(~paired)
-        tasks, threads = scan_tasks(prepared.slide_table, cell_table, visited, anchors, False, prepared.threads)
+    ranked = thresholds is not None or method is Method.COUNT_BY_THRESHOLDS
+    if method is Method.CALL_BACK:
+        _call_back(prepared, thresholds[0] if thresholds else None, tallies)
+    elif method is Method.VISIT:
+        _visit(prepared, ranked, None, tallies)
+    elif len(left := count_cells(prepared, ranked, tallies)):
+        _visit(prepared, ranked, left, tallies)
+    return tallies.totals()
+
+
+def _counters(prepared: Prepared, method: Method) -> int:
+    """How many the method needs for each threshold."""
+    if method is Method.COUNT_AND_CORRECT and prepared.slide_table.timing.min_detectors == 2:
+        return 4 * sum(map(len, prepared.detectors.values()))
+    if method is Method.COUNT_BY_THRESHOLDS:
+        return int(prepared.cell_table(False).cell_sizes()[1].sum(axis=0).max(initial=0))
+    return 0
+
+
+def _call_back(prepared: Prepared, threshold: float | None, tallies: Tallies) -> None:
+    def new_receiver(poll: parallel.Poll) -> Receiver:
+        tally = tallies.new(poll)
+        return lambda events: tally.add_events(events.detector, events.rows, events.ranks)
+
+    stream(prepared, threshold, new_receiver, by_trigger=True)
+
+
+def _visit(prepared: Prepared, ranked: bool, cells: Ints | None, tallies: Tallies) -> None:
+    # Later detectors have more shared triggers to sort out, and should not be left to last.
+    sweeps = sweeps_by_trigger(prepared.slide_table, reversed(range(len(prepared.ordered))))
+    visits = divide_sweeps(prepared.slide_table, prepared.cell_table(ranked), sweeps, prepared.threads, cells)
+    with refusing_crowds(prepared.slide_table.timing):
         parallel.run(
-            tasks[::-1],  # later detectors have more shared triggers to sort out, and should not be left to last
-            lambda poll: core.TallyScanner(cell_table, new_tally(poll), poll),
-            lambda scanner, task: scanner.scan(*task),
-            threads,
+            visits.tasks,
+            lambda poll: core.TallyVisitor(visits.cell_table, tallies.new(poll), poll),
+            lambda visitor, task: visitor.visit(*task),
+            visits.threads,
         )
-    return _add_up(tallies)
 
 
-def _count_together(
-    cell: int,
-    counts: NDArray[np.int32],
-    new_counter: Callable[[parallel.Poll], core.PairCounter],
-    threads: int,
-) -> None:
-    """Share one cell among the threads, stage by stage."""
-    stages = new_counter(parallel.poll).stages(cell)
-    for done, stage in enumerate(stages):
-        with parallel.as_share(done / len(stages), (done + 1) / len(stages)):
-            parallel.run(
-                [(stage, part) for part in range(threads)],
-                new_counter,
-                lambda counter, task: counter.count_part(cell, *task, threads, counts),
-                threads,
-            )
+def _count_and_correct(prepared: Prepared, thresholds: Sequence[float] | None, tallies: Tallies) -> None:
+    """Nothing is added to `tallies` before the last step, which cannot be refused."""
+    timing, terms = prepared.slide_table.timing, prepared.ranking.terms if thresholds else ()
+    pairs_count, larger, threshold = timing.min_detectors == 2, prepared, thresholds[0] if thresholds else None
+    if pairs_count:
+        slide_table = dataclasses.replace(prepared.slide_table, timing=timing._replace(min_detectors=3))
+        larger = dataclasses.replace(prepared, slide_table=slide_table)
+        if any(own.min(initial=0) < 0 for own in terms):  # then a quiet triple can hide a loud pair
+            threshold = None
+    with parallel.as_share(0, 0.7):
+        index = list_coincidences(larger, threshold, _MOST_CORRECTIONS)[1:]
 
+    shapes = [(len(tallies.least_sums) * pairs_count, len(own)) for own in prepared.detectors.values()]
+    with_earlier, with_later = ([np.zeros(shape, np.int64) for shape in shapes] for _ in range(2))
+    pairings = list(itertools.combinations(range(len(shapes)), 2)) if pairs_count else []
+    for done, (a, b) in enumerate(pairings):
+        ordered = [own if d in (a, b) else own.emptied() for d, own in enumerate(prepared.ordered)]
+        with parallel.as_share(0.7 + 0.3 * done / len(pairings), 0.7 + 0.3 * (done + 1) / len(pairings)):
+            totals(dataclasses.replace(prepared, ordered=ordered), thresholds, [*with_later[:b], *with_earlier[b:]])
 
-def _add_up(tallies: Sequence[core.Tally]) -> Totals:
-    return functools.reduce(Totals.plus, (Totals(*tally.result()) for tally in tallies))
+    cell_table = prepared.cell_table(False)
+    with parallel.observing(None):
+        parallel.run(
+            range(len(shapes)),
+            lambda poll: core.Corrector(cell_table, tallies.new(poll), index, terms),
+            lambda corrector, d: corrector.add_detector(d, with_earlier[d], with_later[d]),
+            usable_threads(_CORRECTION_COST * len(index[0]) + sum(map(math.prod, shapes)), prepared.threads),
+        )

@@ -4,10 +4,6 @@ cdef enum:
     FRACTION_BITS = 30
 
 
-cdef inline Span[int32_t] short_ints(const int32_t[::1] array):
-    return span_of[int32_t](&array[0] if array.shape[0] else NULL, array.shape[0])
-
-
 @cython.final
 cdef class EventTriggers:
     """The triggers of some events: by detector, each event's row or -1, and the ticks of all rows."""
@@ -21,12 +17,6 @@ cdef class EventTriggers:
         for rows, own in zip(*self.owners):
             self.index.push_back(short_ints(rows))
             self.ticks.push_back(ints(own))
-
-
-cdef inline int64_t wrap_nearby(int64_t value, int64_t period) noexcept nogil:
-    """wrap, without a division if `value` is less than a period out of range."""
-    value += period * (<int64_t>(value < 0) - <int64_t>(value >= period))
-    return value if 0 <= value < period else wrap(value, period)
 
 
 def place_events(SlideTable table, const int64_t[::1] numbers, EventTriggers triggers):
@@ -58,7 +48,7 @@ def place_events(SlideTable table, const int64_t[::1] numbers, EventTriggers tri
                 time += slide * shifts[d] if regular else shifts[(slide - 1) * detectors + d]
                 if present:
                     lead = time - first
-                    leads += wrap_nearby(lead + (length >> 1), length) - (length >> 1) if circular else lead
+                    leads += wrap(lead + (length >> 1), length) - (length >> 1) if circular else lead
                 else:
                     first = time
                 present += 1
@@ -68,7 +58,7 @@ def place_events(SlideTable table, const int64_t[::1] numbers, EventTriggers tri
                 whole = floor_divide(leads, present)
                 fractions[i] = ((leads - whole * present) << FRACTION_BITS) // present
             slides[i], rings[i] = slide, ring
-            times[i] = ring_start + wrap_nearby(first + whole - ring_start, length) if circular else first + whole
+            times[i] = ring_start + wrap(first + whole - ring_start, length) if circular else first + whole
     return result
 
 

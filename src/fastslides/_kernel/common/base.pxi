@@ -31,19 +31,15 @@ cdef extern from "common/machine.h" nogil:
     int trailing_zeros "__builtin_ctzll"(uint64_t)
     void prefetch "__builtin_prefetch"(const void*)
     void add_after_lane(Span[int32_t], int, int32_t)
-
-cdef extern from "visits/matching.h" nogil:
-    const Size FEW_SLIDES
-    Size last_marked(Span[uint32_t], Size, Span[uint32_t])
-    Size last_among(Span[uint32_t], Size, Span[uint32_t])
+    int below_among_four(Span[int64_t], int64_t)
 
 cdef extern from "visits/packing.h" nogil:
-    cdef cppclass Wanted:
+    cdef cppclass WantedCycles:
         int32_t first, last, skipped, turn
         int32_t unwound(int32_t)
         bint lacks(int32_t)
 
-    Size keep_slides[T](Span[int32_t], Span[int32_t], Wanted, int64_t, Span[T], Span[int32_t])
+    Size keep_slides[T](Span[int32_t], Span[int32_t], WantedCycles, int64_t, Span[T], Span[int32_t])
 
 
 # Loops that store to computed places first read a batch of those places, which keeps more work in flight.
@@ -53,8 +49,8 @@ cdef enum:
 
 cdef struct Entry:
     int64_t key
-    int32_t index
-    int32_t extra
+    int32_t index  # of what the key belongs to
+    int32_t partners  # of a trigger, where pairs are counted by widths; else 0
 
 
 cdef struct Modulus:
@@ -68,6 +64,10 @@ def has_avx2():
 
 cdef inline Span[int64_t] ints(const int64_t[::1] array):
     return span_of[int64_t](&array[0] if array.shape[0] else NULL, array.shape[0])
+
+
+cdef inline Span[int32_t] short_ints(const int32_t[::1] array):
+    return span_of[int32_t](&array[0] if array.shape[0] else NULL, array.shape[0])
 
 
 cdef inline Span[double] floats(const double[::1] array):
@@ -89,6 +89,10 @@ cdef inline int64_t floor_divide(int64_t value, int64_t divisor) noexcept nogil:
 
 
 cdef inline int64_t wrap(int64_t value, int64_t period) noexcept nogil:
+    """value modulo period, without a division if it is less than a period out of range."""
+    value += period * (<int64_t>(value < 0) - <int64_t>(value >= period))
+    if <uint64_t>value < <uint64_t>period:
+        return value
     value %= period
     return value + period if value < 0 else value
 

@@ -4,9 +4,12 @@ cdef enum:
     SENTINELS = 4
 
 
-cdef struct KeyIndex:
-    Span[int32_t] buckets
-    int shift
+cdef cppclass KeyIndex:
+    Span[int64_t] keys  # ascending, then sentinels
+    Span[int32_t] buckets  # how many keys lie before each
+    int shift  # from a key to its bucket
+    Scratch[int64_t] key_scratch
+    Scratch[int32_t] bucket_scratch
 
 
 cdef inline Size entries_before(Span[Entry] entries, int64_t key) noexcept nogil:
@@ -36,9 +39,17 @@ cdef inline Span[Entry] with_sentinels(Span[Entry] entries) noexcept nogil:
     return span_of[Entry](entries.data, entries.size + SENTINELS)
 
 
-cdef inline Span[Entry] end_with_sentinels(Span[Entry] room, Size size) noexcept nogil:
-    room.part(size, size + SENTINELS).fill(Entry(INT64_MAX, 0, 0))
-    return room.part(0, size)
+cdef inline Span[Entry] end_with_sentinels(Span[Entry] entries, Size size) noexcept nogil:
+    entries.part(size, size + SENTINELS).fill(Entry(INT64_MAX, 0, 0))
+    return entries.part(0, size)
+
+
+cdef inline void repeat_lowest(Span[Entry] folded, Size size, int64_t step) noexcept nogil:
+    """Past the first `size` phases, let the lowest stand again, a step higher, so that no window wraps."""
+    cdef Size i
+    for i in range(size, folded.size):
+        folded[i] = folded[i - size]
+        folded[i].key += step
 
 
 cdef inline Span[Entry] between(Span[Entry] entries, int64_t low, int64_t high) noexcept nogil:
@@ -47,33 +58,32 @@ cdef inline Span[Entry] between(Span[Entry] entries, int64_t low, int64_t high) 
     return entries.part(start, max(start, entries_before(entries, high + 1)))
 
 
-cdef int index_keys(KeyIndex* index, Span[Entry] entries, int64_t highest, Scratch[int32_t]& room) except -1 nogil:
-    """Prepare to look up keys from 0 to `highest`."""
+cdef int index_keys(KeyIndex* index, Span[Entry] entries, int64_t highest) except -1 nogil:
+    """Prepare to look up keys from 0 to `highest` among the sorted `entries`."""
     cdef int shift = max(bit_length(highest) - bit_length(entries.size) - (entries.size <= IN_CACHE), 0)
-    cdef Span[int32_t] buckets = room.take((highest >> shift) + 2)
+    cdef Span[int32_t] buckets = index.bucket_scratch.take((highest >> shift) + 2)
+    cdef Span[int64_t] keys = index.key_scratch.take(entries.size + SENTINELS)
     cdef int32_t passed = 0
-    cdef Size[BATCH] places
-    cdef Size i, j, batched = entries.size - entries.size % BATCH
+    cdef Size i
     buckets.fill(0)
-    for i in range(batched // BATCH):
-        for j in range(BATCH):
-            places[j] = entries[BATCH * i + j].key >> shift
-        for j in range(BATCH):
-            buckets[places[j] + 1] = BATCH * i + j + 1
-    for i in range(batched, entries.size):
-        buckets[(entries[i].key >> shift) + 1] = i + 1
+    keys.part(entries.size, keys.size).fill(INT64_MAX)
+    for i in range(entries.size):
+        keys[i] = entries[i].key
+    for i in range(entries.size):
+        buckets[(keys[i] >> shift) + 1] = i + 1
     for i in range(buckets.size):
         passed = max(passed, buckets[i])
         buckets[i] = passed
-    index.buckets, index.shift = buckets, shift
+    index.keys, index.buckets, index.shift = keys, buckets, shift
     return 0
 
 
-cdef inline Size keys_before(Span[Entry] entries, KeyIndex index, int64_t key) noexcept nogil:
-    """entries_before, for `entries` that end in sentinels."""
-    cdef Size bucket = key >> index.shift, at = index.buckets[bucket]
-    if entries[at + 3].key < key:
-        if entries[index.buckets[bucket + 1] - 1].key < key:  # spares a search where phases pile up
-            return index.buckets[bucket + 1]
-        return at + entries_before(entries.part(at, index.buckets[bucket + 1]), key)
-    return at + <Size>(entries[at].key < key) + <Size>(entries[at + 1].key < key) + <Size>(entries[at + 2].key < key)
+cdef inline Size keys_before(KeyIndex* index, int64_t key) noexcept nogil:
+    cdef Size bucket = key >> index.shift, at = index.buckets[bucket], stop
+    cdef Size below = below_among_four(index.keys.part(at, at + SENTINELS), key)
+    if below < SENTINELS:
+        return at + below
+    stop = index.buckets[bucket + 1]
+    if index.keys[stop - 1] < key:  # spares a search where phases pile up
+        return stop
+    return at + count_before(index.keys.part(at, stop), 0, key)

@@ -6,6 +6,10 @@
 
 #include "common/spans.h"
 
+#ifdef __AVX2__
+#include <immintrin.h>
+#endif
+
 inline bool cpu_has_avx2() {
 #ifdef __x86_64__
     return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2") && __builtin_cpu_supports("popcnt");
@@ -24,6 +28,15 @@ inline double double_of(int64_t bits) {
     double value;
     std::memcpy(&value, &bits, sizeof value);
     return value;
+}
+
+inline int below_among_four(Span<int64_t> four, int64_t key) {
+#ifdef __AVX2__
+    const __m256i keys = _mm256_loadu_si256(reinterpret_cast<const __m256i*>(four.data));
+    return __builtin_popcount(_mm256_movemask_pd((__m256d)_mm256_cmpgt_epi64(_mm256_set1_epi64x(key), keys)));
+#else
+    return (four[0] < key) + (four[1] < key) + (four[2] < key) + (four[3] < key);
+#endif
 }
 
 // Adds `amount` to the lanes after `lane`, of 16.

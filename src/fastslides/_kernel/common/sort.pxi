@@ -107,8 +107,8 @@ cdef inline uint32_t next_place(Span[uint32_t] ends, Size bucket) noexcept nogil
 def stable_order(const int64_t[::1] keys, poll):
     """The stable argsort of `keys`."""
     cdef Worker worker = Worker(poll)
-    cdef Scratch[Entry] source_room, target_room
-    cdef Span[Entry] source = source_room.take(keys.shape[0]), target = target_room.take(keys.shape[0])
+    cdef Scratch[Entry] source_scratch, target_scratch
+    cdef Span[Entry] source = source_scratch.take(keys.shape[0]), target = target_scratch.take(keys.shape[0])
     order = np.empty(keys.shape[0], np.int64)
     cdef Span[int64_t] result = ints(order)
     cdef Size i

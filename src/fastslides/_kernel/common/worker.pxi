@@ -1,15 +1,17 @@
-# What one thread needs for any job: scratch for sorting, and a way to be interrupted.
+# What one thread needs for any work: scratch for sorting, and a way to be interrupted.
 
 cdef enum:
     WORK_BETWEEN_POLLS = 1 << 25  # in units of about a nanosecond
-    SORT_DEPTH = 18  # each level of the sort settles at least four bits of 64
+    SORT_DEPTH = 18  # each pass of the sort fixes at least four bits of 64
 
 
+@cython.final
 cdef class Worker:
     """Calls `poll` now and then during long work; an exception from it ends the work."""
 
     cdef object poll
     cdef int64_t budget
+    cdef Scratch[Entry] entry_scratch  # for entries that are about to be sorted
     cdef vector[Scratch[Entry]] sort_spare
     cdef vector[Scratch[uint32_t]] sort_counts
 

@@ -2,7 +2,7 @@
 #
 # Against a continuous shift it is piecewise linear, and bends only where an edge of one detector passes an
 # edge of another. So two slides are measured, and the second differences of the rest follow from those
-# crossings.
+# crossings. Uses SlideTable and overlap_of_all_slides.
 
 
 cdef cppclass Edges:
@@ -11,14 +11,15 @@ cdef cppclass Edges:
     Span[int64_t] shifted
     Size cursor
     bint always_live
-    Scratch[int64_t] room, shifted_room
+    Scratch[int64_t] scratch, shifted_scratch
 
 
 @cython.final
-cdef class Livetime(Worker):
+cdef class Livetime:
     """`live` holds each detector's live segments as one flat array of edges."""
 
-    cdef SlideTable plan
+    cdef Worker worker
+    cdef SlideTable table
     cdef object owners
     cdef vector[Span[int64_t]] live
     cdef vector[Edges] edges
@@ -26,14 +27,14 @@ cdef class Livetime(Worker):
     cdef int64_t length, first, last
     cdef Wide total
     cdef Span[int64_t] bends  # second differences by slide, when each slide's livetime is wanted
-    cdef Scratch[int64_t] bend_room
+    cdef Scratch[int64_t] bend_scratch
     cdef Span[int64_t] by_slide
 
-    def __init__(self, SlideTable plan, live, poll):
-        Worker.__init__(self, poll)
-        self.plan = plan
+    def __init__(self, SlideTable table, live, poll):
+        self.worker = Worker(poll)
+        self.table = table
         self.owners = live
-        self.edges.resize(plan.detectors)
+        self.edges.resize(table.detectors)
         for edges in live:
             self.live.push_back(ints(edges))
 
@@ -43,7 +44,7 @@ cdef class Livetime(Worker):
         cdef int64_t unshifted
         self.by_slide = span_of[int64_t](NULL, 0) if by_slide is None else ints(by_slide)
         totals, zero_lag = [], []
-        for ring in range(self.plan.starts.shape[0]):
+        for ring in range(self.table.starts.shape[0]):
             with nogil:
                 self.open_ring(ring)
                 unshifted = self.of_slide(0)
@@ -53,40 +54,40 @@ cdef class Livetime(Worker):
         return totals, zero_lag
 
     cdef int open_ring(self, Size ring) except -1 nogil:
-        cdef int64_t origin = self.plan.starts[ring]
+        cdef int64_t origin = self.table.starts[ring]
         cdef Size d, i, start, stop
         cdef Edges* edges
-        self.length = self.plan.lengths[ring]
-        self.first, self.last = self.plan.first[ring], self.plan.last[ring]
+        self.length = self.table.lengths[ring]
+        self.first, self.last = self.table.first[ring], self.table.last[ring]
         self.present = 0
-        for d in range(self.plan.detectors):
+        for d in range(self.table.detectors):
             start = count_before(self.live[d], origin, 1) & ~1
             stop = (count_before(self.live[d], origin, self.length) + 1) & ~1
             if start < stop:
                 edges = &self.edges[self.present]
                 self.present += 1
                 edges.detector = d
-                edges.times = edges.room.take(stop - start)
+                edges.times = edges.scratch.take(stop - start)
                 for i in range(start, stop):
                     edges.times[i - start] = min(max(self.live[d][i] - origin, 0), self.length)
-                edges.always_live = self.plan.circular and edges.times[1] - edges.times[0] == self.length
+                edges.always_live = self.table.circular and edges.times[1] - edges.times[0] == self.length
         return 0
 
     cdef int add_ring(self, Size ring, int64_t unshifted) except -1 nogil:
         cdef int64_t slide
         self.total = 0
-        if self.first > self.last or self.present < self.plan.min_detectors:
+        if self.first > self.last or self.present < self.table.min_detectors:
             return 0
-        if not self.plan.regular:
+        if not self.table.regular:
             for slide in range(self.first, self.last + 1):
-                if self.plan.uses(ring, slide):
+                if self.table.uses(ring, slide):
                     self.add(slide, self.of_slide(slide))
             return 0
         if self.present == 2 and not self.by_slide.size:
             self.total = overlap_of_all_slides(
-                self, self.edges[0].times, self.edges[1].times,
+                self.worker, self.edges[0].times, self.edges[1].times,
                 self.stride(&self.edges[1]) - self.stride(&self.edges[0]),
-                self.length if self.plan.circular else 0, self.first, self.last,
+                self.length if self.table.circular else 0, self.first, self.last,
             )
         elif self.last - self.first < 2 or self.edges_are_dense():
             for slide in range(self.first, self.last + 1):
@@ -98,12 +99,12 @@ cdef class Livetime(Worker):
         return 0
 
     cdef inline int64_t stride(self, Edges* edges) noexcept nogil:
-        return self.plan.strides[edges.detector]
+        return self.table.strides[edges.detector]
 
     cdef inline void add(self, int64_t slide, int64_t livetime) noexcept nogil:
         self.total += livetime
         if self.by_slide.size and slide:
-            self.by_slide[(interleaved_number(slide) if self.plan.interleaved() else slide) - 1] += livetime
+            self.by_slide[self.table.number(slide) - 1] += livetime
 
     cdef bint edges_are_dense(self) noexcept nogil:
         """Whether one slide's step makes more crossings than there are edges."""
@@ -126,7 +127,7 @@ cdef class Livetime(Worker):
         cdef Edges* next_edges
         for i in range(self.present):
             edges = &self.edges[i]
-            self.shift(edges, self.plan.offset(slide, edges.detector) if slide else 0)
+            self.shift(edges, self.table.offset(slide, edges.detector) if slide else 0)
         while True:
             time = INT64_MAX
             next_edges = NULL
@@ -136,16 +137,16 @@ cdef class Livetime(Worker):
                     time, next_edges = edges.shifted[edges.cursor], edges
             if next_edges == NULL:
                 return livetime
-            if live >= self.plan.min_detectors:
+            if live >= self.table.min_detectors:
                 livetime += time - previous
             live += -1 if next_edges.cursor & 1 else 1
             next_edges.cursor += 1
             previous = time
 
     cdef int shift(self, Edges* edges, int64_t offset) except -1 nogil:
-        cdef Span[int64_t] times = edges.times, shifted = edges.shifted_room.take(times.size + 2)
+        cdef Span[int64_t] times = edges.times, shifted = edges.shifted_scratch.take(times.size + 2)
         cdef Size i, used = 0, staying = times.size
-        if self.plan.circular:
+        if self.table.circular:
             offset = wrap(offset, self.length)
             staying = count_before(times, 0, self.length - offset)
         if staying & 1:  # a segment lies across the seam
@@ -158,13 +159,13 @@ cdef class Livetime(Worker):
             shifted[used + times.size - staying + i] = times[i] + offset
         edges.shifted = shifted.part(0, times.size + 2 * used)
         edges.cursor = 0
-        return spend(self, 10 * times.size)
+        return spend(self.worker, 10 * times.size)
 
     cdef int add_by_crossings(self) except -1 nogil:
         cdef int64_t slides = self.last - self.first + 1, livetime = self.of_slide(self.first), i
         cdef int64_t slope = self.of_slide(self.first + 1) - livetime
         cdef Size a, b
-        self.bends = self.bend_room.take(slides if self.by_slide.size else 0)
+        self.bends = self.bend_scratch.take(slides if self.by_slide.size else 0)
         self.bends.fill(0)
         for a in range(self.present):
             for b in range(self.present):
@@ -186,7 +187,7 @@ cdef class Livetime(Worker):
         cdef int turn, weight
         if a.always_live or b.always_live:
             return 0
-        for turn in range(2 if self.plan.circular else 1):
+        for turn in range(2 if self.table.circular else 1):
             start = stop = 0
             for i in range(a.times.size):
                 time = a.times[i] + turn * self.length
@@ -200,7 +201,7 @@ cdef class Livetime(Worker):
                         beyond = gap - least - slide * step.value
                         self.bend(slide, weight * (step.value - beyond))
                         self.bend(slide + 1, weight * beyond)
-                spend(self, 10 + 10 * self.present * (stop - start))
+                spend(self.worker, 10 + 10 * self.present * (stop - start))
         return 0
 
     cdef inline void bend(self, int64_t slide, int64_t amount) noexcept nogil:
@@ -228,8 +229,8 @@ cdef class Livetime(Worker):
             time = <int64_t>(travel // speed)
             travel -= <Wide>time * speed
             time += edge - (travel < 0 or (travel == 0 and self.falls_just_before(a, b, c)))
-            live += count_before(c.times, 0, (wrap(time, self.length) if self.plan.circular else time) + 1) & 1
-        return (live == self.plan.min_detectors - 2) - (live == self.plan.min_detectors - 1)
+            live += count_before(c.times, 0, (wrap(time, self.length) if self.table.circular else time) + 1) & 1
+        return (live == self.table.min_detectors - 2) - (live == self.table.min_detectors - 1)
 
     cdef bint falls_just_before(self, Edges* a, Edges* b, Edges* c) noexcept nogil:
         """Breaks the tie when three edges cross at once.

@@ -13,16 +13,16 @@ cdef Wide overlap_of_all_slides(
 ) except? -1 nogil:
     if stride < 0:
         return overlap_of_all_slides(worker, moving, still, -stride, circumference, first, last)
-    cdef Scratch[Entry] entry_room, phase_room
-    cdef Scratch[Wide] tree_room
-    cdef Span[Entry] entries = entry_room.take(moving.size), phases = phase_room.take(moving.size)
-    cdef Span[Wide] tree = tree_room.take(2 * moving.size + 2)
+    cdef Scratch[Entry] entry_scratch, phase_scratch
+    cdef Scratch[Wide] tree_scratch
+    cdef Span[Entry] entries = entry_scratch.take(moving.size), phases = phase_scratch.take(moving.size)
+    cdef Span[Wide] tree = tree_scratch.take(2 * moving.size + 2)
     cdef Size i
     for i in range(moving.size):
         entries[i] = Entry(moving[i] % stride, i, 0)
     sort_entries(worker, entries, phases)
     for i in range(moving.size):
-        entries[phases[i].index].extra = i
+        entries[phases[i].index].index = i  # now its place among the phases
     cdef Wide total = 0
     cdef int turn
     for turn in range(2 if circumference else 1):
@@ -50,7 +50,7 @@ cdef Wide overlap_from(
             squares += sign * cycle * cycle
             phase_sum += sign * phase
             products += sign * cycle * phase
-            node = entries[j].extra + 1
+            node = entries[j].index + 1
             while node <= moving.size:
                 tree[2 * node] += sign
                 tree[2 * node + 1] += sign * phase

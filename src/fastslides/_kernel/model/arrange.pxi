@@ -29,7 +29,7 @@ cdef inline bint is_sorted(Span[int64_t] times) noexcept nogil:
 def sort_runs(const int64_t[::1] starts, int64_t[::1] ticks, int64_t[::1] rows, poll):
     """Sort each run of `ticks` in place, and `rows` with it."""
     cdef Worker worker = Worker(poll)
-    cdef Scratch[Entry] source_room, target_room
+    cdef Scratch[Entry] source_scratch, target_scratch
     cdef Span[Entry] source, target
     cdef Size run, i, start
     cdef Span[int64_t] times = ints(ticks)
@@ -38,8 +38,8 @@ def sort_runs(const int64_t[::1] starts, int64_t[::1] ticks, int64_t[::1] rows, 
             start = starts[run]
             if is_sorted(times.part(start, starts[run + 1])):
                 continue
-            source = source_room.take(starts[run + 1] - start)
-            target = target_room.take(source.size)
+            source = source_scratch.take(starts[run + 1] - start)
+            target = target_scratch.take(source.size)
             for i in range(source.size):
                 source[i] = Entry(ticks[start + i], rows[start + i], 0)
             sort_entries(worker, source, target)

@@ -41,6 +41,9 @@ cdef class SlideTable:
         """Whether slides 1, -1, 2, -2, ... are known to the user as 1, 2, 3, 4, ..."""
         return self.regular and not self.circular and not self.signed_slides
 
+    cdef inline int64_t number(self, int64_t slide) noexcept nogil:
+        return interleaved_number(slide) if self.interleaved() else slide
+
     cdef bint uses(self, Size ring, int64_t slide) noexcept nogil:
         """Whether explicit offsets keep every shifted pair of this ring clear of zero lag."""
         cdef Size a, b

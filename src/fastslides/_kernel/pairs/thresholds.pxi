@@ -2,62 +2,62 @@
 #
 # With the partners ranked loudest first, those loud enough for a trigger are the first so many: one query
 # to the marks in its phase window. When only some slides are wanted, time is halved again and again into
-# blocks that lie wholly within them, until what is left is quicker to scan.
+# blocks that lie wholly within them, until what is left is quicker to scan. Uses PhaseSlice.
 
 cdef enum:
     SCAN_WIDTH = 96  # partners in a phase window that are cheaper to look at than to halve
 
 
-cdef int rank_side(PairFold fold, Side* side, Span[Entry] entries) except -1 nogil:
-    cdef Span[Entry] keyed = side.folded_room.take(entries.size)
-    cdef Span[Entry] ranked = side.ranked_room.take(entries.size)
-    cdef Span[double] terms = side.term_room.take(entries.size + 1)
+cdef int rank_side(PhaseSlice fold, Side* side, Span[Entry] entries) except -1 nogil:
+    cdef Span[Entry] keyed = side.folded_scratch.take(entries.size)
+    cdef Span[Entry] ranked = side.ranked_scratch.take(entries.size)
+    cdef Span[double] terms = side.term_scratch.take(entries.size + 1)
     cdef Size i
     for i in range(entries.size):
         keyed[i] = Entry(~sortable(bits_of(side.terms[entries[i].index])), entries[i].index, 0)
-    sort_entries(fold, keyed, ranked)
+    sort_entries(fold.worker, keyed, ranked)
     for i in range(entries.size):
         terms[i] = double_of(sortable(~ranked[i].key))
         ranked[i].key = side.times[ranked[i].index] - side.origin
-        ranked[i].extra = i
-    terms[entries.size] = NAN  # reaches no level
+    terms[entries.size] = NAN  # reaches no threshold
+    number_in_order(side, ranked)
     side.ranked, side.ranked_terms = ranked, terms
     return fold_side(fold, side, ranked)
 
 
-cdef int count_ranked(PairFold fold, Side* side, Side* other, Span[double] levels) except -1 nogil:
-    cdef Size each = levels.size, size = side.ranked.size, i, level, loud
-    cdef Span[int32_t] queries = fold.a.query_room.take((size + 1) * each), counts = side.counts
+cdef int count_ranked(PhaseSlice fold, Side* side, Side* other, Span[double] thresholds) except -1 nogil:
+    cdef Size each = thresholds.size, size = side.ranked.size, i, place, loud
+    cdef Span[int32_t] queries = fold.a.query_scratch.take((size + 1) * each), counts = side.counts
     cdef Span[double] partner_terms = other.ranked_terms
     cdef double term
     queries.part(size * each, queries.size).fill(0)
     for i in range(size - 1, -1, -1):
         term = side.ranked_terms[i]
-        for level in range(each):
-            loud = queries[(i + 1) * each + level]
-            while term + partner_terms[loud] >= levels[level]:
+        for place in range(each):
+            loud = queries[(i + 1) * each + place]
+            while term + partner_terms[loud] >= thresholds[place]:
                 loud += 1
-            queries[i * each + level] = loud
-        spend(fold, 2 * each)
+            queries[i * each + place] = loud
+        spend(fold.worker, 2 * each)
     side.queries = queries
-    answer_queries(fold, side, other, other.ranked.size, each)
+    answer_queries(fold, side, other, each)
     for i in range(size):
         if i + 8 < size:
-            prefetch(&counts[side.ranked[i + 8].index * each])
+            prefetch(&counts[side.triggers[i + 8] * each])
         if in_core(fold, side.ranked[i].key):
-            for level in range(each):
-                counts[side.ranked[i].index * each + level] += queries[i * each + level]
+            for place in range(each):
+                counts[side.triggers[i] * each + place] += queries[i * each + place]
     return 0
 
 
-cdef inline void add_pair(Side* side, Size index, double rank, Span[double] levels, int change) noexcept nogil:
-    cdef Size level
-    for level in range(levels.size):
-        side.counts[index * levels.size + level] += change if rank >= levels[level] else 0
+cdef inline void add_pair(Side* side, Size index, double rank, Span[double] thresholds, int change) noexcept nogil:
+    cdef Size place
+    for place in range(thresholds.size):
+        side.counts[index * thresholds.size + place] += change if rank >= thresholds[place] else 0
 
 
 cdef int subtract_ranked_zero_lag(
-    PairFold fold, Side* side, Side* other, int64_t shift, Span[double] levels
+    PhaseSlice fold, Side* side, Side* other, int64_t shift, Span[double] thresholds
 ) except -1 nogil:
     cdef Span[Entry] partners = with_sentinels(other.chosen)
     cdef Span[Entry] entries = between(
@@ -71,40 +71,42 @@ cdef int subtract_ranked_zero_lag(
             if not in_core(fold, phase_of(entries[i].key, fold.step)):
                 break
             add_pair(
-                side, entries[i].index, side.terms[entries[i].index] + other.terms[partners[j].index], levels, -1
+                side, entries[i].index, side.terms[entries[i].index] + other.terms[partners[j].index], thresholds, -1
             )
             j += 1
-        spend(fold, 4 + (j - low) * levels.size)
+        spend(fold.worker, 4 + (j - low) * thresholds.size)
     return 0
 
 
-cdef int count_levels_in_all_slides(PairFold fold, int64_t circumference, Span[double] levels) except -1 nogil:
+cdef int count_thresholds_in_all_slides(
+    PhaseSlice fold, int64_t circumference, Span[double] thresholds
+) except -1 nogil:
     cdef int turn
     rank_side(fold, &fold.a, fold.a.chosen)
     rank_side(fold, &fold.b, fold.b.chosen)
-    count_ranked(fold, &fold.a, &fold.b, levels)
-    count_ranked(fold, &fold.b, &fold.a, levels)
+    count_ranked(fold, &fold.a, &fold.b, thresholds)
+    count_ranked(fold, &fold.b, &fold.a, thresholds)
     for turn in range(-1 if circumference else 0, 2 if circumference else 1):
-        subtract_ranked_zero_lag(fold, &fold.a, &fold.b, turn * circumference, levels)
-        subtract_ranked_zero_lag(fold, &fold.b, &fold.a, turn * circumference, levels)
+        subtract_ranked_zero_lag(fold, &fold.a, &fold.b, turn * circumference, thresholds)
+        subtract_ranked_zero_lag(fold, &fold.b, &fold.a, turn * circumference, thresholds)
     return 0
 
 
-cdef int fold_copy(PairFold fold, Side* side, Span[Entry] entries) except -1 nogil:
-    side.ranked = side.ranked_room.take(entries.size)
+cdef int fold_copy(PhaseSlice fold, Side* side, Span[Entry] entries) except -1 nogil:
+    side.ranked = side.ranked_scratch.take(entries.size)
     entries.copy_to(side.ranked)
     return fold_side(fold, side, side.ranked)
 
 
 cdef int scan_block(
-    PairFold fold, Side* side, Span[Entry] entries, Side* other, Span[Entry] block, Span[double] levels
+    PhaseSlice fold, Side* side, Span[Entry] entries, Side* other, Span[Entry] block, Span[double] thresholds
 ) except -1 nogil:
     """Count by looking at each phase window. Returns 0, with nothing done, if phases pile up too much."""
     fold_copy(fold, side, entries)
     fold_copy(fold, other, block)
     cdef Span[Entry] core = core_of(fold, side), partners = with_sentinels(other.folded)
-    cdef Span[int32_t] bounds = side.query_room.take(2 * core.size)
-    cdef Size i, j, level, low = 0, high = 0, visits = 0
+    cdef Span[int32_t] bounds = side.query_scratch.take(2 * core.size)
+    cdef Size i, j, place, low = 0, high = 0, visits = 0
     for i in range(core.size):
         bounds[2 * i] = low = advance(partners, low, core[i].key - fold.window)
         bounds[2 * i + 1] = high = advance(partners, high, core[i].key + fold.window + 1)
@@ -112,9 +114,9 @@ cdef int scan_block(
     if visits > 2 * SCAN_WIDTH * (core.size + block.size):
         return 0
 
-    cdef Span[double] terms = other.term_room.take(2 * other.folded.size)
+    cdef Span[double] terms = other.term_scratch.take(2 * other.folded.size)
     cdef Span[double] places = terms.part(other.folded.size, terms.size)
-    cdef double term, first, last, floor
+    cdef double term, first, last, least_sum
     cdef int64_t time, count
     cdef Span[int64_t] times = other.times.part(block[0].index, block[block.size - 1].index + 1)
     for j in range(other.folded.size):
@@ -125,20 +127,20 @@ cdef int scan_block(
         first = count_before(times, other.origin, time - side.before)
         last = count_before(times, other.origin, time + side.after + 1)
         term = side.terms[core[i].index]
-        for level in range(levels.size):
-            floor = levels[level]
+        for place in range(thresholds.size):
+            least_sum = thresholds[place]
             count = 0
             for j in range(bounds[2 * i], bounds[2 * i + 1]):
-                count += (term + terms[j] >= floor) & (places[j] >= first) & (places[j] < last)
+                count += (term + terms[j] >= least_sum) & (places[j] >= first) & (places[j] < last)
             if not count:
                 break
-            side.counts[core[i].index * levels.size + level] += count
-    spend(fold, visits * levels.size)
+            side.counts[core[i].index * thresholds.size + place] += count
+    spend(fold.worker, visits * thresholds.size)
     return 1
 
 
-cdef int count_levels_in_some_slides(
-    PairFold fold, Side* side, Span[Entry] entries, Side* other, Span[Entry] block, Span[double] levels
+cdef int count_thresholds_in_some_slides(
+    PhaseSlice fold, Side* side, Span[Entry] entries, Side* other, Span[Entry] block, Span[double] thresholds
 ) except -1 nogil:
     """Add to the counts of `entries` their partners in `block`. Both are in order of time."""
     if not block.size:
@@ -148,7 +150,7 @@ cdef int count_levels_in_some_slides(
     if not entries.size:
         return 0
     cdef double share = (2.0 * fold.window + 1) / min(fold.step.value, fold.width + 2 * fold.window)
-    if block.size * share <= SCAN_WIDTH and scan_block(fold, side, entries, other, block, levels):
+    if block.size * share <= SCAN_WIDTH and scan_block(fold, side, entries, other, block, thresholds):
         return 0
 
     cdef Span[Entry] covering = between(entries, latest - side.after, earliest + side.before)
@@ -156,7 +158,7 @@ cdef int count_levels_in_some_slides(
     if covering.size:
         rank_side(fold, side, covering)
         rank_side(fold, other, block)
-        count_ranked(fold, side, other, levels)
+        count_ranked(fold, side, other, thresholds)
     cdef Span[Entry] rest
     cdef int end
     for end in range(2):
@@ -165,6 +167,6 @@ cdef int count_levels_in_some_slides(
         else:
             rest = entries.part(0, entries.size * end)
         if rest.size:
-            count_levels_in_some_slides(fold, side, rest, other, block.part(0, half), levels)
-            count_levels_in_some_slides(fold, side, rest, other, block.part(half, block.size), levels)
+            count_thresholds_in_some_slides(fold, side, rest, other, block.part(0, half), thresholds)
+            count_thresholds_in_some_slides(fold, side, rest, other, block.part(half, block.size), thresholds)
     return 0

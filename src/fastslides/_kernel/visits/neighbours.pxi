@@ -1,124 +1,99 @@
-# The neighbours of one trigger, the anchor: the triggers of another detector that it meets in any slide.
+# The neighbours of an anchor: the triggers of one other detector that it meets in any slide.
+# Uses Anchors. The files beside this one fill in the count, the slides and the positions.
 
 cdef enum:
-    SHORTEST_STRETCH = 48
-    SORT_COST = 30  # of folding a trigger, in visits to a pair
-    MOST_CYCLES = 1 << 30
     LOCATED_AT_ONCE = 128
 
 
 cdef struct Location:
     int32_t low, high  # of a window in the fold
-    int64_t base
+    int64_t base  # a neighbour's slide is its unwound cycle plus this
 
 
 cdef struct Lag:
     int64_t slide
-    int64_t lag  # the window opens this long before the anchor
+    int64_t opens_before  # the anchor
     Size cursor
 
 
+cdef cppclass Fold:
+    Modulus step
+    int64_t furthest  # the steps by which a neighbour can be earlier than its anchor
+    int64_t reach  # the time over which one anchor's neighbours lie
+    int32_t steps_in_ring  # if the ring is folded whole; else 0
+    Size stretch, serves_until  # anchors
+    int64_t start  # the time from which phases and cycles count
+    bint wide  # its cycles do not fit in 32 bits
+    KeyIndex phases
+    Span[int32_t] cycles, positions, masked  # in the order of the phases
+    Span[int64_t] wide_cycles
+    Span[double] values  # the columns of the cuts, then the terms
+    Location[LOCATED_AT_ONCE] located
+    Size located_from, located_until  # anchors
+    Scratch[Entry] entry_scratch
+    Scratch[int32_t] scratch
+    Scratch[int64_t] cycle_scratch
+    Scratch[double] value_scratch
+
+
 cdef cppclass Neighbours:
-    Size cell, anchor_detector, detector, start
-    Span[int64_t] times
-    int64_t window, stride
-    bint fixed  # moves with the anchor in every slide
-    # What was found for the current anchor:
+    Size detector, start
+    SortedTriggers* triggers
+    Span[int64_t] times  # of the cell; none if this is the anchors' detector
+    int64_t window
+    int64_t stride  # against the anchors; 0 under explicit offsets
+    # Triggers with terms in this range are looked for. Quieter ones may join a pair; louder ones leave the
+    # coincidence to another anchor.
+    TermRange wanted
+    bint searched  # whether any is looked for
+    # Found for the current anchor:
     Size count
     Span[uint32_t] slides  # counted from the ring's first, modulo 2**32: see slide_of
     Span[int32_t] found
-    Scratch[uint32_t] slide_room
-    Scratch[int32_t] found_room
-    # The lags to try, unless folded:
+    Scratch[uint32_t] slide_scratch
+    Scratch[int32_t] found_scratch
+    # The means to find them, which stay while the cell and the anchors' detector do:
+    Size cell, anchor_detector
     vector[Lag] lags
-    # The fold:
-    Modulus step
-    Size stretch, serves_until, size
-    int64_t base, furthest, reach
-    int32_t turn  # the steps in the ring, if it is folded whole; else 0
-    bint wide  # its cycles do not fit in 32 bits
-    Span[Entry] folded  # phase, position and cycle
-    KeyIndex index
-    Location[LOCATED_AT_ONCE] located
-    Size located_from, located_until  # anchors
-    Span[int32_t] cycles, positions, masked
-    Span[double] values  # the columns of the cuts, then the terms, in the fold's order
-    Scratch[Entry] folded_room
-    Scratch[int32_t] fold_room, bucket_room
-    Scratch[double] value_room
+    Fold fold
+    Occupancy occupancy
 
 
-cdef class NeighbourFinder(Worker):
-    cdef CellTable job
-    cdef SlideTable plan
-    cdef Size detector, ring, stop
-    cdef int64_t origin, length, first, last, skipped
-    cdef Span[int64_t] times
-    cdef double floor  # pairs ranked below it are left out, if `floored`
-    cdef bint floored
-    cdef Scratch[Entry] entry_room
-
-
-cdef int open_neighbours(NeighbourFinder finder, Neighbours* near, Size cell, Size detector) except -1 nogil:
-    cdef Size anchors = finder.job.stop(cell, finder.detector) - finder.job.start(cell, finder.detector)
-    cdef int64_t slide
-    cdef bint reopened = near.turn and (near.cell == cell) & (near.anchor_detector == finder.detector)
-    near.cell, near.anchor_detector, near.detector = cell, finder.detector, detector
-    near.located_until = 0
-    if reopened:  # the fold of a whole ring serves every share of the cell
-        return 0
-    near.turn = 0
-    near.start = finder.job.start(cell, detector)
-    near.times = finder.job.ordered[detector].times.part(near.start, finder.job.stop(cell, detector))
-    near.window = finder.plan.windows[finder.detector, detector]
-    near.lags.clear()
-    near.stride = finder.plan.strides[detector] - finder.plan.strides[finder.detector] if finder.plan.regular else 0
-    near.fixed = finder.plan.regular and near.stride == 0
-    if near.fixed:
-        add_lag(finder, near, 0)
-    elif not finder.plan.regular:
-        for slide in range(finder.first, finder.last + 1):
-            if finder.plan.uses(finder.ring, slide):
-                add_lag(finder, near, slide)
-    else:
-        near.step = modulus_of(llabs(near.stride))
-        near.furthest = finder.last if near.stride > 0 else -finder.first
-        near.reach = (finder.last - finder.first) * near.step.value + 2 * near.window
-        near.serves_until = 0
-        # Longer stretches fold each trigger fewer times, but put more unwanted slides in each window.
-        near.stretch = SHORTEST_STRETCH + <Size>min(<double>anchors, sqrt(
-            SORT_COST * anchors * (<double>near.reach / finder.length) * near.step.value / (2.0 * near.window + 1)
-        ))
-        near.turn = whole_turn(finder, near, anchors)
+cdef int open_neighbours(Anchors anchors, Neighbours* near, Size detector, TermRange wanted) except -1 nogil:
+    cdef bint same_cell = near.cell == anchors.cell and near.anchor_detector == anchors.detector
+    cdef bint same_triggers = same_cell and near.wanted.above == wanted.above and near.wanted.up_to == wanted.up_to
+    cdef Size size = 0 if detector == anchors.detector else anchors.cells.size(anchors.cell, detector)
+    near.cell, near.anchor_detector, near.detector = anchors.cell, anchors.detector, detector
+    near.triggers, near.start = &anchors.cells.ordered[detector], anchors.cells.start(anchors.cell, detector)
+    near.times = near.triggers.times.part(near.start, near.start + size)
+    near.window = anchors.slides.windows[anchors.detector, detector]
+    if anchors.slides.circular:
+        near.window = min(near.window, anchors.length // 2)
+    near.stride = anchors.lag(detector, 1) if anchors.slides.regular else 0
+    near.wanted, near.searched, near.count = wanted, size > 0 and wanted.above < wanted.up_to, 0
+    if not same_cell:
+        forget_occupancy(&near.occupancy)
+    if near.searched and not anchors.slides.regular:
+        list_lags(anchors, near)
+    elif near.searched:
+        open_fold(anchors, near, same_triggers)
     return 0
 
 
-cdef int32_t whole_turn(NeighbourFinder finder, Neighbours* near, Size anchors) noexcept nogil:
-    """The steps in the ring, if they are whole and a stretch would reach most of it anyway; else 0.
-
-    It must not depend on how the cell is shared out, since it sets the order of a list.
-    """
-    cdef double reached = <double>near.reach / finder.length
-    if not finder.plan.circular or reached < 0.5 or reached + <double>near.stretch / anchors < 0.9:
-        return 0
-    cdef int64_t steps = cycle_of(finder.length, near.step)
-    return steps if steps * near.step.value == finder.length and steps <= MOST_CYCLES // 2 else 0
+cdef inline double pair_rank(Anchors anchors, Neighbours* near, Size position) noexcept nogil:
+    return anchors.triggers.terms[anchors.position] + near.triggers.terms[position]
 
 
-cdef inline double pair_rank(NeighbourFinder finder, Size anchor, Neighbours* near, Size position) noexcept nogil:
-    return finder.job.ordered[finder.detector].terms[anchor] + finder.job.ordered[near.detector].terms[position]
-
-
-cdef inline bint passes(NeighbourFinder finder, Size anchor, Neighbours* near, Size position) noexcept nogil:
-    if finder.floored and pair_rank(finder, anchor, near, position) < finder.floor:
+cdef inline bint passes(Anchors anchors, Neighbours* near, Size position) noexcept nogil:
+    if anchors.ranks_pairs() and pair_rank(anchors, near, position) < anchors.least_sum:
         return False
-    return finder.job.passes_cuts(finder.detector, anchor, near.detector, position)
+    return anchors.cells.passes_cuts(anchors.detector, anchors.position, near.detector, position)
 
 
-cdef inline int64_t slide_of(NeighbourFinder finder, Size anchor, Neighbours* near, Size i) noexcept nogil:
-    """The slide of a moving neighbour. If the ring has too many for 32 bits, it follows from the times."""
-    if finder.last - finder.first <= UINT32_MAX:
-        return finder.first + near.slides[i]
-    cdef int64_t gap = finder.times[anchor] - near.times[near.found[i] - near.start]
+cdef inline int64_t slide_of(Anchors anchors, Neighbours* near, Size i) noexcept nogil:
+    """The slide of a neighbour. If the ring has too many for 32 bits, it follows from the times."""
+    if anchors.last - anchors.first <= UINT32_MAX:
+        return anchors.first + near.slides[i]
+    cdef int64_t gap = anchors.triggers.times[anchors.position] - near.triggers.times[near.found[i]]
     gap = (gap if near.stride > 0 else -gap) + near.window
-    return floor_divide(wrap(gap, finder.length) if finder.plan.circular else gap, near.step.value)
+    return floor_divide(wrap(gap, anchors.length) if anchors.slides.circular else gap, near.fold.step.value)

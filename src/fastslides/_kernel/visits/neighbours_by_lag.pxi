@@ -1,42 +1,46 @@
-# Neighbours under explicit offsets, and in detectors that move with the anchor: one search for each slide.
+# Neighbours under explicit offsets: one search in time for each slide. Uses Anchors and Neighbours.
 
 
-cdef int add_lag(NeighbourFinder finder, Neighbours* near, int64_t slide) except -1 nogil:
-    cdef int64_t lag = (
-        finder.plan.offset(slide, near.detector) - finder.plan.offset(slide, finder.detector) + near.window
-    )
-    near.lags.push_back(Lag(slide, wrap(lag, finder.length) if finder.plan.circular else lag, 0))
+cdef int list_lags(Anchors anchors, Neighbours* near) except -1 nogil:
+    cdef int64_t slide, lag
+    near.lags.clear()
+    for slide in range(anchors.first, anchors.last + 1):
+        if anchors.slides.uses(anchors.ring, slide):
+            lag = anchors.lag(near.detector, slide) + near.window
+            near.lags.push_back(Lag(slide, wrap(lag, anchors.length) if anchors.slides.circular else lag, 0))
     return 0
 
 
-cdef int find_by_lags(NeighbourFinder finder, Neighbours* near, Size anchor) except -1 nogil:
-    cdef int64_t opens, width = 2 * near.window
-    cdef size_t i
+cdef inline Size window_end(Anchors anchors, Neighbours* near, Size at, int64_t opens) noexcept nogil:
+    """The end of the triggers in a window whose first is `at`. Past the seam of a ring, their numbers run on."""
+    cdef Span[int64_t] times = near.times
+    cdef int64_t closes = opens + 2 * near.window
+    cdef Size stop = at
+    while stop < times.size and times[stop] - anchors.origin <= closes:
+        stop += 1
+    if closes >= anchors.length and anchors.slides.circular:
+        stop += min(at, seek(times, anchors.origin, closes - anchors.length + 1, 0))
+    return stop
+
+
+cdef int find_by_lags(Anchors anchors, Neighbours* near) except -1 nogil:
+    cdef int64_t time = anchors.time(anchors.number), opens
+    cdef Size i, at, position
     cdef Lag* lag
-    if finder.plan.circular:
-        width = min(width, finder.length - 1)
     near.count = 0
-    for i in range(near.lags.size()):
+    for i in range(<Size>near.lags.size()):
         lag = &near.lags[i]
-        opens = finder.times[anchor] - finder.origin - lag.lag
-        if finder.plan.circular and opens < 0:
-            opens += finder.length
-        lag.cursor = seek(near.times, finder.origin, opens, lag.cursor)
-        take_until(finder, near, anchor, lag.slide, lag.cursor, opens + width)
-        if finder.plan.circular and opens + width >= finder.length:
-            take_until(finder, near, anchor, lag.slide, 0, opens + width - finder.length)
-    return spend(finder, 10 * (near.lags.size() + near.count))
-
-
-cdef inline int take_until(
-    NeighbourFinder finder, Neighbours* near, Size anchor, int64_t slide, Size at, int64_t closes
-) except -1 nogil:
-    while at < near.times.size and near.times[at] - finder.origin <= closes:
-        if passes(finder, anchor, near, near.start + at):
-            near.slides = near.slide_room.grow(near.count + 1, near.count)
-            near.found = near.found_room.grow(near.count + 1, near.count)
-            near.slides[near.count] = slide - finder.first
-            near.found[near.count] = near.start + at
-            near.count += 1
-        at += 1
-    return 0
+        opens = time - lag.opens_before
+        if anchors.slides.circular and opens < 0:
+            opens += anchors.length
+        lag.cursor = seek(near.times, anchors.origin, opens, lag.cursor)
+        for at in range(lag.cursor, window_end(anchors, near, lag.cursor, opens)):
+            position = near.start + (at if at < near.times.size else at - near.times.size)
+            if near.wanted.above < term_at(near.triggers, position) <= near.wanted.up_to and passes(
+                anchors, near, position
+            ):
+                near.slides = near.slide_scratch.grow(near.count + 1, near.count)
+                near.found = near.found_scratch.grow(near.count + 1, near.count)
+                near.slides[near.count], near.found[near.count] = lag.slide - anchors.first, position
+                near.count += 1
+    return spend(anchors.worker, 10 * (near.lags.size() + near.count))

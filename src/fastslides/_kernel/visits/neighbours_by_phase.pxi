@@ -1,67 +1,71 @@
 # Neighbours in regular slides: those in the anchor's phase window whose cycle gives a wanted slide.
-# Cycles are kept in 32 bits, so that eight are tested at once.
+# Cycles are kept in 32 bits, so that eight are tested at once. Uses the fold, and packing.h.
 
 
-cdef struct Window:
-    Size low, high  # in the fold
-    int64_t base  # a neighbour's slide is its unwound cycle plus this
-    Span[int32_t] cycles  # unwanted where a cut or the floor fails; not set if the fold is wide
-    Wanted wanted
+cdef struct PhaseWindow:
+    Location location
+    Span[int32_t] cycles, positions  # a cycle is unwanted where a cut or the threshold fails
+    WantedCycles wanted
 
 
-cdef int locate_windows(NeighbourFinder finder, Neighbours* near, Size anchor) except -1 nogil:
+cdef int locate_windows(Anchors anchors, Neighbours* near) except -1 nogil:
     """Find the windows of the next few anchors together, so that their waits for memory overlap."""
-    if anchor >= near.serves_until:
-        fold_stretch(finder, near, anchor)
-    near.located_from, near.located_until = anchor, min(anchor + LOCATED_AT_ONCE, near.serves_until, finder.stop)
-    cdef Span[int64_t] times = finder.times.part(anchor, near.located_until)
-    cdef Span[Entry] folded = near.folded
-    cdef KeyIndex index = near.index
-    cdef Modulus step = near.step
-    cdef int64_t lead = near.turn if near.turn else -near.furthest  # cycles that keep the times positive
-    cdef int64_t origin = finder.origin + near.window + near.base - lead * step.value, width = 2 * near.window + 1
-    cdef int64_t cycle, phase, lowest = 2 - near.turn if near.stride > 0 else 0
+    cdef Fold* fold = &near.fold
+    if anchors.number >= fold.serves_until:
+        fold_stretch(anchors, near)
+    fold.located_from = anchors.number
+    fold.located_until = min(anchors.number + LOCATED_AT_ONCE, fold.serves_until, anchors.positions.size)
+    cdef Span[int32_t] positions = anchors.positions.part(fold.located_from, fold.located_until)
+    cdef Span[int64_t] times = anchors.triggers.times
+    cdef Modulus step = fold.step
+    cdef int64_t turn = fold.steps_in_ring, lead = turn if turn else -fold.furthest  # cycles that keep times positive
+    cdef int64_t origin = anchors.origin + near.window + fold.start - lead * step.value, width = 2 * near.window + 1
+    cdef int64_t cycle, phase, highest = anchors.first - (2 - turn if near.stride > 0 else 0)
     cdef Size i
-    for i in range(times.size):
-        cycle = cycle_of(times[i] - origin, step)
-        phase = times[i] - origin - cycle * step.value
-        near.located[i] = Location(
-            keys_before(folded, index, phase), keys_before(folded, index, phase + width),
+    for i in range(positions.size):
+        cycle = cycle_of(times[positions[i]] - origin, step)
+        phase = times[positions[i]] - origin - cycle * step.value
+        fold.located[i] = Location(
+            keys_before(&fold.phases, phase), keys_before(&fold.phases, phase + width),
             cycle - lead if near.stride > 0 else lead - cycle,
         )
     # Move each base by whole turns, until no cycle of the fold is a turn or more from the first one wanted.
-    for i in range(times.size if near.turn else 0):
-        near.located[i].base = finder.first - lowest - wrap(finder.first - lowest - near.located[i].base, near.turn)
+    for i in range(positions.size if turn else 0):
+        fold.located[i].base = highest - wrap(highest - fold.located[i].base, turn)
     return 0
 
 
-cdef inline int open_window(NeighbourFinder finder, Neighbours* near, Size anchor, Window* window) except -1 nogil:
-    if anchor >= near.located_until:
-        locate_windows(finder, near, anchor)
-    cdef Location location = near.located[anchor - near.located_from]
-    window.low, window.high, window.base = location.low, location.high, location.base
-    window.wanted.first, window.wanted.last = narrow(finder.first - window.base), narrow(finder.last - window.base)
-    window.wanted.skipped, window.wanted.turn = narrow(finder.skipped - window.base), near.turn
-    window.cycles = near.cycles.part(window.low, window.high)
-    if (finder.floored or finder.job.cuts.size()) and not near.wide:
-        window.cycles = mask_failures(finder, near, anchor, window.low, window.high, window.wanted.last + 1)
-    return spend(finder, 20 + window.high - window.low)
+cdef inline int open_window(
+    Anchors anchors, Neighbours* near,
+    PhaseWindow* window,  # OUT
+) except -1 nogil:
+    cdef Fold* fold = &near.fold
+    if anchors.number >= fold.located_until:
+        locate_windows(anchors, near)
+    cdef Location at = fold.located[anchors.number - fold.located_from]
+    window.location = at
+    window.wanted.first, window.wanted.last = narrow(anchors.first - at.base), narrow(anchors.last - at.base)
+    window.wanted.skipped, window.wanted.turn = narrow(anchors.skipped - at.base), fold.steps_in_ring
+    window.cycles, window.positions = fold.cycles.part(at.low, at.high), fold.positions.part(at.low, at.high)
+    if fold.values.size and not fold.wide:
+        window.cycles = mask_failures(anchors, fold, at.low, at.high, window.wanted.last + 1)
+    return spend(anchors.worker, 20 + at.high - at.low)
 
 
-cdef int find_by_phase(NeighbourFinder finder, Neighbours* near, Size anchor, bint count_only) except -1 nogil:
-    cdef Window window
+cdef int find_by_phase(Anchors anchors, Neighbours* near, bint count_only) except -1 nogil:
+    cdef PhaseWindow window
     cdef int32_t unwanted = 0
     cdef Size i
-    open_window(finder, near, anchor, &window)
-    if near.wide:
-        find_in_wide_fold(finder, near, anchor, window.low, window.high, window.base)
+    open_window(anchors, near, &window)
+    if near.fold.wide:
+        find_in_wide_fold(anchors, near, window.location)
     elif count_only:
         for i in range(window.cycles.size):
             unwanted += window.wanted.lacks(window.wanted.unwound(window.cycles[i]))
         near.count = window.cycles.size - unwanted
     else:
         near.count = keep_slides(
-            window.cycles, near.positions.part(window.low, window.high), window.wanted, window.base - finder.first,
+            window.cycles, window.positions, window.wanted, window.location.base - anchors.first,
             near.slides, near.found,
         )
     return 0
@@ -72,44 +76,29 @@ cdef inline int32_t narrow(int64_t cycle) noexcept nogil:
     return <int32_t>min(max(cycle, -MOST_CYCLES - 2), MOST_CYCLES + 2)
 
 
-cdef void find_in_wide_fold(
-    NeighbourFinder finder, Neighbours* near, Size anchor, Size low, Size high, int64_t base
-) noexcept nogil:
-    """Cycles would not fit in 32 bits, so `extra` holds the turn of the ring, and they are worked out again."""
-    cdef int64_t cycle, slide
-    cdef Entry entry
-    cdef Size i
+cdef void find_in_wide_fold(Anchors anchors, Neighbours* near, Location location) noexcept nogil:
+    cdef int64_t slide
+    cdef Size i, position
     near.count = 0
-    for i in range(low, high):
-        entry = near.folded[i]
-        cycle = cycle_of(
-            near.times[entry.index - near.start] - finder.origin - near.base + entry.extra * finder.length, near.step
-        ) - (entry.key >= near.step.value)
-        slide = base - cycle if near.stride > 0 else base + cycle
-        if not finder.first <= slide <= finder.last or slide == finder.skipped:
-            continue
-        if passes(finder, anchor, near, entry.index):
-            near.slides[near.count], near.found[near.count] = slide - finder.first, entry.index
+    for i in range(location.low, location.high):
+        slide, position = location.base + near.fold.wide_cycles[i], near.fold.positions[i]
+        if anchors.first <= slide <= anchors.last and slide != anchors.skipped and passes(anchors, near, position):
+            near.slides[near.count], near.found[near.count] = slide - anchors.first, position
             near.count += 1
 
 
-cdef Span[int32_t] mask_failures(
-    NeighbourFinder finder, Neighbours* near, Size anchor, Size low, Size high, int32_t unwanted
-) noexcept nogil:
-    """The cycles of a window, with `unwanted` in place of each that fails a cut or the floor."""
-    cdef Span[int32_t] source = near.cycles.part(low, high), masked = near.masked.part(0, high - low)
-    cdef SortedTriggers* track = &finder.job.ordered[finder.detector]
+cdef Span[int32_t] mask_failures(Anchors anchors, Fold* fold, Size low, Size high, int32_t unwanted) noexcept nogil:
+    """The cycles of a window, with `unwanted` in place of each that fails a cut or the threshold."""
+    cdef Span[int32_t] source = fold.cycles.part(low, high), masked = fold.masked.part(0, high - low)
     cdef Span[double] values, highs
-    cdef double value, value_high, floor = finder.floor
+    cdef double value, value_high, least_sum = anchors.least_sum
     cdef int32_t cycle
-    cdef size_t c
-    cdef Size i, at
+    cdef Size i, at, size = fold.cycles.size
     cdef Cut cut
-    for c in range(finder.job.cuts.size()):
-        cut = finder.job.cuts[c]
-        at = cut.column * near.size
-        values = near.values.part(at + low, at + high)
-        value = track.columns[cut.column][anchor]
+    for cut in anchors.cells.cuts:
+        at = cut.column * size
+        values = fold.values.part(at + low, at + high)
+        value = anchors.triggers.columns[cut.column][anchors.position]
         if cut.kind == WITHIN:
             for i in range(values.size):
                 cycle = source[i]
@@ -119,17 +108,18 @@ cdef Span[int32_t] mask_failures(
                 cycle = source[i]
                 masked[i] = cycle if in_ratio(value, values[i], cut.limit) else unwanted
         else:
-            highs = near.values.part(at + near.size + low, at + near.size + high)
-            value_high = track.columns[cut.column + 1][anchor]
+            highs = fold.values.part(at + size + low, at + size + high)
+            value_high = anchors.triggers.columns[cut.column + 1][anchors.position]
             for i in range(values.size):
                 cycle = source[i]
                 masked[i] = cycle if overlap(value, value_high, values[i], highs[i]) else unwanted
         source = masked
-    if finder.floored:
-        at = track.columns.size() * near.size
-        values = near.values.part(at + low, at + high)
-        value = track.terms[anchor]
+    if anchors.ranks_pairs():
+        at = anchors.triggers.columns.size() * size
+        values = fold.values.part(at + low, at + high)
+        value = anchors.triggers.terms[anchors.position]
         for i in range(values.size):
             cycle = source[i]
-            masked[i] = cycle if value + values[i] >= floor else unwanted
-    return masked
+            masked[i] = cycle if value + values[i] >= least_sum else unwanted
+        source = masked
+    return source

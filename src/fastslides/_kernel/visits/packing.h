@@ -4,14 +4,10 @@
 #include <cstdint>
 #include <type_traits>
 
-#include "common/spans.h"
-
-#ifdef __AVX2__
-#include <immintrin.h>
-#endif
+#include "common/machine.h"
 
 // The cycles from `first` to `last`, except `skipped`. One below `first` counts as `turn` more.
-struct Wanted {
+struct WantedCycles {
     int32_t first, last, skipped, turn;
 
     // These take one cycle, or a vector of them.
@@ -59,7 +55,7 @@ inline void store_slides(int64_t* slides, Eight cycles, int64_t base) {
 // For each wanted cycle, appends its slide, which is `base` more, and its position. Returns how many.
 // The outputs must be as long as the inputs, and what lies past the last one appended may be overwritten.
 template <typename Slide>
-std::ptrdiff_t keep_slides(Span<int32_t> cycles, Span<int32_t> positions, const Wanted wanted, int64_t base,
+std::ptrdiff_t keep_slides(Span<int32_t> cycles, Span<int32_t> positions, const WantedCycles wanted, int64_t base,
                            Span<Slide> slides, Span<int32_t> found) {
     check_range(0, cycles.size, std::min({positions.size, slides.size, found.size}));
     std::ptrdiff_t i = 0, kept = 0;

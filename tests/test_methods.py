@@ -1,0 +1,175 @@
+"""Each method of counting, forced, against the slow reference; and the limits of crowds of triggers."""
+
+import collections
+import itertools
+import math
+from unittest import mock
+
+import numpy as np
+import pytest
+import reference
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from strategies import NAMES, RANKS, Search, finely_divided, searches
+
+import fastslides as fs
+from fastslides._engine import totals
+from fastslides._engine.listing import TooManyError, list_coincidences
+from fastslides._engine.methods import Method, choose_method, forcing
+from fastslides._engine.sweeps import plan_visits
+
+pytestmark = pytest.mark.filterwarnings("ignore::fastslides.FastslidesWarning")
+
+
+def check_totals(search, events, thresholds, method):
+    prepared = search.network()._prepared(search.slides())
+    counts = [np.zeros((len(thresholds or [0]), len(own)), np.int64) for own in search.case.times]
+    with forcing(method), finely_divided():
+        found = totals.totals(prepared, thresholds, counts)
+    for place, threshold in enumerate(thresholds or [-math.inf]):
+        loud = [event for event in events if event.rank >= threshold]
+        assert (found.counts[place], found.variances[place]) == (len(loud), reference.variance(loud))
+        assert found.ring_largest[:, place].max(initial=0) == reference.largest(loud)
+        on_trigger = {(d, row): n for d, own in enumerate(counts) for row, n in enumerate(own[place].tolist()) if n}
+        assert on_trigger == {trigger: len(own) for trigger, own in reference.events_by_trigger(loud).items()}
+
+
+def check_lists(search, events, threshold):
+    network, slides = search.network(), search.slides()
+    loud = [event for event in events if event.rank >= threshold]
+    with finely_divided():
+        found, each = network.coincidences(slides, threshold), network.per_slide(slides, threshold)
+    rows = zip(*(own.tolist() for own in found.index.values()), strict=True)
+    assert sorted(zip(found.slide.tolist(), rows, strict=True)) == sorted((event.slide, event.rows) for event in loud)
+    by_slide = collections.Counter(event.slide for event in loud)
+    assert each.counts.tolist() == [by_slide[number] for number in each.slide]
+
+
+def with_signed_terms(search):
+    """The same search, ranked by a sum whose terms may be negative."""
+    for columns in search.case.columns:
+        columns["x"] = [x - 2 for x in columns["x"]]
+    search.case.rank = RANKS["sum"][1]
+    return search._replace(rank="sum")
+
+
+@settings(max_examples=max(settings.default.max_examples // 2, 1))
+@given(searches(cuts=["equal", "within"]), st.booleans())
+def test_every_method(search, signed):
+    search = with_signed_terms(search) if signed else search
+    events = reference.run(search.case)[0]
+    ranks = sorted({event.rank for event in events})
+    for method in Method:
+        check_totals(search, events, None, method)
+        check_totals(search, events, ranks[len(ranks) // 3 :: 2] or [1.0], method)
+    check_lists(search, events, ranks[2 * len(ranks) // 3] if ranks else 1.0)
+
+
+def uniform_network(detectors, size=300, **options):
+    rng = np.random.default_rng(0)
+    triggers = {name: fs.Triggers(rng.uniform(0, 1000, size), {"x": rng.exponential(1, size)}) for name in detectors}
+    return fs.Network(triggers, 0.1, segments=[(0, 1000)], **{"rank": fs.Sum("x"), **options})
+
+
+@pytest.mark.parametrize(
+    ("detectors", "options", "ranked", "method"),
+    [
+        ("AB", {}, False, Method.COUNT_BY_WIDTHS),
+        ("AB", {}, True, Method.COUNT_BY_THRESHOLDS),
+        ("ABC", {}, True, Method.COUNT_AND_CORRECT),
+        ("ABC", {"size": 20, "min_detectors": 3}, False, Method.COUNT_AND_CORRECT),
+        ("AB", {"cuts": [fs.Within("x", 1)]}, False, Method.VISIT),
+        ("AB", {"rank": lambda batch: batch["A"]["x"]}, True, Method.CALL_BACK),
+    ],
+)
+def test_the_method_that_is_chosen(detectors, options, ranked, method):
+    prepared = uniform_network(detectors, **{"size": 1000, **options})._prepared(fs.Slides.regular(1))
+    assert choose_method(prepared, ranked) is method
+    for slower in (Method.VISIT, Method.CALL_BACK):
+        with forcing(slower):
+            assert choose_method(prepared, ranked) is max(slower, method)
+
+
+@pytest.mark.parametrize("circular", [True, False])
+@pytest.mark.parametrize(
+    ("multipliers", "needed"), [((0, 1, 2), 2), ((0, 3, -1), 3), ((1, 0, 0), 3), ((0, 1, 2, 5), 2), ((0, 1, 1, 3), 3)]
+)
+def test_methods_agree_on_long_lists(multipliers, needed, circular):
+    """Large enough for the bits that show where a detector has triggers, and for real strata."""
+    network = uniform_network(NAMES[: len(multipliers)], min_detectors=needed)
+    slides, thresholds = fs.Slides.regular(0.7, None, multipliers, circular), [0.0, 3.0, 7.0]
+    prepared = network._prepared(slides)
+    with forcing(Method.VISIT):
+        visited = totals.totals(prepared, thresholds)
+    with forcing(Method.COUNT_AND_CORRECT):
+        corrected = totals.totals(prepared, thresholds)
+        with mock.patch.object(totals, "_MOST_CORRECTIONS", 10):
+            given_up = totals.totals(prepared, thresholds)
+    assert visited.variances == corrected.variances == given_up.variances
+    everything = network.coincidences(slides)
+    for threshold, count in zip(thresholds, corrected.counts, strict=True):
+        loud = network.coincidences(slides, threshold)
+        assert count == len(loud) > 0
+        assert np.array_equal(np.sort(loud.rank), np.sort(everything.rank[everything.rank >= threshold]))
+
+
+@pytest.mark.parametrize(("detectors", "needed", "threshold"), [("AB", 2, 12), ("ABC", 2, 14), ("ABC", 3, 14)])
+def test_a_high_threshold_spares_most_pairs(detectors, needed, threshold):
+    prepared = uniform_network(detectors, 20_000, min_detectors=needed)._prepared(fs.Slides.regular(1))
+    assert plan_visits(prepared, threshold).pairs < plan_visits(prepared, -math.inf).pairs / 30
+
+
+def test_a_list_may_be_limited():
+    prepared = uniform_network("ABC")._prepared(fs.Slides.regular(1))
+    size = len(list_coincidences(prepared, 2.0)[0])
+    assert len(list_coincidences(prepared, 2.0, size)[0]) == size
+    with pytest.raises(TooManyError):
+        list_coincidences(prepared, 2.0, size - 1)
+
+
+@pytest.mark.parametrize("spread", [1, 2, 4])  # at 4, not every trigger meets all the others
+@pytest.mark.parametrize(
+    ("sizes", "needed"), [((2, 9, 8), 2), ((3, 9, 2), 2), ((9, 2, 8), 3), ((2, 4, 0, 8), 2), ((2, 3, 4, 4), 3)]
+)
+def test_small_crowds(sizes, needed, spread):
+    rng, detectors = np.random.default_rng(spread), len(sizes)
+    times = [[*((30 - 14 * d + rng.integers(0, spread, n)) % 60).tolist(), 3 + d] for d, n in enumerate(sizes)]
+    case = reference.Case(
+        times,
+        [[(0, 60)]] * detectors,
+        [[]] * detectors,
+        dict.fromkeys(itertools.combinations(range(detectors), 2), 2),
+        needed,
+        [{"x": (10 + rng.integers(0, 3, len(own))).tolist()} for own in times],
+        rank=RANKS["sum"][1],
+        step=7,
+    )
+    search, events = Search(case, [], "sum", threads=1, origin=0), reference.run(case)[0]
+    assert len(events) > 20
+    for thresholds in (None, [25, 60], [11 * detectors], [60]):
+        check_totals(search, events, thresholds, Method.VISIT)
+        check_lists(search, events, thresholds[0] if thresholds else 0)
+
+
+def crowd(detectors, each, spread=0.0, step=1):
+    """All the triggers meet in the third slide."""
+    times = {name: 50.0 - 3 * d * step + np.linspace(0, spread, each) for d, name in enumerate(NAMES[:detectors])}
+    triggers = {name: fs.Triggers(own, {"x": np.ones(each)}) for name, own in times.items()}
+    return fs.Network(triggers, 0.01, rank=fs.Sum("x"), segments=[(0, 100)])
+
+
+@pytest.mark.parametrize(("detectors", "each"), [(5, 100), (3, 400)])
+def test_a_large_crowd_is_counted_but_not_listed(detectors, each):
+    network, slides, count = crowd(detectors, each, 0.005), fs.Slides.regular(1), each**detectors
+    found = totals.totals(network._prepared(slides))
+    assert (found.counts[0], found.variances[0]) == (count, count * (count - (each - 1) ** detectors))
+    assert network.per_slide(slides).counts[2] == count
+    assert len(network.coincidences(slides, threshold=detectors + 1)) == 0
+    for listing in (lambda: network.coincidences(slides), crowd(detectors, each, step=0).zero_lag):
+        with pytest.raises(fs.TooLargeError, match=r"around 50\.000 s in A .* limit is 10,000,000: cluster"):
+            listing()
+
+
+def test_a_large_crowd_that_cannot_be_counted_is_refused():
+    with pytest.raises(fs.TooLargeError, match="limit is 10,000,000: cluster"):
+        crowd(5, 100, spread=0.015).background(fs.Slides.regular(1))
