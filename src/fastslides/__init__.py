@@ -10,7 +10,7 @@ from .cuts import Equal, Overlap, Ratio, Within
 from .drift import Drift
 from .errors import FastslidesWarning, InputError, TooLargeError
 from .events import Coincidences, PerSlide
-from .io import open_triggers, read_segments, read_triggers
+from .io import open_triggers, read_segments, read_slides, read_triggers
 from .merging import merge
 from .network import Network
 from .planning import Forecast, Planner
@@ -60,6 +60,7 @@ __all__ = [
     "open_triggers",
     "plot",
     "read_segments",
+    "read_slides",
     "read_triggers",
     "simulate",
     "theory",

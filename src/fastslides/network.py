@@ -17,6 +17,7 @@ from ._engine.contributors import find_contributors
 from ._engine.description import hashes_of, identify, settings_of
 from ._engine.duration import long_run_notice
 from ._engine.executors import Executor
+from ._engine.idle_time import TimeSample, check_times
 from ._engine.inputs import (
     check_rounding,
     checked_detectors,
@@ -41,7 +42,7 @@ from ._records.run import Run
 from ._statistics.grid import checked_grid
 from ._util import memory
 from ._util.checks import checked_count, checked_number
-from ._util.parallel import resolve_threads
+from ._util.parallel import limited_to, resolve_threads
 from ._util.ticks import array_to_seconds, duration_to_ticks
 from ._util.types import Ints, Table
 from .cuts import Cut
@@ -500,10 +501,12 @@ class Network:
         return all_zero_lag_ticks(analysis, self._sources, self._threads, executor)
 
     def _load(self, timing_of: Callable[[Sequence[Extent]], NetworkTiming]) -> Prepared:
-        detectors = {name: own if isinstance(own, Triggers) else own.read() for name, own in self._sources.items()}
+        with limited_to(self._threads):
+            detectors = {name: own if isinstance(own, Triggers) else own.read() for name, own in self._sources.items()}
         prepared = prepare(detectors, self._cuts, self._ranking, resolve_threads(self._threads), timing_of)
         timing = prepared.slide_table.timing
         check_rounding(detectors, timing)
+        check_times({name: TimeSample.of(triggers) for name, triggers in detectors.items()}, timing)
         for (name, triggers), track, own in zip(detectors.items(), prepared.ordered, timing.segments, strict=True):
             if 2 * len(track.times) < len(triggers):
                 warn_if_mostly_outside(name, *count_outside(triggers.ticks, own, self._span))

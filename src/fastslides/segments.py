@@ -55,6 +55,7 @@ class Segments:
 
     _edges: Ints
     _tick: float
+    _from_dates = False
 
     def __init__(self, pairs: SegmentsLike = (), *, tick: float = NANOSECOND) -> None:
         self._tick = checked_tick(tick)
@@ -201,6 +202,16 @@ def as_segments(pairs: SegmentsLike, tick: float, what: str) -> Segments:
         raise InputError(f"{what} are {rounding.cause}, good only to {rounding.spacing:g} s: {rounding.remedy}")
     edges = array_to_ticks(seconds.ravel(), tick, f"the edges of {what}").reshape(-1, 2)
     return Segments._of(_coalesce(edges, tick, what), tick)
+
+
+def marked_as_dates(segments: Segments, from_dates: bool) -> Segments:
+    """Note of new Segments whether they were read as dates, and so are surely GPS time."""
+    segments._from_dates = from_dates
+    return segments
+
+
+def came_from_dates(segments: Segments) -> bool:
+    return segments._from_dates
 
 
 def extent_of(lists: Iterable[Segments]) -> tuple[int, int] | None:

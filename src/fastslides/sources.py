@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import abc
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
@@ -29,6 +29,7 @@ class TriggerSource(abc.ABC):
     segments: Segments | None
     _vetoes: Segments | None
     _preparation: Mapping[str, str]
+    _names: Sequence[str]  # of the files, as they were given
 
     @property
     def vetoes(self) -> Segments:
@@ -61,6 +62,11 @@ class TriggerSource(abc.ABC):
     @abc.abstractmethod
     def _identity(self) -> dict[str, Any]:
         """Enough to tell these files from others, in plain types."""
+
+
+def files_of(source: Triggers | TriggerSource) -> list[str]:
+    """The paths as they were given; none for triggers from memory."""
+    return list(source._provenance.files if isinstance(source, Triggers) else source._names)
 
 
 def preparation_of(source: Triggers | TriggerSource) -> dict[str, str]:

@@ -177,7 +177,10 @@ def test_tables_must_be_chosen_and_matrices_named(tmp_path):
         (lambda path: write_hdf5(path, {}), "no table of triggers"),
         (lambda path: write_numpy(path, np.save, np.array([{}])), "pickled"),
         (lambda path: write_numpy(path, np.savez, time=np.array([{}])), "pickled"),
-        (lambda path: pd.DataFrame({"time": pd.to_datetime(["2019-04-01"])}).to_parquet(path), "UTC dates"),
+        (
+            lambda path: pd.DataFrame({"time": pd.to_datetime(["2019-04-01", None])}).to_parquet(path),
+            "row 1: time is missing",
+        ),
     ],
 )
 def test_bad_files_name_the_cause(tmp_path, write, message):

@@ -68,7 +68,6 @@ def test_merged_pycbc_repeats_its_inputs(data):
     [
         ("segments/S4H1segments.txt", None, 960, 1356922),
         ("segments/X1-GWPY_TEST_SEGMENTS-0-10.txt", None, 3, 4),
-        ("segments/X1-GWPY_TEST_SEGMENTS-0-10.xml.gz", "X1:GWPY-TEST_SEGMENTS:1", 3, 4),
         ("segments/X1-GWPY_TEST_SEGMENTS-0-10.xml.gz", "GWPY-TEST_SEGMENTS:2", 2, 11),
         ("segments/H1-SCIENCE_SEGMENTS.xml", "H1:RESULT:1", 5, 1054840),
         ("segments/H1-SCIENCE_SEGMENTS.xml", None, 5, 1054840),
@@ -82,6 +81,12 @@ def test_segments(data, name, flag, count, duration):
     segments = fs.read_segments(data / name, flag)
     assert len(segments) == count
     assert duration in (None, segments.duration)
+
+
+def test_a_flag_that_is_active_where_it_is_not_known(data):
+    with pytest.warns(fs.FastslidesWarning, match="2 s that are active but not known"):
+        segments = fs.read_segments(data / "segments/X1-GWPY_TEST_SEGMENTS-0-10.xml.gz", "X1:GWPY-TEST_SEGMENTS:1")
+    assert list(segments) == [(1, 2), (6, 7)]
 
 
 def test_flags_that_need_a_choice(data):
@@ -105,4 +110,5 @@ def test_hveto_strain_against_its_witness(data):
     strain = fs.read_triggers(data / "tables/H1-HVETO_RAW_*", "H1", segments=day)
     witness = fs.read_triggers(data / "tables/H1-HVETO_WINNER_*", "H1:ASC-DHARD_Y_OUT_DQ", segments=day)
     assert (len(strain), len(witness)) == (4163, 2427)
-    assert len(fs.Network({"strain": strain, "witness": witness}, window=0.1).zero_lag()) == 1345
+    with pytest.warns(fs.FastslidesWarning, match="next to no triggers in 4.15e"):  # half of that day was not analysed
+        assert len(fs.Network({"strain": strain, "witness": witness}, window=0.1).zero_lag()) == 1345

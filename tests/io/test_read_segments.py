@@ -50,7 +50,7 @@ def test_an_empty_list(tmp_path, text):
         ("10\n20\n", "1 column, so it is no segment list"),
         ("time,snr\n1.5,6\n", "time, snr, so it is no segment list"),
         ("1.26E+09 1.27E+09\n", "spreadsheet"),
-        ("start,end\n2019-04-01,2019-04-02\n", "UTC dates"),
+        ("start,end\n01/04/2019,02/04/2019\n", "as in 2021-03-04"),
         ("Access denied\n", "words|no rows"),
         ('{"active": [[1, 2]', "not valid JSON"),
         ('{"active": [[1, 2, 3]]}', r"active\[0\]"),

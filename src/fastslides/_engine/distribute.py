@@ -22,6 +22,7 @@ from ..triggers import Triggers
 from .analysis import Analysis
 from .description import identify, ring_digests
 from .executors import Call, Executor, check_executor, run_on, workers_of
+from .idle_time import TimeSample, check_times
 from .inputs import Source, warn_if_mostly_outside
 from .pieces import AnswerPiece, Finished, Piece, Result, Work, run_piece, select, split, zero_lag_ticks
 from .prepared import equal_columns
@@ -80,6 +81,7 @@ def _results(
     ]
     said: set[str] = set()
     outside = dict.fromkeys(sources, (0, 0))
+    samples: dict[str, TimeSample] = {}
     with contextlib.closing(run_on(executor, calls)) as outcomes:
         for finished in outcomes:
             for message in finished.warnings:
@@ -88,8 +90,11 @@ def _results(
                     warn(message)
             for name, (some, total) in finished.outside.items():
                 outside[name] = (outside[name][0] + some, outside[name][1] + total)
+            for name, sample in finished.samples.items():
+                samples[name] = samples.get(name, sample._replace(ticks=sample.ticks[:0])).joined(sample)
             yield finished.result
             del finished
+    check_times(samples, analysis.timing, None if sees_all else (pieces[0].owned[0], pieces[-1].owned[1]))
     for name, counts in outside.items() if sees_all else ():
         warn_if_mostly_outside(name, *counts)
 

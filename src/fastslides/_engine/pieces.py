@@ -13,7 +13,7 @@ import numpy as np
 from .._records.forms import Record, SignificanceRecord
 from .._records.run import Identity, Run, Shard
 from .._util.columns import column_of, group_keys
-from .._util.parallel import resolve_threads
+from .._util.parallel import limited_to, resolve_threads
 from .._util.types import Bools, Column, Ints
 from ..errors import collecting_warnings, warn
 from ..events import event_table
@@ -22,6 +22,7 @@ from ..triggers import Triggers
 from .analysis import ALL_TIME, Analysis
 from .description import hashes_of
 from .duration import long_run_notice
+from .idle_time import TimeSample
 from .inputs import Source, check_rounding, count_outside
 from .prepared import Prepared, equal_columns, prepare
 from .zero_lag import zero_lag_of
@@ -110,6 +111,7 @@ class Finished(Generic[Result]):
     result: Result
     warnings: list[str]
     outside: dict[str, tuple[int, int]]  # for triggers read here: how many lie outside the segments, of how many
+    samples: dict[str, TimeSample]  # of those triggers
 
 
 #: What to do with a piece, given its unshifted triggers and their rows among all.
@@ -120,7 +122,7 @@ def run_piece(
     work: Work[Result], analysis: Analysis, piece: Piece, threads: int | None, *sources: Source | Selected
 ) -> Finished[Result]:
     timing, detectors, rows, outside = analysis.timing, {}, {}, {}
-    with collecting_warnings() as warnings:
+    with collecting_warnings() as warnings, limited_to(threads):
         for name, source, segments in zip(timing.names, sources, timing.segments, strict=True):
             own = source if isinstance(source, Selected) else select(analysis, piece, name, source)
             detectors[name], rows[name] = own.triggers, own.rows
@@ -128,7 +130,8 @@ def run_piece(
                 outside[name] = count_outside(own.triggers.ticks, segments, analysis.span)
         check_rounding(detectors, timing)
         zero_lag = prepare(detectors, analysis.cuts, analysis.ranking, resolve_threads(threads), lambda _: timing)
-        return Finished(work(analysis, piece, zero_lag, rows), warnings, outside)
+        samples = {name: TimeSample.of(detectors[name]) for name in outside}
+        return Finished(work(analysis, piece, zero_lag, rows), warnings, outside, samples)
 
 
 def zero_lag_ticks(analysis: Analysis, piece: Piece, zero_lag: Prepared, rows: Mapping[str, Ints]) -> Ints:

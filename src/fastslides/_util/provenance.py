@@ -19,6 +19,8 @@ class Provenance:
     file_starts: Sequence[int] = (0,)
     #: What was done, by the name of the setting.
     steps: Mapping[str, str] = field(default_factory=dict)
+    #: Whether the times were read as dates, and so are surely GPS time.
+    from_dates: bool = False
 
     def select(self, index: Column | slice) -> Provenance:
         """`index` is a slice, a mask or row numbers that are known to fit."""

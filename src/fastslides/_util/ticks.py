@@ -207,9 +207,11 @@ def checked_ticks(values: Any, what: str) -> Ints:
     return np.array(array, np.int64, order="C")
 
 
-def float_rounding(seconds: Column) -> Rounding | None:
-    """The spacing of floats narrower than float64 at these times."""
-    if seconds.dtype.kind != "f" or seconds.itemsize >= 8 or not seconds.size:
+def float_rounding(numbers: Column, unit: float = 1.0) -> Rounding | None:
+    """The spacing of floats that count this many seconds, unless they are float64 seconds."""
+    if numbers.dtype.kind != "f" or (numbers.itemsize >= 8 and unit == 1) or not numbers.size:
         return None
-    spacing = float(np.spacing(np.abs(seconds).max()))
-    return Rounding(spacing, str(seconds.dtype), "load them as float64 from their source", certain=True)
+    spacing = float(np.spacing(np.abs(numbers).max())) * unit
+    if numbers.itemsize >= 8:
+        return Rounding(spacing, "float64 in a large unit", "give them as text or as integers", certain=False)
+    return Rounding(spacing, str(numbers.dtype), "load them as float64 from their source", certain=True)

@@ -9,7 +9,8 @@ from __future__ import annotations
 
 import argparse
 
-from ..io.description import describe
+from ..errors import InputError
+from ..io.description import Description, describe
 from . import values
 from .running import as_json
 
@@ -24,9 +25,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="as in time=0,snr=rho",
     )
     parser.add_argument("--table", metavar="NAME", help="which table or dataset, where a file has several")
+    parser.add_argument("--time-unit", metavar="UNIT", help="what the times count where a file does not say, as ms")
     parser.add_argument("--json", action="store_true", help="print one JSON object a line, for each FILE")
 
 
 def run(arguments: argparse.Namespace) -> str:
-    found = [describe(path, columns=arguments.columns[1], table=arguments.table) for path in arguments.files]
+    found, faults = [], []
+    for path in arguments.files:
+        try:
+            found.append(describe(path, columns=arguments.columns[1], table=arguments.table, unit=arguments.time_unit))
+        except InputError as error:
+            faults.append(error)
+            found.append(Description(path, "", 0, errors=[str(error)]))
+    if len(found) == len(faults) == 1:
+        raise faults[0]
+    arguments.failed = any(each.errors for each in found)
     return "\n".join(as_json(each.to_dict()) for each in found) if arguments.json else "\n\n".join(map(str, found))

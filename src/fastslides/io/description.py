@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import os
 from collections.abc import Sequence
@@ -9,19 +10,23 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError, collecting_warnings
 from ..segments import Segments
 from .column_finder import ColumnChoice, ColumnFinder, ColumnsLike
+from .contents import OtherFileError
+from .dates import ISO_DATE
 from .detector_rows import labels_of
-from .detectors import shortest_names
-from .flags import Flag
 from .formats import opened
+from .labels import Label, shortest_names
 from .paths import expand, is_path
-from .raw_table import RawTable, listed
+from .raw_table import ROWS_AT_ONCE, RawTable, listed
 from .segment_reader import read_segments, union
 from .segment_table import has_segment_names
 from .spellings import RENAMED
-from .trigger_reader import ROWS_AT_ONCE, Reading
+from .trigger_reader import Reading
+from .units import Unit, checked_unit
 
 
 @dataclass(frozen=True)
@@ -69,12 +74,18 @@ class Description:
     columns: list[str] = field(default_factory=list)
     #: From our name to the file's.
     mapping: dict[str, str] = field(default_factory=dict)
+    #: What the times count.
+    time_unit: str = ""
     #: Computed on request.
     derived: list[str] = field(default_factory=list)
     triggers: list[TriggerSummary] = field(default_factory=list)
     flags: list[SegmentSummary] = field(default_factory=list)
     #: Warnings, and what stands in the way of reading.
     notes: list[str] = field(default_factory=list)
+    #: Of a file that holds neither triggers nor segments.
+    holds: list[str] = field(default_factory=list)
+    #: Why files could not be read at all.
+    errors: list[str] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         return dataclasses.asdict(self)
@@ -87,84 +98,119 @@ class Description:
             ("rows", str(self.rows) if self.columns else ""),
             ("columns", listed(self.columns, 200)),
             ("read as", ", ".join(f"{ours} = {theirs}" for ours, theirs in self.mapping.items())),
+            ("time unit", self.time_unit),
             ("on request", listed(self.derived)),
             *(("triggers", str(each)) for each in self.triggers),
             *(("flag" if each.flag else "segments", str(each)) for each in self.flags),
             *(("note", note) for note in self.notes),
+            *(("holds", facts) for facts in self.holds),
+            *(("error", error) for error in self.errors),
         ]
         shown = [self.path, *(f"  {label:<11}{text}" for label, text in lines if text)]
         # Names come from files, and must not steer the terminal.
         return "\n".join("".join(c if c.isprintable() else "?" for c in line) for line in shown)
 
 
-def describe(path: Any, *, columns: ColumnsLike = None, table: str | None = None) -> Description:
-    """What a file, a glob or a LAL cache holds. Only a file that cannot be read at all is an error."""
+def describe(
+    path: Any, *, columns: ColumnsLike = None, table: str | None = None, unit: str | None = None
+) -> Description:
+    """What a file, a glob or a LAL cache holds. It is an error only if no file can be read at all."""
     files = expand(path)
     result = Description(os.fsdecode(path) if is_path(path) else "the source", "", len(files))
+    wanted, given = ColumnChoice.of(columns), checked_unit(unit)
     formats: dict[str, None] = {}
-    labels: set[str] = set()
-    flags: list[Flag] = []
-    wanted = ColumnChoice.of(columns)
-    has_times = False
+    labels: set[Label] = set()
+    flags: dict[str, list[Segments]] = {}
+    timed = []
     with collecting_warnings() as warnings:
         for file in files:
-            with opened(file, table) as contents:
-                formats |= dict.fromkeys([raw.format for raw in contents.tables] or [contents.format])
-                flags += contents.flags
-                if (
-                    len(contents.tables) == 1
-                    and columns is None
-                    and (found := _as_segment_list(contents.tables[0], file))
-                ):
-                    flags += found
-                    continue
-                for raw in contents.tables:
-                    labels |= labels_of(raw, wanted.detector)[0] | set(raw.idle_detectors())
-                    result.rows += raw.count_rows()
-                    has_times = _note_columns(result, raw, wanted) or has_times
-        result.format, result.detectors = ", ".join(formats), shortest_names(labels)
-        if has_times:
-            time_only = dataclasses.replace(wanted, others={})
-            detectors: Sequence[str | None] = result.detectors
-            for detector in detectors or [None]:
-                reading = Reading(files, detector, time_only, None, table)
-                result.triggers.append(_summarise_triggers(reading, detector, result.notes))
-        result.flags = _summarise_flags(flags)
-    result.notes = list(dict.fromkeys(result.notes + warnings))
+            try:
+                with opened(file, table) as contents:
+                    formats |= dict.fromkeys([raw.format for raw in contents.tables] or [contents.format])
+                    for flag in contents.flags:
+                        flags.setdefault(str(flag), []).append(flag.segments(str(file), given))
+                    tables = contents.tables
+                    if tables and columns is None and (lists := _as_segment_lists(tables, file, unit)):
+                        for name, segments in lists.items():
+                            flags.setdefault(name, []).append(segments)
+                        result.time_unit = _unit_of_segments(tables[0], given)
+                        continue
+                    for raw in tables:
+                        raw.expect(wanted.names())
+                        labels |= labels_of(raw, wanted.detector).labels | set(map(Label.of, raw.idle_detectors()))
+                        result.rows += raw.count_rows()
+                    if any([_note_columns(result, raw, wanted, given) for raw in tables]):  # noqa: C419 (all are noted)
+                        timed.append(file)
+            except OtherFileError as other:
+                formats[other.format] = None
+                result.holds.append(other.facts)
+            except InputError as error:
+                if len(result.errors) + 1 == len(files):
+                    raise
+                result.errors.append(str(error))
+        result.format, result.detectors = ", ".join(formats), shortest_names(labels, remarks=True)
+        detectors: Sequence[str | None] = result.detectors
+        for detector in (detectors or [None]) if timed else ():
+            reading = Reading(timed, detector, dataclasses.replace(wanted, others={}), None, table, unit)
+            try:
+                result.triggers.append(_summarise_triggers(reading, detector, result))
+            except InputError as error:
+                result.errors.append(str(error))
+        result.flags = [_summarise_segments(name, union(parts)) for name, parts in flags.items()]
+    result.notes, result.errors = list(dict.fromkeys(result.notes + warnings)), list(dict.fromkeys(result.errors))
     return result
 
 
-def _as_segment_list(raw: RawTable, file: Any) -> list[Flag]:
-    """The table's segments, if it is a list of them and not of triggers."""
-    if has_segment_names(raw):
-        detectors = shortest_names(labels_of(raw)[0])
+def _as_segment_lists(tables: Sequence[RawTable], file: Any, unit: str | None) -> dict[str, Segments]:
+    """The segments by detector, if the tables are lists of them and not of triggers."""
+    if all(map(has_segment_names, tables)):
+        detectors = shortest_names({label for raw in tables for label in labels_of(raw).labels})
         names: Sequence[str | None] = detectors if len(detectors) > 1 else [None]
-        lists = {name or "": read_segments(file, detector=name) for name in names}
-    elif any(raw.names) or not 2 <= len(raw.names) <= 4:
-        return []
-    else:
-        try:
-            lists = {"": read_segments(file)}
-        except InputError:
-            return []
-    return [Flag(name, "", "", lambda segments=segments: segments) for name, segments in lists.items()]  # type: ignore[misc]
+        return {name or "": read_segments(file, detector=name, unit=unit) for name in names}
+    if len(tables) == 1 and not any(tables[0].names) and len(tables[0].names) > 1:
+        with contextlib.suppress(InputError):
+            return {"": read_segments(file, unit=unit)}
+    return {}
 
 
-def _note_columns(result: Description, raw: RawTable, wanted: ColumnChoice) -> bool:
+def _unit_of_segments(raw: RawTable, given: Unit | None) -> str:
+    start = next(iter(ColumnFinder(raw).with_role("start")), 0)
+    return _unit_text(raw, start, given)
+
+
+def _unit_text(raw: RawTable, position: int, given: Unit | None) -> str:
+    finder = ColumnFinder(raw, given)
+    unit = finder.time_at(position).unit
+    column = next(raw.blocks([position], 1))[position]
+    if unit.epoch or ISO_DATE.fullmatch(column.shown(0)):
+        return f"{unit.name.split()[0].upper() if unit.epoch else 'dates'} in {unit.scale.upper()}, read as GPS seconds"
+    if getattr(getattr(column, "content", None), "array", np.empty(0)).dtype.kind == "m":
+        return "that of the column's type"
+    return unit.name + (
+        ", as the file says"
+        if finder.unit_of(position).seconds
+        else ", as given"
+        if given
+        else ", as the file gives no unit"
+    )
+
+
+def _note_columns(result: Description, raw: RawTable, wanted: ColumnChoice, given: Unit | None) -> bool:
     """Return whether the times can be found."""
     if raw.is_blank:
         return True
     names = [name or str(position) for position, name in enumerate(raw.names)]
     result.columns = list(dict.fromkeys(result.columns + names))
     result.derived = list(dict.fromkeys([*result.derived, *raw.derived]))
-    finder = ColumnFinder(raw)
+    finder = ColumnFinder(raw, given)
     try:
         time = finder.time(wanted.time)
     except InputError as error:
         result.notes.append(str(error))
         return False
     found = {name: column for name, column in finder.everything(time).items() if name in RENAMED}
-    found |= {name: finder.value(place) for name, place in (wanted.others or {}).items()}
+    found |= {name: finder.value(place, name) for name, place in (wanted.others or {}).items()}
+    result.time_unit = result.time_unit or _unit_text(raw, time.main, given)
     result.mapping.setdefault("time", " + ".join(names[position] for position in time.positions))
     for name, column in found.items():
         inputs = " and ".join(names[position] for position in column.positions)
@@ -172,7 +218,8 @@ def _note_columns(result: Description, raw: RawTable, wanted: ColumnChoice) -> b
     return True
 
 
-def _summarise_triggers(reading: Reading, detector: str | None, notes: list[str]) -> TriggerSummary:
+def _summarise_triggers(reading: Reading, detector: str | None, result: Description) -> TriggerSummary:
+    notes = result.notes
     rows, extremes = 0, []
     for chunk in reading.chunks(ROWS_AT_ONCE):
         if len(ticks := chunk.triggers.ticks):
@@ -185,22 +232,19 @@ def _summarise_triggers(reading: Reading, detector: str | None, notes: list[str]
     except InputError as error:
         livetime = None
         notes.append(str(error))
-    return TriggerSummary(detector, rows, *_range(extremes), None if livetime is None else livetime.duration)
+    return TriggerSummary(
+        detector, rows, *_range(extremes, reading.tick), None if livetime is None else livetime.duration
+    )
 
 
-def _summarise_flags(flags: Sequence[Flag]) -> list[SegmentSummary]:
-    by_name: dict[str, list[Segments]] = {}
-    for flag in flags:
-        by_name.setdefault(str(flag), []).append(flag.active())
-    joined = {name: union(parts) for name, parts in by_name.items()}
-    return [
-        SegmentSummary(name or None, len(each), *_range(each.ticks.ravel().tolist()), each.duration)
-        for name, each in joined.items()
-    ]
+def _summarise_segments(name: str, segments: Segments) -> SegmentSummary:
+    return SegmentSummary(
+        name or None, len(segments), *_range(segments.ticks.ravel().tolist(), segments.tick), segments.duration
+    )
 
 
-def _range(ticks: Sequence[int]) -> tuple[str | None, str | None]:
+def _range(ticks: Sequence[int], tick: float) -> tuple[str | None, str | None]:
     if not ticks:
         return None, None
-    first, last = (f"{Decimal(f'{each}e-9'):f}".rstrip("0").rstrip(".") for each in (min(ticks), max(ticks)))
+    first, last = (f"{(each * Decimal(repr(tick))).normalize():f}" for each in (min(ticks), max(ticks)))
     return first, last

@@ -1,114 +1,230 @@
-"""Picks one detector's rows from tables that may hold several."""
+"""Picks the rows of one detector or channel from tables that may hold several."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+import itertools
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._util.types import Bools
-from ..errors import InputError
+from .._util.types import Bools, Ints
+from ..errors import InputError, warn
+from . import spellings
 from .column_finder import ColumnFinder, Place
-from .detectors import answers_to, is_site_code, shortest_names, site_of
-from .paths import name_parts
-from .raw_table import Block, RawTable, listed
+from .labels import FileName, Label, is_site, key, may_be_renamed, shortest_names, site_of
+from .raw_table import ROWS_AT_ONCE, Block, RawTable, listed
 
-_ROWS_AT_ONCE = 1 << 20
+Cells = tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class LabelledRows:
-    """The rows whose column at `position` has one of `labels`; all rows if there is no position."""
+    """The rows whose columns at `positions` have one of these `cells`; all rows if there are no positions."""
 
-    position: int | None = None
-    labels: frozenset[str] = frozenset()
+    positions: tuple[int, ...] = ()
+    cells: frozenset[Cells] = frozenset()
+    #: The detector that they belong to, where there is one.
+    site: str | None = None
 
     def rows(self, block: Block) -> Bools | None:
-        if self.position is None:
+        if not self.positions:
             return None
-        distinct, codes = block[self.position].labels()
-        return np.array([label in self.labels for label in distinct], bool)[codes]
+        distinct, codes = _distinct_cells(block, self.positions)
+        return np.array([cells in self.cells for cells in distinct], bool)[codes]
 
 
-def labels_of(raw: RawTable, place: Place | None = None) -> tuple[set[str], int | None]:
-    """The detectors or channels in a table, and the column that tells them apart, if there are several."""
-    if raw.detector and place is None:
-        return {raw.detector}, None
-    labels: set[str] = set()
-    position = None if raw.is_blank else ColumnFinder(raw).detector(place)
-    if position is not None:
-        unlabelled = None
-        for block in raw.blocks([position], _ROWS_AT_ONCE):
-            distinct, codes = block[position].labels()
-            labels.update(filter(None, distinct))
-            if "" in distinct and unlabelled is None:
-                row = int(np.argmax(codes == distinct.index("")))
-                unlabelled = block[position].refusal(row, "other rows name their detector; name this one's too")
-        if unlabelled and len(labels) > 1:
-            raise unlabelled
-        # A channel's name need not say its detector, and then it tells nothing unless there are several.
-        is_channel = place is None and "channel" in raw.names[position].lower()
-        if is_channel and len(labels) == 1 and not is_site_code(site_of(min(labels))):
-            labels = set()
-    if not labels:
-        parts = name_parts(raw.origin)
-        return set(raw.idle_detectors() or (parts[0] if parts and len(parts[0]) == 1 else [])), None
-    return labels, position if len(labels) > 1 else None
+def _distinct_cells(block: Block, positions: Sequence[int]) -> tuple[list[Cells], Ints]:
+    """The combinations of labels that occur in one or two columns, and which of them each row has."""
+    (first, codes), *more = (block[position].labels() for position in positions)
+    if not more or len(more[0][0]) == 1:
+        return list(itertools.product(first, *(own for own, _ in more))), codes
+    second, low = more[0]
+    pairs, codes = np.unique(codes * len(second) + low, return_inverse=True)
+    return [(first[pair // len(second)], second[pair % len(second)]) for pair in pairs.tolist()], codes
+
+
+@dataclass
+class TableLabels:
+    """Whose rows a table holds, from its columns, or else its place in the file, its metadata or the file's name."""
+
+    positions: tuple[int, ...] = ()
+    by_cells: dict[Cells, Label] = field(default_factory=dict)
+    #: The channel that the file's name may stand for.
+    described: str = ""
+    #: The refusal of rows that leave their label empty, where the other rows do not settle it.
+    blanks: dict[Cells, InputError] = field(default_factory=dict)
+
+    @property
+    def labels(self) -> set[Label]:
+        return set(self.by_cells.values()) - {Label()}
+
+
+def labels_of(raw: RawTable, place: Place | None = None) -> TableLabels:
+    """`place` is the column that the user says to name each row's detector."""
+    finder, name = ColumnFinder(raw), FileName.of(raw.origin)
+    whole = _label_of_whole(raw, name)
+    if raw.is_blank:
+        site = channel = None
+    elif place is not None:
+        site, channel = finder.position(place), None
+    else:
+        site, channel = finder.first_of(spellings.SITE), finder.first_of(spellings.CHANNEL)
+    found = TableLabels(
+        tuple(own for own in (site, channel) if own is not None), described=name.channel if name else ""
+    )
+    written: dict[Cells, Label] = {}
+    for block in raw.blocks(found.positions, ROWS_AT_ONCE) if found.positions else ():
+        distinct, codes = _distinct_cells(block, found.positions)
+        for code, cells in enumerate(distinct):
+            own = (
+                Label()
+                if site is None
+                else Label.of(cells[0])
+                if Label.of(cells[0]).site
+                else Label(cells[0], "", cells[0])
+            )
+            if channel is not None and cells[-1]:
+                own = Label.of(cells[-1], own.site, is_remark=site is not None or bool(raw.detector))
+            written[cells] = own
+            if "" in cells and cells not in found.blanks:
+                column = block[found.positions[cells.index("")]]
+                found.blanks[cells] = column.refusal(
+                    int(np.argmax(codes == code)), "other rows name their detector or channel; name this one's too"
+                )
+    found.by_cells = _completed(written, whole, found.blanks)
+    if not found.labels:
+        idle: dict[Cells, Label] = {(own,): Label.of(whole.channel, own, True) for own in raw.idle_detectors()}
+        found.positions, found.by_cells = (), idle or {(): whole}
+    return found
+
+
+def _label_of_whole(raw: RawTable, name: FileName | None) -> Label:
+    said = [raw.metadata.get(entry) for entry in ("mstreamname", *spellings.CHANNEL, "ifo", "detector")]
+    texts = [text.strip() for text in (raw.detector, *said) if isinstance(text, str) and text.strip()]
+    labels = [Label(text, "", text) if is_site(text) else Label.of(text) for text in texts]
+    site = next((own.site for own in labels if own.site), name.sites[0] if name and len(name.sites) == 1 else "")
+    for text, own in zip(texts, labels, strict=True):
+        if own.channel:
+            return Label.of(text, site, is_remark=text not in (raw.detector, said[0]))
+    return Label.of(name.channel if name and name.is_omicrons else "", site, is_remark=True)
+
+
+def _completed(written: Mapping[Cells, Label], whole: Label, blanks: dict[Cells, InputError]) -> dict[Cells, Label]:
+    """Fill in a site or a channel that is left empty, where only one can be meant. Those are no longer `blanks`."""
+    sites = {own.site for own in written.values()} - {""}
+    channels: dict[str, set[Label]] = {}
+    for own in written.values():
+        if own.channel:
+            channels.setdefault(own.site, set()).add(own)
+    complete = {}
+    for cells, own in written.items():
+        site = own.site or (min(sites) if len(sites) == 1 else "" if sites else whole.site)
+        others = {own} if own.channel else channels.get(site, set()) | channels.get("", set())
+        if len(others) > 1 and own.site:
+            complete[cells] = own
+            continue
+        if cells in blanks and (len(others) > 1 or (len(sites) > 1 and not own.site)):
+            raise blanks[cells]
+        other = next(iter(others), whole if whole.site in ("", site) else Label())
+        is_lone = not sites and len(channels.get("", ())) == 1
+        complete[cells] = Label.of(
+            other.text if other.site == site and other.channel else other.channel, site, other.is_remark or is_lone
+        )
+        if complete[cells] != Label():
+            blanks.pop(cells, None)
+    return complete
 
 
 class DetectorFilter:
-    """Follows the tables of one source, and refuses to mix detectors."""
+    """Follows the tables of one source, and refuses to mix detectors or channels."""
 
-    def __init__(self, detector: str | None, place: Place | None = None, filtered: tuple[str, ...] = ()) -> None:
+    def __init__(self, detector: str | None, place: Place | None = None, filtered: Collection[str] = ()) -> None:
         self._detector = detector
         self._place = place
         self._filtered = filtered
-        self._taken: set[str] = set()
-        self._passed_over: set[str] = set()
+        self._seen: set[Label] = set()
+        self._taken: set[Label] = set()
+        self._blank: InputError | None = None
         self._found = False
+        #: The labels of the whole source, if it has several files and the name may be the user's own.
+        self.everywhere: set[Label] | None = None
 
     def among(self, tables: Sequence[RawTable]) -> list[tuple[RawTable, LabelledRows]]:
         """Those of one file's tables that concern the detector, and which of their rows to take."""
         is_first = not self._taken
-        picks = [(raw, pick) for raw in tables if (pick := self._pick(raw)) is not None]
-        if len(names := shortest_names(self._taken)) > 1:
+        found = [labels_of(raw, self._place) for raw in tables]
+        here = {label for own in found for label in own.labels}
+        self._seen |= here
+        name = self._detector
+        if name is not None and not any(label.is_called(name, own.described) for own in found for label in own.labels):
+            name = None if may_be_renamed(here if self.everywhere is None else self.everywhere, name) else name
+        picks = [(raw, self._pick(raw, own, name)) for raw, own in zip(tables, found, strict=True)]
+        if len(names := self._mixed(remarks=False)) > 1:
             origin = tables[0].origin + ("" if is_first else ", with the files before it,")
-            raise InputError(f"{origin} holds the triggers of {listed(names)}: set `detector` to one of them")
-        return picks
+            raise InputError(f"{origin} holds the rows of {listed(names)}: set `detector` to one of them")
+        return [(raw, pick) for raw, pick in picks if pick is not None]
 
-    def _pick(self, raw: RawTable) -> LabelledRows | None:
-        """Which rows to take; None if the table is all about other detectors."""
-        labels, position = labels_of(raw, self._place)
-        detector = self._detector
-        chosen = {label for label in labels if detector is None or self._matches(label, detector, labels)}
-        is_idle = detector is not None and site_of(detector) in raw.idle_detectors()
+    def _mixed(self, remarks: bool) -> list[str]:
+        """The bands of a channel that was asked for are one thing."""
+        name = self._detector
+        if name is not None and all(
+            label.channel and key(name) != key(label.site) and label.is_called(name) for label in self._taken
+        ):
+            return shortest_names(Label(label.site) for label in self._taken)
+        return shortest_names(self._taken, remarks)
+
+    def _pick(self, raw: RawTable, found: TableLabels, name: str | None) -> LabelledRows | None:
+        """Which rows to take; None if the table is all about others."""
+        labels = found.labels
+        chosen = {label for label in labels if name is None or label.is_called(name, found.described)}
+        is_idle = name is not None and site_of(name) in set(raw.idle_detectors()) - {label.site for label in labels}
         if labels and not chosen and not is_idle:
-            self._passed_over |= labels
             return None
+        for cells, refusal in found.blanks.items():
+            if not labels:
+                self._blank = refusal
+            elif (
+                name
+                and (own := found.by_cells.get(cells))
+                and key(name) != key(own.site)
+                and (own in chosen or own.site in {label.site for label in chosen})
+            ):
+                raise refusal
         self._found = self._found or bool(labels) or not raw.is_blank
         # A filter on the column makes the choice, unless there is a livetime to choose as well.
-        is_filtered = position is not None and any(
-            ColumnFinder(raw).first_of([name]) == position for name in self._filtered
-        )
-        if not is_filtered or raw.idle_detectors():
+        finder = ColumnFinder(raw)
+        filtered = [finder.first_of([own]) for own in self._filtered]
+        if len(labels) < 2 or not set(filtered) & set(found.positions):
             self._taken |= chosen
+        elif raw.idle_detectors() or (found.positions[0] not in filtered and len(found.positions) > 1):
+            self._taken |= {Label(label.site) for label in chosen}
+        site = min(sites) if len(sites := {label.site for label in chosen} - {""}) == 1 else name and site_of(name)
         if chosen == labels:
-            return LabelledRows()
-        return LabelledRows(ColumnFinder(raw).detector(self._place), frozenset(chosen))
+            return LabelledRows(site=site)
+        return LabelledRows(
+            found.positions, frozenset(cells for cells, own in found.by_cells.items() if own in chosen), site
+        )
 
-    def check_found(self, origin: str) -> None:
-        if self._passed_over and not self._found:
-            names = listed(shortest_names(self._passed_over))
-            raise InputError(f"{origin} has nothing for {self._detector}, only for {names}: check `detector`")
+    def finish(self, origin: str) -> None:
+        """After the last table."""
+        if self._seen and not self._found:
+            names = shortest_names(self._seen, remarks=True)
+            if Label.of(self._detector or "").channel:
+                names = sorted({label.text for label in self._seen})
+            site = site_of(self._detector or "")
+            hint = "check `detector`" if is_site(site) else "set `detector` to one of them"
+            if Label(site) in self._seen:
+                hint = f"its name suggests another channel; if it is the one, set `detector` to {site}"
+            raise NothingForError(f"{origin} has nothing for {self._detector}, only for {listed(names)}: {hint}")
+        if self._blank is not None and len(shortest_names(self._seen)) > 1:
+            raise self._blank
+        if len(names := self._mixed(remarks=True)) > 1:
+            warn(
+                f"{origin} holds the channels {listed(names)}, which were taken together:"
+                " to take one, set `detector` to it"
+            )
 
-    @staticmethod
-    def _matches(label: str, detector: str, labels: set[str]) -> bool:
-        if answers_to(label, detector):
-            return True
-        # A file that knows only its site serves any channel there.
-        if is_site_code(label) and label.upper() == site_of(detector):
-            return True
-        # A name of the user's own, such as "strain", takes what the file has, if that is one thing.
-        return len(labels) == 1 and is_site_code(site_of(label)) and not re.match(r"[A-Za-z]\d([:_]|$)", detector)
+
+class NothingForError(InputError):
+    """A file is all about other detectors, channels or flags."""

@@ -72,8 +72,7 @@ class FileBytes:
             data = text.encode()
         if b"\0" in data:
             raise InputError(
-                f"{self.path} is neither text nor HDF5, ROOT, Parquet or NumPy data: give a file in one of"
-                " these formats, or copy it again if it is damaged"
+                f"{self.path} is neither text nor HDF5, ROOT, Parquet or NumPy data: give one of these formats"
             )
         if b"\r" in data:
             data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
@@ -148,7 +147,8 @@ def library_errors(path: str, format: str) -> Iterator[None]:
     except Exception as error:
         reason = " ".join(str(error).split())[:200] or type(error).__name__
         raise InputError(
-            f"{path} cannot be read as {format} ({reason}): if it is cut short or damaged, copy it again"
+            f"{path} cannot be read as {format} ({reason}): if it is cut short, copy it again; if other programs read"
+            " it, upgrade the library for this format, or load it yourself and pass the table"
         ) from error
 
 

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..segments import Segments
-from .detectors import detectors_named, is_site_code, site_of
-from .raw_table import listed
+from .detector_rows import NothingForError
+from .labels import Label, detectors_named, is_site, key, site_of
+from .raw_table import RawTable, listed
+from .segment_table import segments_in
+from .units import Unit
 
 
 @dataclass(frozen=True)
@@ -17,39 +21,74 @@ class Flag:
     name: str
     version: str
     #: Called only for the flag that is chosen, so that the faults of others do no harm.
-    active: Callable[[], Segments]
+    active: Callable[[], RawTable | Segments]
+    #: When the flag's state is known. A flag that gives no such time is known throughout.
+    known: Callable[[], RawTable | Segments] = Segments
     #: Whether active time is bad time, where the file says.
     marks_bad_time: bool | None = None
+
+    @classmethod
+    def named(cls, text: str, *segments: Any) -> Flag:
+        """From "H1:NAME:1", or any part of that."""
+        detectors, name, version = [*text.split(":", 2), "", ""][:3]
+        if not name and len(text) != 2:
+            detectors, name = "", text
+        elif name.isdigit() and not version and not detectors_named(detectors):
+            detectors, name, version = "", detectors, name
+        return cls(detectors, name, version, *segments)
 
     def __str__(self) -> str:
         return ":".join(filter(None, (self.detectors, self.name, self.version)))
 
+    def segments(self, origin: str, unit: Unit | None = None) -> Segments:
+        """The time that is both active and known."""
+        active, known = segments_in(self.active(), unit), segments_in(self.known(), unit)
+        if not known or not (unknown := active - known):
+            return active
+        warn(
+            f"{origin} has {unknown.duration:.15g} s that are active but not known{f' in {self}' * bool(str(self))},"
+            " which were left out: query the flag again if they should count"
+        )
+        return active & known
+
     def is_called(self, name: str) -> bool:
         owners = ["", *(f"{each}:" for each in [self.detectors, *detectors_named(self.detectors)])]
         forms = [f"{owner}{self.name}{version}" for owner in owners for version in ("", f":{self.version}")]
-        return name.casefold() in [form.casefold() for form in forms]
+        return key(name) in map(key, [*forms, str(self)])
 
     def applies_to(self, detector: str) -> bool:
         named = detectors_named(self.detectors)
         return not named or site_of(detector) in named
 
 
+def flags_for(origin: str, flags: Sequence[Flag], name: str | None, detector: str | None) -> list[Flag]:
+    """Those that have this name and are this detector's."""
+    fitting = [flag for flag in flags if name is None or flag.is_called(name)]
+    if detector is not None:
+        site = site_of(detector)
+        own = [flag for flag in fitting if key(flag.detectors) == key(site)]
+        if is_site(site):
+            own = [flag for flag in fitting if flag in own or flag.applies_to(site)]
+        # A flag may be another detector's if its name was given with that detector.
+        if own or (
+            is_site(site) and not (name and ":" in name and Label.of(name).site != name and is_site(site_of(name)))
+        ):
+            fitting = own
+    if not fitting:
+        asked = " ".join(filter(None, [name and f"named {name!r}", detector and f"for {detector}"]))
+        raise NothingForError(f"{origin} has no flag {asked}: set `flag` to one of {_names(flags)}")
+    return fitting
+
+
 def choose_flags(origin: str, flags: Sequence[Flag], name: str | None, detector: str | None) -> list[Flag]:
     """The definitions of the one flag that is meant. Joined files repeat a definition."""
-    fitting = [flag for flag in flags if name is None or flag.is_called(name)]
-    if detector is not None and is_site_code(site_of(detector)):
-        own = [flag for flag in fitting if flag.applies_to(detector)]
-        # A flag asked for by name may be another detector's.
-        fitting = own or (fitting if name else [])
-    if not fitting:
-        asked = f"named {name!r}" if name else f"for {detector}"
-        raise InputError(f"{origin} has no flag {asked}: set `flag` to one of {_names(flags)}")
+    fitting = flags_for(origin, flags, name, detector)
     # A segment query files its answer under RESULT, and leaves the flags that it asked about empty.
     results = [flag for flag in flags if flag.name == "RESULT" and flag.detectors in {f.detectors for f in fitting}]
-    if results and not any(flag.active() for flag in fitting if flag not in results):
+    if results and not any(segments_in(flag.active()) for flag in fitting if flag not in results):
         if name is None:
             fitting = results
-        elif fitting[0] not in results and any(flag.active() for flag in results):
+        elif fitting[0] not in results and any(segments_in(flag.active()) for flag in results):
             raise InputError(
                 f"{origin} answers a segment query, so {fitting[0]} has no active segments of its own:"
                 f" set `flag` to {_names(results)}"

@@ -17,12 +17,16 @@ from .._util.provenance import with_step
 from .._util.ticks import scalar_to_ticks, to_seconds
 from .._util.types import Bools, Ints
 from ..errors import InputError, warn
+from ..segments import as_segments
 from ..sources import GroupTest, TriggerSource
 from ..triggers import Triggers
 from .column_finder import ColumnChoice, ColumnsLike
-from .trigger_reader import ROWS_AT_ONCE, Chunk, Reading, load_livetime
+from .raw_table import ROWS_AT_ONCE
+from .trigger_reader import Chunk, Reading, load_livetime
 
 _SAMPLED_BYTES = 1 << 16
+#: The detector, the columns, the filter, the table and the unit.
+_Options = tuple[str | None, ColumnChoice, str | None, str | None, str | None]
 
 
 def open_triggers(
@@ -34,39 +38,46 @@ def open_triggers(
     columns: ColumnsLike = None,
     where: str | None = None,
     table: str | None = None,
+    unit: str | None = None,
 ) -> TriggerSource:
     """Like `read_triggers`, but only the livetime is read now.
 
     A `Network` then reads the triggers a part at a time, on the workers if there are any, which must see
     the files at the same paths. Name the columns that cuts and the rank need, since all are read otherwise.
+
+    Parameters
+    ----------
+    source, detector, segments, vetoes, columns, where, table, unit
+        As for `read_triggers`, but `source` must be files.
+
+    Returns
+    -------
+    TriggerSource
+        It holds the paths and the livetime, and is cheap to send to a worker.
     """
-    return FileSource(source, detector, segments, vetoes, columns, where, table)
+    return FileSource(source, (detector, ColumnChoice.of(columns), where, table, unit), segments, vetoes)
 
 
 class FileSource(TriggerSource):
-    def __init__(
-        self,
-        source: Any,
-        detector: str | None,
-        segments: Any,
-        vetoes: Any,
-        columns: ColumnsLike,
-        where: str | None,
-        table: str | None,
-    ) -> None:
-        self._options = (detector, ColumnChoice.of(columns), where, table)
+    def __init__(self, source: Any, options: _Options, segments: Any, vetoes: Any) -> None:
+        self._options = options
         reading = Reading(source, *self._options)
         if not all(isinstance(file, str) for file in reading.files):
             raise InputError("open_triggers takes files: use read_triggers for a table in memory")
         self._names, self._preparation = reading.files, reading.preparation
         self._changes: tuple[Callable[[Triggers], Triggers], ...] = ()
         self._replaced: frozenset[str] = frozenset()
-        self._files = [os.path.abspath(file) for file in reading.files]
+        # Unlike abspath, this leaves "link/.." for the system to follow.
+        self._files = [os.path.join(os.getcwd(), file) for file in reading.files]
         if len(set(map(os.path.realpath, self._files))) < len(self._files):
             warn("a trigger file is listed more than once, so its triggers count twice: give each file once")
-        given, self._vetoes = load_livetime(segments, vetoes, detector)
-        self._rows = sum(raw.count_rows() for _, raw, _ in reading.tables())
-        self.segments = reading.livetime(given)
+        given, vetoes = load_livetime(segments, vetoes, options[0])
+        self._rows, self.tick = reading.count_rows(), reading.tick
+        reading.warn_if_empty(given is not None)
+        self.segments, self._vetoes = (
+            None if own is None else as_segments(own, self.tick, "segments")
+            for own in (reading.livetime(given), vetoes)
+        )
 
     def read(self) -> Triggers:
         reading = self._reading()
@@ -121,7 +132,7 @@ class FileSource(TriggerSource):
 
     def _identity(self) -> dict[str, Any]:
         """From the size, the middle and both ends of each file: hashing all would cost as much as the run."""
-        detector, _, where, table = self._options
+        detector, _, where, table, _ = self._options
         digest = hashlib.sha256()
         for file in self._files:
             size = os.path.getsize(file)
@@ -132,8 +143,7 @@ class FileSource(TriggerSource):
                     digest.update(stream.read(_SAMPLED_BYTES))
         names = [os.path.basename(file) for file in self._files]
         options = {"detector": detector, "where": where, "table": table}
-        if "shift" in self._preparation:
-            options["shift"] = self._preparation["shift"]
+        options |= {name: self._preparation[name] for name in ("unit", "shift") if name in self._preparation}
         return {"files": names, "rows": self._rows, "sha256_of_samples": digest.hexdigest(), **options}
 
     def __repr__(self) -> str:

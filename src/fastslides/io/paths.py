@@ -10,12 +10,10 @@ from typing import Any
 from urllib.parse import unquote
 
 from ..errors import InputError
-from .detectors import detectors_named, is_site_code
 from .file_bytes import FileBytes
+from .labels import detectors_named, is_site_code
 
 _CACHE_ENTRY = re.compile(r"(\S+)\s+\S+\s+(?:[\d.]+|-)\s+(?:[\d.]+|-)\s+(\S*/\S.*?|\S+\.[A-Za-z]\w*)\s*")
-#: OBSERVATORY-DESCRIPTION-START-DURATION.extension
-_STANDARD_NAME = re.compile(r"((?:[A-Z]\d)+)-.+-(\d+(?:\.\d+)?)-(\d+(?:\.\d+)?)\.[A-Za-z][\w.]*")
 
 
 def is_path(source: Any) -> bool:
@@ -40,12 +38,6 @@ def is_table(source: Any) -> bool:
     return bool(has_fields) or hasattr(source, "columns") or isinstance(source, dict)
 
 
-def name_parts(path: str) -> tuple[list[str], str, str] | None:
-    """The detectors, start and duration in a file name that follows the field's convention."""
-    match = _STANDARD_NAME.fullmatch(os.path.basename(path))
-    return (detectors_named(match[1]), match[2], match[3]) if match else None
-
-
 def is_cache(content: FileBytes) -> bool:
     lines = (line for line in content.opening.splitlines() if line.strip() and not line.startswith("#"))
     entry = _CACHE_ENTRY.fullmatch(next(lines, "").strip())
@@ -63,8 +55,23 @@ def _files(pattern: str, detector: str | None) -> Iterator[str]:
     for path in paths:
         if os.path.isfile(path) and is_cache(content := FileBytes(path, unpack=False)):
             yield from _cached_files(content, detector)
+        elif os.path.isdir(path):
+            yield from _parquet_files(path) or [path]
         else:
             yield path
+
+
+def _parquet_files(folder: str) -> list[str]:
+    """The files of a Parquet data set, whose folders are named like ifo=H1; none if the folder holds anything else."""
+    files = []
+    for parent, folders, names in os.walk(folder):
+        folders[:] = sorted(name for name in folders if name[0] not in "._")
+        files += (own := [os.path.join(parent, name) for name in sorted(names) if name[0] not in "._"])
+        if not all("=" in name for name in folders):
+            return []
+        if not all(os.path.isfile(file) and FileBytes(file, unpack=False).head.startswith(b"PAR1") for file in own):
+            return []
+    return files
 
 
 def _cached_files(cache: FileBytes, detector: str | None) -> list[str]:

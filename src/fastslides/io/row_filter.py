@@ -7,15 +7,18 @@ import functools
 import operator
 import re
 from collections.abc import Callable, Mapping
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from .._util.ticks import NANOSECOND, scalar_to_ticks
-from .._util.types import Bools, Column
+from .._util.ticks import exact_seconds, scalar_to_ticks
+from .._util.types import Bools
 from ..errors import InputError
+from .raw_column import Values
 
-Test = Callable[[Mapping[str, Column]], Bools]
+#: Takes the columns, and the tick of the column ``time``.
+Test = Callable[[Mapping[str, Values], float], Bools]
 
 _LONGEST = 1000
 _COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
@@ -38,8 +41,19 @@ def _valid_escape(match: re.Match[str]) -> str:
     return match[0] if match[1] in "\\'\"ntxuU" else "\\" + match[0]
 
 
+def unknown_in(values: Values) -> Bools | None:
+    """The rows with a missing number. Missing text is "", which compares as any other."""
+    array, missing = values
+    if array.dtype.kind == "f":
+        return np.isnan(array) if missing is None else np.isnan(array) | missing
+    return missing if array.dtype.kind in "iub" else None
+
+
 class RowFilter:
-    """A test of rows, such as ``snr >= 6 and 30 < frequency < 500``. The column ``time`` is in ticks."""
+    """A test of rows, such as ``snr >= 6 and 30 < frequency < 500``. The column ``time`` is in ticks.
+
+    A comparison with a missing number is neither true nor false, so ``not`` does not make it pass.
+    """
 
     def __init__(self, where: str) -> None:
         self.text = where
@@ -52,28 +66,27 @@ class RowFilter:
         self.canonical = " ".join(_LOGIC.get(word) or _ESCAPE.sub(_valid_escape, word) for word in _WORD.findall(where))
         try:
             tree = ast.parse(self.canonical, mode="eval")
-            self.passes = self._test(tree.body)
+            self.passes = self._test(tree.body, False)
         except InputError:
             raise
         except (SyntaxError, ValueError, RecursionError, MemoryError):
             raise self._refusal() from None
 
-    def _test(self, node: ast.expr) -> Test:
+    def _test(self, node: ast.expr, negated: bool) -> Test:
         if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.Not):
-            inner = self._test(node.operand)
-            return lambda columns: ~inner(columns)
+            return self._test(node.operand, not negated)
         if isinstance(node, ast.BoolOp):
-            tests = [self._test(value) for value in node.values]
-            join = operator.and_ if isinstance(node.op, ast.And) else operator.or_
+            tests = [self._test(value, negated) for value in node.values]
         elif isinstance(node, ast.Compare):
             sides = [node.left, *node.comparators]
-            tests = [self._comparison(*each) for each in zip(sides, node.ops, sides[1:], strict=False)]
-            join = operator.and_
+            tests = [self._comparison(*each, negated) for each in zip(sides, node.ops, sides[1:], strict=False)]
         else:
             raise self._refusal()
-        return lambda columns: functools.reduce(join, (test(columns) for test in tests))
+        is_or = isinstance(node, ast.BoolOp) and isinstance(node.op, ast.Or)
+        join = operator.or_ if is_or != negated else operator.and_
+        return lambda columns, tick: functools.reduce(join, (test(columns, tick) for test in tests))
 
-    def _comparison(self, left: ast.expr, symbol: ast.cmpop, right: ast.expr) -> Test:
+    def _comparison(self, left: ast.expr, symbol: ast.cmpop, right: ast.expr, negated: bool) -> Test:
         names = [side.id for side in (left, right) if isinstance(side, ast.Name)]
         compare = _COMPARISONS.get(type(symbol))
         if compare is None or not names:
@@ -83,21 +96,32 @@ class RowFilter:
         self.names += [name for name in dict.fromkeys(names) if name not in self.names]
         constants = [None if isinstance(side, ast.Name) else self._constant(side, names[0]) for side in (left, right)]
 
-        def test(columns: Mapping[str, Column]) -> Bools:
-            named = (columns[name] for name in names)
-            a, b = (next(named) if constant is None else constant for constant in constants)
-            if not len(columns[names[0]]):
+        def test(columns: Mapping[str, Values], tick: float) -> Bools:
+            named = (columns[name].array for name in names)
+            a, b = (
+                next(named)
+                if own is None
+                else scalar_to_ticks(own, tick, "the time in `where`")
+                if names == ["time"]
+                else own
+                for own in constants
+            )
+            if not len(columns[names[0]].array):
                 return np.zeros(0, bool)
             if len({np.asarray(side).dtype.kind in "fiub" or type(side) is int for side in (a, b)}) > 1:
                 raise self._refusal(f"it compares {names[0]} across text and numbers; quote text only")
             try:
-                return np.asarray(compare(a, b), bool)
+                verdict = np.asarray(compare(a, b), bool) != negated
             except (TypeError, OverflowError):
                 raise self._refusal(f"the values of {names[0]} cannot be compared so") from None
+            for name in names:
+                if (unknown := unknown_in(columns[name])) is not None:
+                    verdict &= ~unknown
+            return np.asarray(verdict)
 
         return test
 
-    def _constant(self, node: ast.expr, name: str) -> float | str:
+    def _constant(self, node: ast.expr, name: str) -> float | str | Fraction:
         sign = 1
         if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.USub | ast.UAdd):
             sign, node = -1 if isinstance(node.op, ast.USub) else 1, node.operand
@@ -105,7 +129,7 @@ class RowFilter:
             raise self._refusal()
         if name == "time":
             digits = node.value if isinstance(node.value, str) else ast.get_source_segment(self.canonical, node)
-            return sign * scalar_to_ticks(digits, NANOSECOND, "the time in `where`")
+            return sign * exact_seconds(digits, "the time in `where`")
         if isinstance(node.value, str):
             return node.value
         self.numeric.add(name)

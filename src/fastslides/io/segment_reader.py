@@ -2,106 +2,182 @@
 
 from __future__ import annotations
 
+import dataclasses
+import functools
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._util.ticks import NANOSECOND
 from ..errors import InputError, warn
-from ..segments import Segments, as_segments
-from .detector_rows import DetectorFilter
-from .detectors import checked_detector
-from .flags import Flag, choose_flags
-from .formats import Contents, opened
+from ..segments import Segments, as_segments, came_from_dates, marked_as_dates
+from .contents import Contents
+from .detector_rows import DetectorFilter, NothingForError, labels_of
+from .flags import Flag, choose_flags, flags_for
+from .formats import opened
+from .formats.memory import table_of_pairs
+from .labels import FileName, checked_detector, key, site_of
 from .paths import expand, is_table
-from .segment_table import has_segment_names, segments_in
+from .raw_table import RawTable
+from .segment_table import has_segment_names, labelled_segments, livetime_of, segments_in
+from .units import SECONDS, Unit, checked_unit
 
 
-def read_segments(source: Any, flag: str | None = None, *, detector: str | None = None) -> Segments:
+def read_segments(
+    source: Any, flag: str | None = None, *, detector: str | None = None, unit: str | None = None
+) -> Segments:
     """Read segments or vetoes. The format is found from the content.
 
     Parameters
     ----------
     source
-        A text list, LIGO_LW segment tables, DQSegDB JSON, or a trigger file that records its livetime.
+        A text list, LIGO_LW segment tables, flags in JSON or HDF5, or a trigger file that records its livetime.
         A list, glob or LAL cache of those gives their union. In memory: pairs, a table with the columns
         ``start`` and ``end``, or the segment lists, flags and dictionaries of igwn-segments and GWpy.
     flag
-        ``"H1:NAME:1"``, or as much of that as picks one of the flags in the file.
+        ``"H1:NAME:1"``, or as much of that as picks one of the flags in the file; or a label in a list.
     detector
-        Whose segments to take, where the file has those of several.
+        Whose segments to take. Files of other detectors are passed over, and it is an error if all are.
+    unit
+        What the numbers count, where the file does not say: as for `read_triggers`.
+
+    Returns
+    -------
+    Segments
+        Of a flag, the time that is both active and known.
 
     Examples
     --------
     >>> read_segments({"start": [0, 5], "end": [10, 15]}).duration
     15.0
+    >>> list(read_segments([(0, 1500)], unit="ms"))
+    [(0.0, 1.5)]
     """
     if flag is not None and not isinstance(flag, str):
         raise InputError(f"flag is {flag!r}: give a name such as 'H1:DMT-ANALYSIS_READY:1'")
-    return load_segments(source, detector, flag=flag)
+    return load_segments(source, detector, flag=flag, unit=checked_unit(unit))
+
+
+class _Asked(NamedTuple):
+    flag: str | None
+    detector: str | None
+    what: str | None
+    unit: Unit | None
 
 
 def load_segments(
-    source: Any, detector: str | None = None, *, flag: str | None = None, what: str | None = None
+    source: Any,
+    detector: str | None = None,
+    *,
+    flag: str | None = None,
+    what: str | None = None,
+    unit: Unit | None = None,
 ) -> Segments:
     """`what` is "segments" or "vetoes", where it is known which the time is meant for."""
-    detector = checked_detector(detector)
-    return union([_read_one(each, flag, detector, what) for each in _parts(source, detector)])
+    asked = _Asked(flag, checked_detector(detector), what, unit)
+    parts, refusals = [], []
+    for each in _parts(source, detector):
+        try:
+            parts.append(_read_one(each, asked))
+        except NothingForError as refusal:
+            refusals.append(refusal)
+    if refusals and not parts:
+        raise refusals[0]
+    return union(parts)
 
 
 def union(parts: Sequence[Segments]) -> Segments:
-    if len(parts) == 1:
-        return parts[0]
-    edges = [as_segments(part, NANOSECOND, "segments").ticks for part in parts]
-    return Segments.from_ticks(np.concatenate(edges)) if edges else Segments()
+    if len(parts) <= 1:
+        return parts[0] if parts else Segments()
+    tick = min(NANOSECOND, *(part.tick for part in parts))
+    edges = np.concatenate([as_segments(part, tick, "segments").ticks for part in parts])
+    return marked_as_dates(Segments.from_ticks(edges, tick=tick), any(map(came_from_dates, parts)))
 
 
 def _parts(source: Any, detector: str | None) -> list[Any]:
-    if type(source) in (list, tuple) and any(isinstance(item, Segments) for item in source):
+    if type(source) in (list, tuple) and any(isinstance(item, Segments) or hasattr(item, "active") for item in source):
         return [part for item in source for part in _parts(item, detector)]
     return expand(source, detector)
 
 
-def _read_one(source: Any, flag: str | None, detector: str | None, what: str | None) -> Segments:
+def _read_one(source: Any, asked: _Asked) -> Segments:
     if isinstance(source, Mapping) and source and all(map(_is_segment_list, source.values())):
-        flags = [_flag_in_memory(str(key), value) for key, value in source.items()]
-        return _active("the dictionary", flags, flag, detector, what)
+        return _of_flags(
+            "the dictionary", [_flag_in_memory(str(name), own, asked) for name, own in source.items()], asked
+        )
     if not isinstance(source, str) and not is_table(source):
-        return as_segments(getattr(source, "active", source), NANOSECOND, what or "segments")
+        flag = _flag_in_memory(str(getattr(source, "name", None) or ""), source, asked)
+        if hasattr(source, "active"):
+            return _of_flags("the flag", [flag], asked)
+        return segments_in(flag.active(), asked.unit)
     origin = source if isinstance(source, str) else "the table"
     with opened(source) as contents:
         # The flags in a trigger file are mostly vetoes, so its segments are its livetime.
         has_livetime = any(raw.idle_detectors() for raw in contents.tables)
-        if contents.flags and not (what == "segments" and has_livetime):
-            return _active(origin, contents.flags, flag, detector, what)
-        if flag is not None:
-            raise InputError(f"{origin} has no named flags, so none is {flag!r}: leave out `flag`")
-        return _unnamed(origin, contents, detector, what)
+        if contents.flags and not (asked.what == "segments" and has_livetime):
+            if asked.unit and not contents.takes_unit and asked.unit.contradicts(SECONDS):
+                raise InputError(f"unit is {asked.unit.name}, but {origin} is in seconds: leave out `unit`")
+            return _of_flags(origin, contents.flags, asked)
+        return _of_tables(origin, contents, asked)
 
 
-def _unnamed(origin: str, contents: Contents, detector: str | None, what: str | None) -> Segments:
-    tables = contents.tables
-    if len(tables) == 1 and has_segment_names(tables[0]):
-        return segments_in(tables[0], detector)
-    detector_filter = DetectorFilter(detector)
-    livetimes = [raw.livetime(detector) for raw, _ in detector_filter.among(tables)]
-    if known := [livetime for livetime in livetimes if livetime is not None]:
-        if what == "vetoes":
-            raise InputError(f"{origin} holds triggers and their livetime, not vetoes: give a list of bad time")
-        return union(known)
-    detector_filter.check_found(origin)
-    if len(tables) > 1 or (tables and tables[0].detector):
-        raise InputError(f"{origin} holds triggers, and does not record their livetime: give a segment list")
-    return segments_in(tables[0], detector) if tables else Segments()
+def _of_tables(origin: str, contents: Contents, asked: _Asked) -> Segments:
+    tables, detector = contents.tables, asked.detector
+    is_list = all(map(has_segment_names, tables))
+    if not is_list:
+        detector_filter = DetectorFilter(detector)
+        livetimes = [livetime_of(raw, rows.site, asked.unit) for raw, rows in detector_filter.among(tables)]
+        if known := [livetime for livetime in livetimes if livetime is not None]:
+            if asked.what == "vetoes":
+                raise InputError(f"{origin} holds triggers and their livetime, not vetoes: give a list of bad time")
+            if asked.flag is not None:
+                raise InputError(f"{origin} has no named flags, so none is {asked.flag!r}: leave out `flag`")
+            return union(known)
+        if any((any(raw.names) and raw.detector) or (raw.is_blank and raw.detector) for raw in tables):
+            detector_filter.finish(origin)
+            raise InputError(f"{origin} holds triggers, and does not record their livetime: give a segment list")
+    # A list that names no channel is its whole site's.
+    if detector and not any(label.channel for raw in tables for label in labels_of(raw).labels):
+        detector = site_of(detector)
+    detector_filter = DetectorFilter(
+        detector or (site_of(asked.flag) if asked.flag and asked.flag[2:3] == ":" else None)
+    )
+    flags = [
+        dataclasses.replace(flag, detectors=flag.detectors or rows.site or "")
+        for raw, rows in detector_filter.among(tables)
+        for label, segments in labelled_segments(raw, asked.unit, rows).items()
+        for flag in [Flag.named(label or _flag_of_whole(raw, asked.flag), lambda segments=segments: segments)]
+    ]
+    detector_filter.finish(origin)
+    if asked.flag is not None and not any(flag.name for flag in flags):
+        raise InputError(f"{origin} has no named flags, so none is {asked.flag!r}: leave out `flag`")
+    chosen = flags_for(origin, flags, asked.flag, asked.detector) if flags else []
+    if len(sites := {flag.detectors for flag in chosen} - {""}) > 1:
+        raise InputError(f"{origin} has segments of {', '.join(sorted(sites))}: set `detector` to one of them")
+    return union([flag.segments(origin) for flag in chosen])
 
 
-def _active(origin: str, flags: Sequence[Flag], name: str | None, detector: str | None, what: str | None) -> Segments:
-    chosen = choose_flags(origin, flags, name, detector)
+def _flag_of_whole(raw: RawTable, asked: str | None) -> str:
+    """The flag that a list says it holds. A file's name leaves out the version."""
+    if isinstance(said := raw.metadata.get("flag"), str):
+        return said
+    if asked is None or (name := FileName.of(raw.origin)) is None:
+        return ""
+    flag = Flag.named(asked, Segments)
+    return (
+        f"{flag.name}:{flag.version}".rstrip(":")
+        if key(flag.name) in (key(name.description), name.channel)
+        else name.description
+    )
+
+
+def _of_flags(origin: str, flags: Sequence[Flag], asked: _Asked) -> Segments:
+    chosen, what = choose_flags(origin, flags, asked.flag, asked.detector), asked.what
     if what is not None and chosen[0].marks_bad_time is (what == "segments"):
         kind, other = ("bad", "vetoes") if what == "segments" else ("good", "segments")
         warn(f"{origin} says that {chosen[0]} marks {kind} time, but it was given as {what}: did you mean {other}?")
-    return union([flag.active() for flag in chosen])
+    return union([flag.segments(origin, asked.unit) for flag in chosen])
 
 
 def _is_segment_list(value: Any) -> bool:
@@ -110,8 +186,11 @@ def _is_segment_list(value: Any) -> bool:
     return isinstance(value, list) and bool(value) and isinstance(value[0], Iterable) and not isinstance(value[0], str)
 
 
-def _flag_in_memory(key: str, value: Any) -> Flag:
-    detectors, name, version = [*key.split(":", 2), "", ""][:3]
-    if not name and len(key) != 2:
-        detectors, name = "", key
-    return Flag(detectors, name, version, lambda: as_segments(getattr(value, "active", value), NANOSECOND, key))
+def _flag_in_memory(name: str, value: Any, asked: _Asked) -> Flag:
+    def pairs(own: Any) -> RawTable | Segments:
+        if isinstance(own, Segments) and asked.unit and asked.unit.contradicts(SECONDS):
+            raise InputError(f"unit is {asked.unit.name}, but Segments are in seconds: leave out `unit`")
+        return table_of_pairs(own, asked.unit) or as_segments(own, NANOSECOND, asked.what or "segments")
+
+    parts = (getattr(value, "active", value), getattr(value, "known", None) or ())
+    return Flag.named(name, *(functools.partial(pairs, own) for own in parts))

@@ -1,14 +1,21 @@
-"""What the field's programs call the columns that we know. Each list is in order of preference."""
+"""What programs call the columns that we know, and what a name says of its unit. Lists are in order of preference."""
 
 from __future__ import annotations
 
+import functools
 import re
 from collections.abc import Iterable
+from typing import NamedTuple
+
+from .units import CLOCK_WORDS, TIME_SUFFIXES, hertz_in, time_unit
 
 TIME = (
     "time", "event_time", "gpstime", "gps_time", "time_gps", "peak_gps", "peakgps", "gps", "gps_seconds",
-    "trigger_time", "peak_time", "tpeak", "peak", "end_time", "central_time", "t",
+    "trigger_time", "peak_time", "tpeak", "end_time", "central_time",
 )  # fmt: skip
+CLOCKS = ("mjd", "jd", "utc", "unix")
+#: These may as well be a temperature or a pulse's height, and never win over a name that contains "time".
+WEAK_TIME = ("t", "date", "peak")
 #: Columns that get our name as well as their own.
 RENAMED = {
     "frequency": (
@@ -17,39 +24,44 @@ RENAMED = {
     ),
     "snr": ("snr", "rho", "signal_to_noise", "signal_to_noise_ratio"),
 }  # fmt: skip
-DETECTOR = ("ifo", "detector", "instrument", "channel")
-START = (
-    "start",
-    "start_time",
-    "gps_start",
-    "start_gps",
-    "gpsstart",
-    "tstart",
-    "starting_time",
-    "begin",
-    "t_start",
-)
-END = (
-    "end",
-    "stop",
-    "end_time",
-    "stop_time",
-    "gps_end",
-    "gps_stop",
-    "end_gps",
-    "gpsend",
-    "tend",
-    "tstop",
-    "t_end",
-)
-DURATION = ("duration", "dur", "length")
-#: Units that say no more than we assume. Any other stays in the name, so "time [ms]" is not taken for time.
+SITE = ("ifo", "detector", "instrument")
+CHANNEL = ("channel", "channel_name")
+#: Units that say no more than we assume, and are no part of a column's name.
 PLAIN_UNITS = ("", "-", "s", "sec", "secs", "seconds", "gps", "gps s", "gps seconds", "hz", "rad")
 
-_KNOWN = {*TIME, *START, *END, *(name for names in RENAMED.values() for name in names)}
+#: A name has a role if it is one of these words, with nothing but `_QUALIFIERS` around it.
+_ROLES = {
+    word: role
+    for role, words in {
+        "start": "start starts starting begin gpsstart tstart starttime onset from t0",
+        "end": "end ends ending stop stops gpsend gpsstop tend tstop endtime stoptime finish to until",
+        "duration": "duration durations dur length len width dt span livetime",
+    }.items()
+    for word in words.split()
+}
+_QUALIFIERS = {"time", "times", "timestamp", "gps", "t", "date", "datetime", "seg", "segment", "veto", "epoch"}
+#: The same for the time of a trigger. Any other word may make it a rise time or a dead time.
+_TIME_WORD = re.compile(r"(gps|unix|utc|event|trigger|arrival|peak|date)?time(stamp|tag)?s?|toa")
+_OF_A_TRIGGER = re.compile(
+    r"gps|epoch|date|stamp|tag|of|abs|absolute|event|evt|trig|trigger|arrival|detection|hit|click|photon|pulse|spike"
+    r"|peak|glitch|burst|origin|merger|coalescence|geocent|obs|observation|central|centre|center|iso"
+)
 _WITH_UNIT = re.compile(r"(.+)[\[(]([^\[(]*)[\])]")
+_WITH_ANY_UNIT = re.compile(r"(.+?)\s*(?:[\[({](.*)[\])}]|(?:/|\sin\s|_in_|,)\s*(\w+))")
+_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z](?!Hz|z))")
 
 
+class Heading(NamedTuple):
+    #: The plain name, less its unit.
+    stem: str
+    unit: str
+    #: "time", "start", "end", "duration" or "".
+    role: str
+    #: Whether the unit is set apart, as in "width [ms]". The end of "spin_d" may be no unit at all.
+    is_bracketed: bool
+
+
+@functools.lru_cache(maxsize=1024)
 def plain(name: str) -> str:
     """A name without regard to case, spacing, punctuation or a plain unit."""
     name = name.strip().lower()
@@ -58,5 +70,41 @@ def plain(name: str) -> str:
     return re.sub(r"\W+", "_", name).strip("_")
 
 
+@functools.lru_cache(maxsize=1024)
+def heading(name: str) -> Heading:
+    name, units = name.strip()[:200], []
+    match = _WITH_ANY_UNIT.fullmatch(name)
+    is_bracketed = bool(match and (match[2] is not None or time_unit(match[3]) or hertz_in(match[3])))
+    if match and is_bracketed:
+        name, units = match[1], [match[2] or match[3] or ""]
+    words = re.findall(r"[^\W_]+", _HUMP.sub("_", name).replace("\u00b5", "u").replace("\u03bc", "u"))
+    clocks = [word for word in words if word.lower() in CLOCK_WORDS]
+    words = [word for word in words if word not in clocks]
+    if len(words + clocks) > 1 and words and (words[-1].lower() in TIME_SUFFIXES or words[-1].lower().endswith("hz")):
+        last = words.pop()
+        units.append(last.lower() if last.lower() in TIME_SUFFIXES else last)
+    words = [word.lower() for word in words or clocks[:1]]
+    rest = [word for word in words if word not in _QUALIFIERS]
+    role = _ROLES.get(rest[0], "") if len(rest) == 1 else ""
+    nouns = [word for word in words if _TIME_WORD.fullmatch(word)]
+    if nouns and all(word in nouns or _OF_A_TRIGGER.fullmatch(word) for word in words):
+        role = "time"
+    return Heading("_".join(words), " ".join(units + clocks).strip(), role, is_bracketed)
+
+
+def is_time(name: str) -> bool:
+    """Whether this may name the time of a trigger."""
+    return heading(name).role == "time" or bool({plain(name), heading(name).stem} & {*TIME, *CLOCKS, *WEAK_TIME})
+
+
 def count_known(names: Iterable[str]) -> int:
-    return sum(plain(name) in _KNOWN for name in names)
+    """How many of these are surely names of columns, and not words of a title."""
+    return sum(map(_is_known, names))
+
+
+def _is_known(name: str) -> bool:
+    stem, unit, role, is_bracketed = heading(name)
+    if stem in ("from", "to", "until", "date", "times"):
+        return False
+    has_time_unit = is_bracketed and " " not in name.strip() and getattr(time_unit(unit), "seconds", None)
+    return bool(role or has_time_unit) or is_time(name) or any(stem in known for known in RENAMED.values())

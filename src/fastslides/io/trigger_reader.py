@@ -2,31 +2,36 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from .._util import parallel
+from .._util.clocks import Timeline, warn_if_clocks_differ
 from .._util.provenance import Provenance, joined_rows
-from .._util.ticks import Rounding
-from .._util.types import Column, Ints, Table
+from .._util.ticks import NANOSECOND, Rounding
+from .._util.types import Bools, Column, Ints
 from ..errors import InputError, warn
-from ..segments import Segments
+from ..segments import Segments, came_from_dates
 from ..sources import GroupTest
 from ..triggers import Triggers
 from . import spellings
-from .column_finder import ColumnChoice, ColumnFinder, ColumnsLike
+from .column_finder import ColumnChoice, ColumnFinder, ColumnsLike, TimeColumns
 from .detector_rows import DetectorFilter, LabelledRows, labels_of
-from .detectors import checked_detector, is_site_code, shortest_names
 from .formats import opened
+from .labels import Label, checked_detector, is_site_code, shortest_names
 from .paths import expand
-from .raw_table import ArrayTable, Block, RawTable, listed
+from .raw_column import Values, is_wide, typed
+from .raw_table import ROWS_AT_ONCE, ArrayTable, Block, RawTable, listed
 from .repeats import warn_of_repeats
-from .row_filter import RowFilter
+from .row_filter import RowFilter, unknown_in
 from .segment_reader import load_segments, union
+from .segment_table import livetime_of
+from .units import checked_unit
 
-ROWS_AT_ONCE = 1 << 20
 #: What a file without rows or columns is given, so that the usual cuts and ranks still work.
 _USUAL_COLUMNS = ("frequency", "snr", "template_id")
 
@@ -40,6 +45,8 @@ def read_triggers(
     columns: ColumnsLike = None,
     where: str | None = None,
     table: str | None = None,
+    unit: str | None = None,
+    threads: int | None = None,
 ) -> Triggers:
     """Read one detector's triggers, with their livetime if the files record it.
 
@@ -48,12 +55,13 @@ def read_triggers(
     Parameters
     ----------
     source
-        A path, a glob, a LAL cache, a table in memory, or a list of those.
+        A path, a glob, a LAL cache, a folder of Parquet files, a table in memory, or a list of those.
     detector
         Whose triggers to take, where there are several: a name such as ``"H1"``, or a channel.
+        Files of others are passed over, and it is an error if all are.
     segments, vetoes
         Anything that `read_segments` takes. Where the files record their livetime, only the part of
-        `segments` inside it counts.
+        `segments` inside it counts. They are in seconds unless they say otherwise, whatever `unit` is.
     columns
         The columns to load besides the time: a list of names, or a mapping from your name to a name or a
         position in the file. By default, and if a mapping says only where ``time`` is, all named columns.
@@ -61,25 +69,43 @@ def read_triggers(
         Keep the rows that pass a test such as ``"snr >= 6 and frequency < 500"``.
     table
         The dataset, group, tree, array or table to read, where a file has several.
+    unit
+        What the times count, where the file does not say: ``"ps"``, ``"ns"``, ``"us"``, ``"ms"``, ``"s"``, ``"min"``,
+        ``"h"``, ``"d"``, a multiple such as ``"25 ns"``, ``"mjd"`` or ``"jd"``. It is an error if the file says
+        otherwise. Dates, MJD and JD are UTC, and become GPS seconds.
+    threads
+        The most threads to use. None means the cores that this process may use.
+
+    Returns
+    -------
+    Triggers
+        In ticks of a nanosecond, or of a picosecond if the unit needs that.
 
     Examples
     --------
     >>> read_triggers({"GPStime": [1.5, 2.5], "SNR": [5.0, 9.0]}, where="snr >= 6").times.tolist()
     [2.5]
+    >>> read_triggers({"time [ms]": [1500, 2500]}).times.tolist()
+    [1.5, 2.5]
     """
-    reading = Reading(source, detector, ColumnChoice.of(columns), where, table)
-    given, vetoes = load_livetime(segments, vetoes, detector)
-    return reading.whole()._with_livetime(reading.livetime(given), vetoes)
+    with parallel.limited_to(threads):
+        reading = Reading(source, detector, ColumnChoice.of(columns), where, table, unit)
+        given, vetoes = load_livetime(segments, vetoes, detector)
+        return reading.finished(reading.whole(), reading.livetime(given), vetoes, given)
 
 
 def detectors_in(source: Any, *, table: str | None = None) -> list[str]:
     """The names that `detector` may take, in order; none if the source does not say."""
-    labels: set[str] = set()
-    for each in expand(source):
+    return shortest_names(_labels_in(expand(source), table))
+
+
+def _labels_in(files: Sequence[Any], table: str | None, place: int | str | None = None) -> set[Label]:
+    labels: set[Label] = set()
+    for each in files:
         with opened(each, table) as contents:
             for raw in contents.tables:
-                labels.update(labels_of(raw)[0], raw.idle_detectors())
-    return shortest_names(labels)
+                labels.update(labels_of(raw, place).labels, map(Label.of, raw.idle_detectors()))
+    return labels
 
 
 def load_livetime(segments: Any, vetoes: Any, detector: str | None) -> tuple[Segments | None, Segments | None]:
@@ -104,8 +130,9 @@ class Reading:
         source: Any,
         detector: str | None,
         wanted: ColumnChoice,
-        where: str | None,
-        table: str | None,
+        where: str | None = None,
+        table: str | None = None,
+        unit: str | None = None,
         names: Sequence[str] | None = None,
     ) -> None:
         self._detector = checked_detector(detector)
@@ -113,7 +140,10 @@ class Reading:
         self._filter = None if where is None else RowFilter(where)
         if table is not None and not isinstance(table, str):
             raise InputError(f"table is {table!r}: give the name of a table in the file")
-        self._table = table
+        self._table, self._unit = table, checked_unit(unit)
+        #: That of the tables so far, with the file that set it.
+        self.tick, self._tick_origin = self._unit.tick if self._unit else NANOSECOND, ""
+        self._has_rows = self._has_text = False
         if type(source) in (list, tuple) and not source:
             raise InputError("the list of trigger files is empty: check the pattern that made it")
         self.files = expand(source, detector)
@@ -127,6 +157,7 @@ class Reading:
             "channel": None if detector is None or is_site_code(detector) else detector,
             "table": table,
             "columns": wanted.renamings(),
+            "unit": self._unit and not self._unit.is_seconds and self._unit.name,
             "where": self._filter and self._filter.canonical,
         }
         self.preparation = {setting: value for setting, value in steps.items() if value}
@@ -139,36 +170,92 @@ class Reading:
         """The detector's tables, each with the number of its file. Their livetime is noted on the way."""
         filtered = tuple(self._filter.names) if self._filter else ()
         detector_filter = DetectorFilter(self._detector, self._wanted.detector, filtered)
+        name = self._detector
+        if len(self.files) > 1 and name and not Label.of(name).site:  # it may be the user's own, or one file's
+            rereadable = [own for own in self.files if not isinstance(own, str) or os.path.isfile(own)]
+            detector_filter.everywhere = _labels_in(rereadable, self._table, self._wanted.detector) or None
         for file, source in enumerate(self.files):
             with opened(source, self._table) as contents:
                 if not contents.tables:
                     raise InputError(
-                        f"{source} holds no triggers{', only segments' * bool(contents.flags)}: give"
-                        " a trigger file"
+                        f"{source} holds no triggers{', only segments' * bool(contents.flags)}: give a trigger file"
                         " here, and segment files as segments or vetoes"
                     )
+                for raw in contents.tables:
+                    raw.expect(self._wanted.names() + list(filtered))
                 for raw, pick in detector_filter.among(contents.tables):
-                    if (livetime := raw.livetime(self._detector)) is not None:
+                    if (livetime := self.livetime_of(raw, pick.site)) is not None:
                         self._livetimes.append(livetime)
                     elif not raw.is_blank:
                         self._without_livetime.append(raw.origin)
+                    self._has_text |= not raw.is_blank or bool(getattr(getattr(raw, "text", None), "data", b"").strip())
                     yield file, raw, pick
-        more = f", like the {len(self.files) - 1} files after it," if len(self.files) > 1 else ""
-        detector_filter.check_found(self.origin_of(0) + more)
+        more = f", with the {len(self.files) - 1} files after it," if len(self.files) > 1 else ""
+        detector_filter.finish(self.origin_of(0) + more)
+
+    def livetime_of(self, raw: RawTable, site: str | None) -> Segments | None:
+        """Segments beside the triggers share their unit, unless they have one of their own."""
+        has_unit = isinstance(raw.segments, RawTable) and not raw.is_blank
+        return livetime_of(raw, site, self.time_in(raw).unit if has_unit else self._unit)
+
+    def time_in(self, raw: RawTable) -> TimeColumns:
+        time = ColumnFinder(raw, self._unit).time(self._wanted.time)
+        if self._tick_origin and time.tick != self.tick:
+            raise InputError(
+                f"only one of {self._tick_origin} and {raw.origin} counts picoseconds: give the files one unit of time"
+            )
+        self.tick, self._tick_origin = time.tick, raw.origin
+        return time
 
     def whole(self) -> Triggers:
         return self.joined(list(self.chunks(None)))
 
     def joined(self, chunks: Sequence[Chunk]) -> Triggers:
         warn_of_repeats([(chunk.file, self.origin_of(chunk.file), chunk.triggers) for chunk in chunks])
-        rows = joined_rows([chunk.triggers._provenance.rows for chunk in chunks])
+        warn_if_clocks_differ(_timeline(self.origin_of(chunk.file), chunk.triggers) for chunk in chunks)
+        parts = [chunk.triggers._provenance for chunk in chunks]
         is_one_table = len(self.files) == 1 and not isinstance(self.files[0], str)
-        starts = np.cumsum([0, *self._file_rows[:-1]]).tolist()
-        provenance = Provenance(rows, () if is_one_table else self._names, starts, self.preparation)
+        provenance = Provenance(
+            joined_rows([part.rows for part in parts]),
+            () if is_one_table else self._names,
+            np.cumsum([0, *self._file_rows[:-1]]).tolist(),
+            self.preparation,
+            any(part.from_dates for part in parts),
+        )
         return join([chunk.triggers for chunk in chunks], provenance)
 
+    def finished(
+        self, triggers: Triggers, segments: Segments | None, vetoes: Segments | None, given: Segments | None
+    ) -> Triggers:
+        """After a pass: the triggers with their livetime. `given` are the segments that the user gave."""
+        for name, own in (("the segments", given), ("the vetoes", vetoes)):
+            if own is not None:
+                timeline = Timeline(name, own.ticks, own.tick, came_from_dates(own))
+                warn_if_clocks_differ([_timeline(self.origin_of(0), triggers), timeline])
+        self.warn_if_empty(given is not None)
+        return triggers._with_livetime(segments, vetoes)
+
+    def warn_if_empty(self, has_segments: bool) -> None:
+        """A job that found nothing says so by its livetime. Any other table without rows may have been cut short."""
+        by_position = any(isinstance(place, int) for place in self._wanted.time)
+        if not self._has_rows and not self._livetimes and (has_segments or not by_position):
+            warn(
+                f"{self.origin_of(0)} has {'no header and ' * (not self._has_text)}no rows: check that it was written"
+                " in full, since time without triggers lowers the rate"
+            )
+
+    def count_rows(self) -> int:
+        """A pass that reads no triggers, and finds their livetime and their tick."""
+        rows = 0
+        for _, raw, _ in self.tables():
+            if not raw.is_blank:
+                self.time_in(raw)
+            rows += raw.count_rows()
+        self._has_rows = rows > 0
+        return rows
+
     def chunks(self, rows_at_once: int | None, groups: GroupTest | None = None) -> Iterator[Chunk]:
-        """Pieces with rows, or else one without. Rows outside `groups` may be left unread."""
+        """Chunks with rows, or else one without. Rows outside `groups` may be left unread."""
         empty, any_rows, before = None, False, 0
         for file, raw, pick in self.tables():
             rows, rows_before = 0, self._rows_before
@@ -180,6 +267,7 @@ class Reading:
                     empty = triggers
             before += rows
             self._file_rows[file] += self._rows_before - rows_before
+        self._has_rows = self._rows_before > 0
         if self._undecided and self._filter:
             warn(
                 f"{self._undecided} rows were left out because a column in {self._filter.text!r} is NaN or"
@@ -187,11 +275,10 @@ class Reading:
             )
         if not any_rows:
             others = self._wanted.others
-            headerless = any(isinstance(place, int) for place in self._wanted.time)
-            if empty is None and not headerless and not self._livetimes:
-                warn(f"{self.origin_of(0)} has no header and no rows: check that it was written in full")
             blank = {name: np.empty(0) for name in (_USUAL_COLUMNS if others is None else others)}
-            yield Chunk(0, Triggers._adopt(np.empty(0, np.int64), blank, None, None) if empty is None else empty)
+            yield Chunk(
+                0, Triggers._adopt(np.empty(0, np.int64), blank, None, None, self.tick) if empty is None else empty
+            )
 
     def livetime(self, given: Segments | None) -> Segments | None:
         """After a pass: the files' own livetime, within the segments given."""
@@ -211,57 +298,58 @@ class Reading:
     ) -> Iterator[tuple[int, Triggers]]:
         """Blocks of triggers, each with the number of the table's triggers up to its end."""
         finder, others, test = ColumnFinder(raw), self._wanted.others, self._filter
-        time = finder.time(self._wanted.time)
-        if others is None:
-            kept = finder.everything(time)
-        else:
-            kept = {name: finder.value(place) for name, place in others.items()}
+        time = self.time_in(raw)
+        kept = (
+            finder.everything(time)
+            if others is None
+            else {name: finder.value(own, name) for name, own in others.items()}
+        )
         tested = {name: kept.get(name) or finder.value(name) for name in (test.names if test else ()) if name != "time"}
-        needed = kept | tested
+        needed = kept | tested | ({"": finder.value(raw.empty_if_nan)} if raw.empty_if_nan else {})
         numeric = {
             column for name, column in needed.items() if name in spellings.RENAMED or (test and name in test.numeric)
         }
-        positions = {position for column in needed.values() for position in column.positions}
-        if pick.position is not None:
-            positions.add(pick.position)
+        positions = {position for column in needed.values() for position in column.positions} | {*pick.positions}
         stored = sorted({*time.positions, *positions})
         blocks: Iterator[tuple[int | None, Block]] = ((None, block) for block in raw.blocks(stored, rows_at_once))
         # Where rows are dropped, those that are kept cannot be numbered without reading all.
-        if groups and groups.column in kept and test is None and pick.position is None:
+        if groups and groups.column in kept and test is None and not pick.positions:
             blocks = _indexed_blocks(raw, stored, kept[groups.column].positions, groups) or blocks
         passed, table_start = 0, self._rows_before
         for first_row, block in blocks:
-            ticks, rounding = time.read(block, last_use=time.seconds not in positions)
+            ticks, rounding, from_dates = time.read(block, self.tick, last_use=time.main not in positions)
             arrays = {column: column.read(block, column in numeric) for column in dict.fromkeys(needed.values())}
             start = self._rows_before if first_row is None else table_start + first_row
             self._rows_before = start + len(ticks)
-            provenance = Provenance(range(start, self._rows_before))
+            provenance = Provenance(range(start, self._rows_before), from_dates=from_dates)
             rows = pick.rows(block)
+            if raw.empty_if_nan:
+                rows = ~np.isnan(arrays[needed[""]].array) & (True if rows is None else rows)
             if test is not None:
-                values = {name: arrays[column] for name, column in tested.items()}
-                passes = test.passes(values | {"time": ticks})
-                rows = self._count_undecided(values, passes, rows)
+                rows = self._passing(
+                    test, {name: arrays[own] for name, own in tested.items()} | {"time": Values(ticks)}, rows
+                )
             if rows is not None and not rows.all():
                 provenance = provenance.select(rows)
-                ticks, arrays = ticks[rows], {column: arrays[column][rows] for column in set(kept.values())}
-            table = {name: arrays[column] for name, column in kept.items()}
+                ticks, arrays = ticks[rows], {column: arrays[column].take(rows) for column in set(kept.values())}
+            filled = {column: arrays[column].filled() for column in set(kept.values())}
+            table = {name: filled[column] for name, column in kept.items()}
             passed = (passed if first_row is None else first_row) + len(ticks)
             yield (
                 passed,
-                Triggers._adopt(
-                    ticks, table, None, None, rounding=rounding if len(ticks) else None, provenance=provenance
-                ),
+                Triggers._adopt(ticks, table, None, None, self.tick, rounding if len(ticks) else None, provenance),
             )
 
-    def _count_undecided(self, tested: Table, passes: Column, picked: Column | None) -> Column:
-        """Note the rows that fail the filter with a NaN in it; return the rows to keep."""
-        unknown = np.zeros(len(passes), bool)
-        for values in tested.values():
-            if values.dtype.kind == "f":
-                unknown |= np.isnan(values)
-        mine = True if picked is None else picked
-        self._undecided += int(np.count_nonzero(unknown & ~passes & mine))
+    def _passing(self, test: RowFilter, tested: dict[str, Values], picked: Bools | None) -> Bools:
+        """The picked rows that pass. Those that fail with a missing number are counted."""
+        passes, mine = test.passes(tested, self.tick), True if picked is None else picked
+        if unknown := [own for values in tested.values() if (own := unknown_in(values)) is not None]:
+            self._undecided += int(np.count_nonzero(np.any(unknown, axis=0) & ~passes & mine))
         return np.asarray(passes & mine)
+
+
+def _timeline(name: str, triggers: Triggers) -> Timeline:
+    return Timeline(name, triggers.ticks, triggers.tick, triggers._provenance.from_dates)
 
 
 def _indexed_blocks(
@@ -278,7 +366,7 @@ def _indexed_blocks(
         for start, stop in index.ranges(groups.wanted):
             for first in range(start, stop, ROWS_AT_ONCE):
                 block = raw.block(positions, first, min(first + ROWS_AT_ONCE, stop))
-                index.check(block[key[0]].values(), first)
+                index.check(block[key[0]].values().array, first)
                 yield first, block
         yield raw.rows, raw.block(positions, raw.rows, raw.rows)
 
@@ -300,11 +388,18 @@ def join(chunks: Sequence[Triggers], provenance: Provenance) -> Triggers:
     for name in shared:
         parts = [chunk[name] for chunk in chunks]
         if (key := tuple(map(id, parts))) not in joined:
-            is_mixed = len({part.dtype.kind in "fiub" for part in parts}) > 1
-            joined[key] = np.concatenate(parts, dtype=object if is_mixed else None)
+            joined[key] = _concatenated(parts)
         table[name] = joined[key]
     ticks: Ints = np.concatenate([chunk.ticks for chunk in chunks])
-    return Triggers._adopt(ticks, table, None, None, rounding=_coarsest(chunks), provenance=provenance)
+    return Triggers._adopt(ticks, table, None, None, chunks[0].tick, _coarsest(chunks), provenance)
+
+
+def _concatenated(parts: Sequence[Column]) -> Column:
+    """NumPy would make text of numbers that meet text, and floats of wide integers that meet floats or other signs."""
+    kinds = {part.dtype.kind for part in parts}
+    if len(kinds) > 1 and any(map(is_wide, parts)):
+        return typed(np.concatenate(parts, dtype=object)).filled()
+    return np.concatenate(parts, dtype=object if len({kind in "fiub" for kind in kinds}) > 1 else None)
 
 
 def _coarsest(chunks: Sequence[Triggers]) -> Rounding | None:

@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator
 from typing import Any
 
 from ...errors import InputError
+from ..contents import Contents
 from ..file_bytes import FileBytes, library_errors
-from ..flags import Flag
 from ..paths import is_cache
-from ..raw_table import RawTable
 
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 _NEVER_EMPTY = (
@@ -39,22 +37,16 @@ _FOREIGN = {
 }
 
 
-@dataclass
-class Contents:
-    """The tables and the flags in a file."""
-
-    format: str
-    tables: Sequence[RawTable] = ()
-    flags: Sequence[Flag] = field(default_factory=list)
-
-
 @contextlib.contextmanager
-def opened(source: Any, table: str | None = None) -> Iterator[Contents]:
-    """Open one file or in-memory table. Its tables can be read until the block ends."""
+def opened(source: Any, table: str | None = None, preferred: str | None = None) -> Iterator[Contents]:
+    """Open one file or in-memory table. Its tables can be read until the block ends.
+
+    `preferred` is the table to take in a LIGO_LW document, which unlike other files has standard ones.
+    """
     if not isinstance(source, str):
         from .memory import table_of
 
-        yield _of_tables([table_of(source)])
+        yield Contents.of([table_of(source)])
         return
     content = FileBytes(source)
     head = content.head
@@ -76,17 +68,13 @@ def opened(source: Any, table: str | None = None) -> Iterator[Contents]:
 
         name, reader = "NumPy data", npy.opened
     else:
-        yield _text_contents(content, table)
+        yield _text_contents(content, table, preferred)
         return
-    with library_errors(source, name), reader(content, table) as tables:
-        yield _of_tables(tables)
+    with library_errors(source, name), reader(content, table) as contents:
+        yield contents
 
 
-def _of_tables(tables: Sequence[RawTable]) -> Contents:
-    return Contents(tables[0].format, tables)
-
-
-def _text_contents(content: FileBytes, table: str | None) -> Contents:
+def _text_contents(content: FileBytes, table: str | None, preferred: str | None) -> Contents:
     for magic, what in _FOREIGN.items():
         if content.head.startswith(magic):
             raise InputError(f"{content.path} is {what}")
@@ -96,13 +84,13 @@ def _text_contents(content: FileBytes, table: str | None) -> Contents:
         from .lsc_tables import Document
 
         document = Document(content)
-        return Contents("LIGO_LW XML", document.tables(table), document.flags())
+        return Contents("LIGO_LW XML", document.tables(table or preferred), document.flags(), takes_unit=False)
     if content.opening.startswith("{") or content.opening.replace("[", " ", 1).lstrip()[:1] in tuple("{[]"):
         from .segment_json import read_flags
 
-        return Contents("DQSegDB JSON", flags=read_flags(content))
+        return Contents("JSON segments", flags=read_flags(content))
     if is_cache(content):
         raise InputError(f"{content.path} is a LAL cache: give it as a plain file, outside any other cache")
-    from .delimited import DelimitedTable
+    from . import delimited
 
-    return _of_tables([DelimitedTable(content)])
+    return Contents.of([delimited.table(content)])

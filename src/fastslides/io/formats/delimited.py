@@ -11,10 +11,11 @@ from ..._util.types import Column, Ints
 from ...errors import InputError, warn
 from .. import spellings
 from ..file_bytes import FileBytes
-from ..raw_table import CWB_REFUSAL, Derived
+from ..raw_table import CWB_REFUSAL, Derived, RawTable
 from ..text import _scan
 from ..text.cells import Text, TextTable, in_parts
 from ..text.dialect import BLANKS, is_number, sniff
+from . import astropy_tables
 
 _OMICRON = ["time", "frequency", "snr", "q", "amplitude", "phase", "tstart", "tend", "fstart", "fend"]
 _KLEINEWELLE = [
@@ -36,6 +37,21 @@ _BYTES_WORTH_A_THREAD = 1 << 21
 _TO_FLOAT = str.maketrans(",d", ".e")
 
 
+_ECSV_KINDS = {"string": "text", "bool": "bool", "float": "float"}
+
+
+def table(content: FileBytes) -> RawTable:
+    raw = DelimitedTable(content)
+    if not (comments := re.match(rb"# %ECSV .*\n((?:#.*\n?)*)", content.text)):
+        return raw
+    header = astropy_tables.parse_header(re.sub(r"(?m)^##.*\n|^# ?", "", comments[1].decode()), raw.origin)
+    if not raw.count_rows():
+        raw.names, raw.is_blank = list(header["columns"]), False
+    types = [header["columns"].get(name, {}).get("datatype", "") for name in raw.names]
+    raw.format, raw.metadata, raw.kinds = "ECSV", {}, [_ECSV_KINDS.get(own.rstrip("0123456789")) for own in types]
+    return astropy_tables.decoded(raw, header)
+
+
 class DelimitedTable(TextTable):
     has_loose_names = True
 
@@ -47,12 +63,18 @@ class DelimitedTable(TextTable):
         self.text = Text(content.text, self.origin, points=self._dialect.points)
         self._has_warned = False
         self.names = self._dialect.names
+        self.units, self.metadata = dict(enumerate(self._dialect.units)), self._dialect.metadata
         self.is_blank = not self.names
         self.format = "delimited text"
         if any(self.names):
             self._recognise_names()
         elif self.names:
             self._recognise_layout(self._dialect.sample)
+
+    def expect(self, names: Sequence[str]) -> None:
+        suggested = self._dialect.suggested
+        if not any(self.names) and set(map(spellings.plain, names)) & set(map(spellings.plain, suggested)):
+            self.names = suggested
 
     def _recognise_names(self) -> None:
         names = set(map(spellings.plain, self.names))

@@ -1,4 +1,4 @@
-"""HDF5: tells the layouts apart, and reads Omicron's and plain tables."""
+"""HDF5: tells the layouts apart, and reads Omicron's, GWpy's flags and plain tables."""
 
 from __future__ import annotations
 
@@ -9,71 +9,123 @@ from typing import Any
 
 from ...errors import InputError, import_extra
 from .. import spellings
-from ..detectors import is_site_code, site_of
+from ..contents import Contents, OtherFileError, template_bank
 from ..file_bytes import FileBytes
-from ..raw_table import ArrayTable, RawTable, choose_table, segments_of_array, table_of_array, table_of_columns
-from . import pycbc, snax
+from ..flags import Flag
+from ..raw_table import RawTable, choose_tables, label_in, plain_metadata, table_of_array
+from . import astropy_tables, pandas_hdf, pycbc, snax
+from .hdf5_nodes import attributes_of, dataset, is_dataset, table_of_group
 
 _FORMAT = "HDF5"
+_ASTROPY_HEADER = ".__table_column_meta__"
 
 
 @contextlib.contextmanager
-def opened(content: FileBytes, table: str | None) -> Iterator[list[RawTable]]:
+def opened(content: FileBytes, table: str | None) -> Iterator[Contents]:
     h5py = import_extra("h5py", "hdf5", f"{content.path} is HDF5, which")
     try:
         file = h5py.File(content.for_library(), "r")
     except BlockingIOError:
         raise InputError(f"{content.path} is being written by another program: wait until that is done") from None
     with file:
-        yield _raw_tables(file, content.path, table)
+        yield _contents(file, content.path, table)
 
 
-def _raw_tables(file: Any, origin: str, table: str | None) -> list[RawTable]:
-    if table is None and (known := pycbc.tables(file, origin) or snax.tables(file, origin)):
-        return known
+def _contents(file: Any, origin: str, table: str | None) -> Contents:
+    if table is None:
+        _refuse_other_kinds(file, origin)
+        if known := pycbc.tables(file, origin) or snax.tables(file, origin):
+            return Contents.of(known)
     if table is not None and table in file:
-        paths = [table]
-    else:
-        paths = _tables(file)
-        if table is not None or not paths or not all(is_site_code(posixpath.basename(path)) for path in paths):
-            paths = [choose_table(origin, paths, table)]
-    return [_table(file, file[path], origin) for path in paths]
+        return Contents.of([_table(file[table], origin)])
+    paths, flags = _survey(file)
+    if flags and not paths:
+        return Contents("GWpy HDF5", flags=[_flag(file[path], origin) for path in flags])
+    return Contents.of([_table(file[path], origin) for path in choose_tables(origin, paths, table)])
 
 
-def _tables(file: Any) -> list[str]:
-    """The paths that may be tables; if some have a column named as a time, only those."""
+def _refuse_other_kinds(file: Any, origin: str) -> None:
+    if "format_version" in file.attrs and (said := attributes_of(file)).get("format") == "fastslides":
+        kind = f"saved fastslides {said.get('kind', 'result')}"
+        facts = [
+            f"{name} {float(said[name]):.15g}" for name in ("count", "livetime", "rate", "rate_error") if name in said
+        ]
+        message = f"{origin} is a {kind}, and holds no triggers: open it with fastslides.load, or fastslides merge"
+        raise OtherFileError(message, f"{kind}, format {said['format_version']}", ", ".join(facts))
+    if "mass1" in file and is_dataset(masses := file["mass1"]) and not any(map(spellings.is_time, file)):
+        raise template_bank(origin, _FORMAT, masses.size)
+
+
+def _survey(file: Any) -> tuple[list[str], list[str]]:
+    """The paths that may be tables, and those of flags. If some tables have a column named as a time, only those."""
     timed: dict[str, None] = {}
     others: dict[str, None] = {}
+    flags: list[str] = []
+    closed: list[str] = []  # groups whose members are no tables of their own
 
     def note(path: str, node: Any) -> None:
-        if not getattr(node, "shape", None):
-            return
         parent, name = posixpath.split(path)
-        if fields := node.dtype.names:
-            is_timed = name not in ("segments", "known") and spellings.count_known(fields)
-            (timed if is_timed else others)[path] = None
-        elif node.ndim == 1 and spellings.plain(name) in spellings.TIME + spellings.START:
+        if path.startswith(tuple(closed)):
+            return
+        if not is_dataset(node):
+            if _is_flag(node):
+                flags.append(path)
+            elif "pandas_type" in node.attrs:
+                (others if name == "segments" else timed)[path] = None
+            elif not name.startswith("_i_") and name != "segments":  # _i_ is an index of PyTables
+                return
+            closed.append(f"{path}/")
+        elif node.shape and (fields := dataset(node).dtype.names):
+            (
+                timed
+                if name not in ("segments", "known") and spellings.count_known(own.partition(".")[0] for own in fields)
+                else others
+            )[path] = None
+        elif node.ndim == 1 and (spellings.is_time(name) or spellings.heading(name).role == "start"):
             timed[parent or "/"] = None
-        elif node.ndim <= 2 and node.dtype.kind in "fiu":
+        elif node.shape and node.ndim <= 2 and dataset(node).dtype.kind in "fiu":
             others[path] = None
 
+    if _is_flag(file):
+        return [], ["/"]
     file.visititems(note)
-    return list(timed or [path for path in others if path != "segments"] or others)
+    if flags and not timed:
+        return [], flags
+    return list(
+        timed or [path for path in others if path != "segments"] or others or ["segments"] * ("segments/" in closed)
+    ), flags
 
 
-def _table(file: Any, node: Any, origin: str) -> ArrayTable:
-    if hasattr(node, "shape"):
-        raw, group = table_of_array(origin, _FORMAT, node), node.parent
-    else:
-        datasets = {name: each for name, each in node.items() if hasattr(each, "shape") and not each.dtype.names}
-        raw, group = table_of_columns(origin, _FORMAT, datasets), node
-    if hasattr(segments := group.get("segments"), "shape") and segments != node:
-        raw.segments = segments_of_array(segments[()], origin)
-    if is_site_code(name := posixpath.basename(node.name)):
-        raw.detector = name
-    elif node.name == "/triggers" and {"tstart", "fstart", "q"} <= set(raw.names):
+def _is_flag(group: Any) -> bool:
+    return (
+        "active" in group and is_dataset(active := group["active"]) and ("known" in group or bool(active.dtype.names))
+    )
+
+
+def _flag(group: Any, origin: str) -> Flag:
+    name = attributes_of(group).get("name") or group.name.strip("/").rpartition("/")[2]
+    tables = [lambda key=key: _plain_table(group[key], origin) for key in ("active", "known") if key in group]
+    return Flag.named(name, *tables)
+
+
+def _table(node: Any, origin: str) -> RawTable:
+    raw = _plain_table(node, origin)
+    is_alone = is_dataset(node) or "pandas_type" in node.attrs
+    if (segments := (node.parent if is_alone else node).get("segments")) is not None and segments != node:
+        is_flag = not is_dataset(segments) and _is_flag(segments)
+        raw.segments = _flag(segments, origin).segments(origin) if is_flag else _plain_table(segments, origin)
+    raw.detector = label_in(node.name)
+    if node.name == "/triggers" and {"tstart", "fstart", "q"} <= set(raw.names):
         raw.format = "Omicron HDF5"
-        stream = file.attrs.get("Mstreamname", "")
-        channel = stream.decode(errors="replace") if isinstance(stream, bytes) else str(stream)
-        raw.detector = channel if is_site_code(site_of(channel)) else None
     return raw
+
+
+def _plain_table(node: Any, origin: str) -> RawTable:
+    raw: RawTable
+    if is_dataset(node):
+        raw = table_of_array(origin, _FORMAT, dataset(node), posixpath.basename(node.name))
+    else:
+        raw = pandas_hdf.table(node, origin) if "pandas_type" in node.attrs else table_of_group(origin, _FORMAT, node)
+    raw.metadata = plain_metadata(*(attributes_of(own) for own in (node, node.parent, node.file)))
+    header = node.file.get(node.name + _ASTROPY_HEADER)
+    return astropy_tables.decoded(raw, None if header is None else b"\n".join(header[()]).decode())

@@ -33,6 +33,7 @@ class XmlTable(TextTable):
         self.name = name
         self.names: list[str] = []
         self.kinds: list[str] = []
+        self.units: dict[int, str] = {}
         self.text = Text(b"", origin)
         self.delimiter = ","
 
@@ -101,6 +102,7 @@ class _Builder:
         if tag == "Table":
             self._table = XmlTable(self._origin, name.lower().removesuffix(":table").rpartition(":")[2])
         elif self._table is not None and tag == "Column":
+            self._table.units[len(self._table.names)] = attributes.get("Unit", "")
             self._table.names.append(name.rpartition(":")[2])
             self._table.kinds.append(_KINDS.get(attributes.get("Type", "").partition("_")[0], "text"))
         elif self._table is not None and tag == "Stream":

@@ -4,22 +4,26 @@ from __future__ import annotations
 
 import collections
 import functools
+import re
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._util.ticks import NANOSECOND, scalar_to_ticks
 from ..._util.types import Ints
 from ...errors import InputError
 from ...segments import Segments
 from ..column_finder import ColumnFinder
-from ..detectors import detectors_named, site_of
+from ..contents import OtherFileError, template_bank
 from ..file_bytes import FileBytes
 from ..flags import Flag
+from ..labels import detectors_named, site_of
 from ..raw_table import Block, RawTable, choose_table, listed
-from ..segment_table import read_edges
 from .ligolw import FORMAT, XmlTable, parse_tables
 
+#: Programs that make no triggers, but leave a row in search_summary all the same.
+_NO_SEARCH = re.compile(r"inj|burca|thinca|coinc|cluster|bucut|sire|ligolw_add|post|merge", re.IGNORECASE)
 _TIME_OF = {"sngl_burst": "peak_time", "sngl_inspiral": "end_time", "sngl_ringdown": "start_time"}
 
 
@@ -27,6 +31,7 @@ class Document:
     def __init__(self, content: FileBytes) -> None:
         self.origin = content.path
         self._tables: dict[str, list[XmlTable]] = collections.defaultdict(list)
+        self._by_flag: dict[str, dict[object, list[list[int]]]] = {}
         for table in parse_tables(content):
             self._tables[table.name].append(table)
 
@@ -46,31 +51,29 @@ class Document:
     def flags(self) -> list[Flag]:
         rows = self.rows("segment_definer", "segment_def_id", "ifos", "name", "version")
         if not rows and "segment" in self._tables and not any(each in self._tables for each in _TIME_OF):
-            return [
-                Flag(
-                    "",
-                    "segment",
-                    "",
-                    lambda: Segments.from_ticks(self.edges("segment", "start_time", "end_time")),
-                )
-            ]
+            return [Flag("", "segment", "", lambda: Segments.from_ticks(self._edges("segment")))]
+        parts = (self._active, self._known)
         return [
-            Flag(_text(ifos), _text(name), _text(version), functools.partial(self._active, key))
+            Flag(_text(ifos), _text(name), _text(version), *(functools.partial(own, key) for own in parts))  # type: ignore[arg-type]
             for key, ifos, name, version in rows
         ]
 
     def _active(self, key: object) -> Segments:
-        return Segments.from_ticks(self._edges_by_flag[key])
+        by_flag = self._edges_by_flag("segment")
+        if undefined := by_flag.keys() - {own for (own,) in self.rows("segment_definer", "segment_def_id")}:
+            raise InputError(f"{self.origin} has segments of the undefined flag id {undefined.pop()}: write it again")
+        return Segments.from_ticks(by_flag.get(key, []))
 
-    @functools.cached_property
-    def _edges_by_flag(self) -> dict[object, list[list[int]]]:
-        by_flag: dict[object, list[list[int]]] = {key: [] for (key,) in self.rows("segment_definer", "segment_def_id")}
-        edges = self.edges("segment", "start_time", "end_time").tolist()
-        for (key,), edge in zip(self.rows("segment", "segment_def_id"), edges, strict=True):
-            if key not in by_flag:
-                raise InputError(f"{self.origin} has segments of the undefined flag id {key}: write it again")
-            by_flag[key].append(edge)
-        return by_flag
+    def _known(self, key: object) -> Segments:
+        return Segments.from_ticks(self._edges_by_flag("segment_summary").get(key, []))
+
+    def _edges_by_flag(self, table: str) -> dict[object, list[list[int]]]:
+        if table not in self._by_flag:
+            by_flag: dict[object, list[list[int]]] = {}
+            for (key,), edge in zip(self.rows(table, "segment_def_id"), self._edges(table).tolist(), strict=True):
+                by_flag.setdefault(key, []).append(edge)
+            self._by_flag[table] = by_flag
+        return self._by_flag[table]
 
     def rows(self, table: str, *names: str) -> list[tuple[Any, ...]]:
         """These columns of every table of this name, with None where one is absent or empty."""
@@ -79,15 +82,24 @@ class Document:
             rows += zip(*(_column(each, name) for name in names), strict=True)
         return rows
 
-    def edges(self, table: str, start: str, end: str) -> Ints:
+    def _edges(self, table: str) -> Ints:
         parts = [np.empty((0, 2), np.int64)]
         for each in self._tables.get(table, ()):
-            finder = ColumnFinder(each)
-            first, last = finder.time([start]), finder.time([end])
-            parts.append(read_edges(next(each.blocks(first.positions + last.positions, None)), first, last))
+            first, last = (ColumnFinder(each).time([name]) for name in ("start_time", "end_time"))
+            block = next(each.blocks(first.positions + last.positions, None))
+            starts, ends = (own.read(block, NANOSECOND).ticks for own in (first, last))
+            if (backwards := ends < starts).any():
+                raise block[last.main].refusal(
+                    int(backwards.argmax()), "the segment ends before it starts: write the file again"
+                )
+            parts.append(np.column_stack([starts, ends]))
         return np.concatenate(parts)
 
     def _nothing_to_read(self) -> InputError:
+        if list(self._tables.keys() - {"process", "process_params"}) == ["time_slide"]:
+            slides = len(set(self.rows("time_slide", "time_slide_id")))
+            message = f"{self.origin} holds only slides: read those with read_slides, or --offsets-file"
+            return OtherFileError(message, f"{FORMAT} (time_slide)", f"{slides} slide{'s' * (slides != 1)}")
         if "veto_definer" in self._tables:
             return InputError(
                 f"{self.origin} is a veto definer, which names flags but holds no segments: query the segment"
@@ -97,20 +109,40 @@ class Document:
         return InputError(f"{self.origin} holds {held}: give a file with sngl_burst, sngl_inspiral or segment tables")
 
 
+class _Job(NamedTuple):
+    program: str | None
+    sites: list[str]
+    start: int
+    end: int
+
+    def sums_up(self, jobs: Sequence[_Job]) -> bool:
+        """Whether it lies over shorter jobs of another program, or over several where programs have no names."""
+        under = [
+            job
+            for job in jobs
+            if (job.program != self.program or not self.program)
+            and self.start <= job.start <= job.end <= self.end
+            and job.end - job.start < self.end - self.start
+            and (not self.sites or set(job.sites) <= set(self.sites))
+        ]
+        return len({job[2:] for job in under}) > (not self.program)
+
+
 class TriggerTable(RawTable):
     def __init__(self, table: XmlTable, document: Document) -> None:
         self.origin, self.format, self.names = table.origin, f"{FORMAT} ({table.name})", table.names
         self.time_name = _TIME_OF.get(table.name)
+        self.units, self.metadata = table.units, {"time_unit": "s"}
         self._table = table
         self._document = document
         if table.name == "sngl_inspiral" and self._is_all_zero("end_time") and self._is_all_zero("snr"):
-            raise InputError(f"{self.origin} is a template bank, with no times or SNRs: give a trigger file")
+            raise template_bank(self.origin, FORMAT, self.count_rows())
 
     def _is_all_zero(self, name: str) -> bool:
         if name not in self.names:
             return name == "snr"
         position = self.names.index(name)
-        values = next(self.blocks([position], None))[position].values(numeric=True)
+        values = next(self.blocks([position], None))[position].values(numeric=True).filled()
         return bool(len(values)) and not np.nan_to_num(values).any()
 
     def blocks(self, positions: Sequence[int], rows_at_once: int | None) -> Iterator[Block]:
@@ -130,32 +162,44 @@ class TriggerTable(RawTable):
         return Segments.from_ticks(edges) if edges else None
 
     @functools.cached_property
-    def _analysed(self) -> list[tuple[list[str], Ints]]:
+    def _analysed(self) -> list[tuple[list[str], tuple[int, int]]]:
         """The detectors and the time of each job of the program that made the triggers.
 
         Injection and coincidence programs leave rows too, and jobs that found nothing must count.
         """
-        jobs = self._document.rows("search_summary", "process_id", "ifos")
-        if not jobs:
+        edges = ("out_start_time", "out_start_time_ns", "out_end_time", "out_end_time_ns")
+        rows = self._document.rows("search_summary", "process_id", "ifos", *edges)
+        if not rows:
             return []
-        edges = self._document.edges("search_summary", "out_start_time", "out_end_time")
         program_of = dict(self._document.rows("process", "process_id", "program"))
         makers = self._distinct("process_id")
         programs = {program_of.get(process) for process in makers} - {None}
-        networks = {ifos for process, ifos in jobs if process in makers}
+        networks = {ifos for process, ifos, *_ in rows if process in makers}
 
         def counts(process: object, ifos: object) -> bool:
             if programs and program_of.get(process):
                 return program_of[process] in programs
             if networks:
                 return ifos in networks or len(detectors_named(_text(ifos))) == 1
-            return "inj" not in _text(program_of.get(process)).lower()
+            return not _NO_SEARCH.search(_text(program_of.get(process)))
 
-        return [
-            (detectors_named(_text(ifos)), edge)
-            for (process, ifos), edge in zip(jobs, edges, strict=True)
-            if edge[1] > edge[0] and counts(process, ifos)
-        ]
+        jobs = []
+        for process, ifos, *times in rows:
+            if counts(process, ifos) and (process in makers or None not in times[::2]):
+                start, end = self._time(*times[:2]), self._time(*times[2:])
+                if end < start:
+                    raise InputError(
+                        f"{self.origin} has a job that ends before it starts, in search_summary: write it again"
+                    )
+                if end > start:
+                    jobs.append(_Job(program_of.get(process), detectors_named(_text(ifos)), start, end))
+        if not programs and not networks:  # no trigger says which program is the search
+            jobs = [job for job in jobs if not job.sums_up(jobs)]
+        return [(job.sites, (job.start, job.end)) for job in jobs]
+
+    def _time(self, seconds: str | None, nanoseconds: str | None) -> int:
+        what = f"{self.origin}: a time in search_summary"
+        return scalar_to_ticks(seconds, NANOSECOND, what) + scalar_to_ticks(nanoseconds or 0, 1, what)
 
     def _distinct(self, name: str) -> set[Any]:
         return self._distinct_values.get(name, set())
@@ -174,7 +218,7 @@ def _column(table: XmlTable, name: str) -> list[Any]:
     if name not in table.names:
         return [None] * table.count_rows()
     position = table.names.index(name)
-    distinct, codes = next(table.blocks([position], None))[position].labels()
+    distinct, codes = next(table.blocks([position], None))[position].texts()
     values = [_key(label) if name.endswith("_id") else label or None for label in distinct]
     return [values[code] for code in codes.tolist()]
 

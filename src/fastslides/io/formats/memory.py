@@ -1,4 +1,4 @@
-"""Tables in memory: pandas, Astropy, GWpy, Arrow, NumPy and dictionaries of columns."""
+"""Tables in memory: pandas, Astropy, GWpy, Arrow, Polars, NumPy and dictionaries of columns."""
 
 from __future__ import annotations
 
@@ -7,63 +7,127 @@ from typing import Any
 
 import numpy as np
 
-from ..._util.ticks import as_array, seconds_array
-from ..._util.types import Column
+from ..._util.ticks import as_array
 from ...errors import InputError
+from ...segments import Segments
 from ...triggers import Triggers
-from .. import spellings
-from ..raw_table import ArrayTable, RawTable, table_of_array
+from ..dates import ISO_DATE
+from ..raw_column import FLOAT_PAIR, Values, spread
+from ..raw_table import ArrayTable, RawTable, plain_metadata, table_of_array
+from ..units import Unit
+from . import arrow
 
 _ORIGIN = "the table"
 _FORMAT = "table in memory"
-_TIME_NAMES = spellings.TIME + spellings.START + spellings.END + spellings.DURATION
 
 
 def table_of(source: Any) -> RawTable:
     if isinstance(source, Triggers):
         raise InputError("the source is Triggers already: use it as it is, or its select method")
-    keys = _column_keys(source)
-    if keys is None:
-        array = seconds_array(source, "source")
+    source = source.to_arrow() if hasattr(source, "to_arrow") else source
+    columns = _columns_of(source)
+    if columns is None:
+        array = _values(source, "source").array
         if array.ndim == 0:
             raise InputError(f"source is {repr(source)[:80]}: give a path, a list of paths or a table")
-        return table_of_array(_ORIGIN, _FORMAT, array)
-    keys = [key for key in keys if len(getattr(source[key], "shape", ())) < 2 or keys.count(key) > 1]
-    if len(set(keys)) < len(keys):
-        raise InputError(f"{_ORIGIN} has several columns of one name, in {keys}: rename them")
-    lengths = {key: len(source[key]) if hasattr(source[key], "__len__") else None for key in keys}
+        if array.ndim > 1 or (array.dtype.names and array.dtype != FLOAT_PAIR):
+            raw = table_of_array(_ORIGIN, _FORMAT, as_array(source, "source"))
+            raw.metadata = {"time_unit": _unit_of(source)}
+            return raw
+        columns = {"time": source}
+    columns = {key: column for key, column in columns.items() if len(getattr(column, "shape", ())) < 2}
+    lengths = {key: len(column) if hasattr(column, "__len__") else None for key, column in columns.items()}
     if None in lengths.values() or len(set(lengths.values())) > 1:
         raise InputError(f"the columns of {_ORIGIN} have the lengths {lengths}: give one value for each row in each")
-    names = [key if isinstance(key, str) else "" for key in keys]
+    names, listed = [key if isinstance(key, str) else "" for key in columns], list(columns.values())
 
-    def load(positions: Sequence[int], start: int, stop: int) -> list[Column]:
-        return [np.array(_as_array(source[keys[i]], names[i])[start:stop]) for i in positions]
+    def load(positions: Sequence[int], start: int, stop: int) -> list[Values]:
+        return [_copy(_values(listed[i], names[i]).take(slice(start, stop)), names[i]) for i in positions]
 
-    return ArrayTable(_ORIGIN, _FORMAT, names, next(iter(lengths.values()), 0) or 0, load)
+    raw = ArrayTable(_ORIGIN, _FORMAT, names, next(iter(lengths.values()), 0) or 0, load)
+    raw.units = dict(enumerate(map(_unit_of, listed)))
+    raw.metadata = plain_metadata(
+        *(own for name in ("meta", "attrs") if isinstance(own := getattr(source, name, 0), Mapping))
+    )
+    return arrow.with_schema(raw, source.schema) if hasattr(source, "column_names") else raw
 
 
-def _column_keys(source: Any) -> list[Any] | None:
+def table_of_pairs(pairs: Any, unit: Unit | None) -> RawTable | None:
+    """Pairs that need converting, since they are dates or `unit` is given; None for seconds."""
+    if isinstance(pairs, Segments) or not hasattr(pairs, "__len__") or not len(pairs):
+        return None
+    first = pairs[:1] if isinstance(pairs, np.ndarray | list | tuple) else ()
+    edge = next(iter(np.ravel(np.array(first, object))), None)
+    if (
+        unit is None
+        and not ISO_DATE.fullmatch(str(edge))
+        and getattr(getattr(pairs, "dtype", 0), "kind", "") not in ("M", "m")
+    ):
+        return None
+    array = pairs if isinstance(pairs, np.ndarray) else np.array(list(pairs), object)
+    if array.ndim != 2 or array.shape[1] != 2:
+        raise InputError(f"segments has the shape {array.shape}: give a list of pairs, as in [(start, end)]")
+    return table_of({"start": array[:, 0], "end": array[:, 1]})
+
+
+def _columns_of(source: Any) -> dict[Any, Any] | None:
     if isinstance(source, Mapping):
-        return list(source)
-    for attribute in ("colnames", "column_names", "columns"):
-        if hasattr(source, attribute):
-            return list(getattr(source, attribute))
-    return None
+        return dict(source)
+    if isinstance(source, np.ndarray) and source.ndim == 1 and source.dtype.names and hasattr(source, "mask"):
+        return {name: source[name] for name in source.dtype.names}
+    keys = next(
+        (list(getattr(source, name)) for name in ("colnames", "column_names", "columns") if hasattr(source, name)), None
+    )
+    if keys is None:
+        return None
+    if len(set(keys)) < len(keys):
+        raise InputError(f"{_ORIGIN} has several columns of one name, in {keys}: rename them")
+    # A named index of pandas is a column in any file that it is written to.
+    levels = [name for name in getattr(getattr(source, "index", None), "names", ()) if name and name not in keys]
+    return {key: source[key] for key in keys} | {name: source.index.get_level_values(name) for name in levels}
 
 
-def _as_array(column: Any, name: str) -> Column:
-    if hasattr(column, "jd1"):  # an Astropy Time, whose two floats hold more digits than its `gps`
-        return np.asarray(column.to_value("gps", "decimal"))
-    is_time = spellings.plain(name) in _TIME_NAMES
-    mask = getattr(column, "mask", None)
-    if not is_time and isinstance(mask, np.ndarray) and mask.any():
-        values = np.asarray(column)
-        is_numeric = values.dtype.kind in "fiub"
-        return np.where(mask, np.nan, values) if is_numeric else np.where(mask, "", values.astype(str))
+def _unit_of(column: Any) -> str:
+    if hasattr(column, "jd1"):
+        return "d" if type(column).__name__ == "TimeDelta" else f"jd {_on_earth(column).scale}"
     unit = getattr(column, "unit", None)
-    if is_time or (hasattr(unit, "is_equivalent") and unit.is_equivalent("s")):  # type: ignore[union-attr]
-        return seconds_array(column, name)
-    array = as_array(column, name)
-    if array.ndim != 1:
-        raise InputError(f"column {name!r} has the shape {array.shape}: give one value for each row")
-    return array
+    return str(unit) if hasattr(unit, "is_equivalent") else ""
+
+
+def _on_earth(time: Any) -> Any:
+    """Astropy may download tables to convert from UTC or UT1, but not from these scales."""
+    return time.tt if time.scale in ("tdb", "tcb", "tcg") and type(time).__name__ != "TimeDelta" else time
+
+
+def _values(column: Any, name: str) -> Values:
+    if hasattr(column, "null_count") and hasattr(column, "type"):
+        return arrow.values_of(column)
+    if hasattr(column, "isna") and not isinstance(column.dtype, np.dtype):  # a type of pandas' own
+        absent = np.asarray(column.isna())
+        dtype = column.dtype.base if hasattr(column.dtype, "tz") else getattr(column.dtype, "numpy_dtype", None)
+        return spread(column[~absent].to_numpy(dtype if dtype is not None and dtype.kind != "U" else None), absent)
+    mask = getattr(column, "mask", None)
+    missing = mask if isinstance(mask, np.ndarray) and mask.dtype == bool and mask.ndim else None
+    if hasattr(column, "jd1"):
+        pairs = np.empty(column.shape, FLOAT_PAIR)
+        pairs["high"], pairs["low"] = _on_earth(column).jd1, _on_earth(column).jd2
+        return Values(pairs, missing)
+    if isinstance(column, list | tuple) and _would_be_coerced(column):
+        return Values(np.fromiter(column, object, len(column)))
+    return Values(as_array(column if mask is None else np.asarray(column), name), missing)
+
+
+def _would_be_coerced(items: Sequence[Any]) -> bool:
+    """NumPy would make text of a NaN among words, and floats of wide integers."""
+    kinds = set(map(type, items))
+    if kinds & {list, tuple, np.ndarray}:
+        return False
+    return (str in kinds and len(kinds) > 1) or (
+        int in kinds and any(type(own) is int and abs(own) > 2**53 for own in items)
+    )
+
+
+def _copy(values: Values, name: str) -> Values:
+    if values.array.ndim != 1:
+        raise InputError(f"column {name!r} has the shape {values.array.shape}: give one value for each row")
+    return values._replace(array=np.array(values.array))

@@ -13,18 +13,18 @@ import numpy as np
 
 from ..._util.types import Column
 from ...errors import InputError
-from ..detectors import is_site_code
+from ..contents import Contents
 from ..file_bytes import FileBytes, size_limit, too_large
-from ..raw_table import ArrayTable, RawTable, choose_table, segments_of_array, table_of_array, table_of_columns
+from ..raw_table import RawTable, choose_tables, label_in, plain_metadata, table_of_array, table_of_columns
 
 
 @contextlib.contextmanager
-def opened(content: FileBytes, table: str | None) -> Iterator[list[RawTable]]:
+def opened(content: FileBytes, table: str | None) -> Iterator[Contents]:
     source, origin = content.for_library(), content.path
     if not content.head.startswith(b"PK"):
         _refuse_objects(b"'|O'" in content.head.partition(b"\n")[0], origin)
         array = np.load(source, mmap_mode="r" if isinstance(source, str) else None, allow_pickle=False)
-        yield [table_of_array(origin, "NumPy .npy", array)]
+        yield Contents.of([table_of_array(origin, "NumPy .npy", array)])
         return
     with zipfile.ZipFile(source) as archive:
         entries = archive.infolist()
@@ -36,33 +36,26 @@ def opened(content: FileBytes, table: str | None) -> Iterator[list[RawTable]]:
             what = "a spreadsheet: save the sheet as CSV" if is_workbook else "a ZIP archive: unpack it first"
             raise InputError(f"{origin} is {what}")
         arrays = {entry.filename.removesuffix(".npy"): _Member(archive, entry, origin) for entry in entries}
-        yield list(_raw_tables(arrays, origin, table))
+        yield Contents.of(_raw_tables(arrays, origin, table))
 
 
-def _raw_tables(arrays: dict[str, _Member], origin: str, table: str | None) -> list[ArrayTable]:
+def _raw_tables(arrays: dict[str, _Member], origin: str, table: str | None) -> list[RawTable]:
     format = "NumPy .npz"
+    remarks = {name: arrays.pop(name) for name in list(arrays) if not arrays[name].ndim}
+    metadata = plain_metadata({name: own[()] for name, own in remarks.items() if not own.dtype.hasobject})
     segments = arrays.pop("segments", None) if len(arrays) > 1 and table != "segments" else None
     wide = [name for name, array in arrays.items() if array.dtype.names or array.ndim == 2]
-    if table is None and arrays and all(map(is_site_code, arrays)):
-        tables = [table_of_array(origin, format, array) for array in arrays.values()]
-        for raw, name in zip(tables, arrays, strict=True):
-            raw.detector = name
-    elif (
-        table is None
-        and len(arrays) > 1
-        and any(array.ndim == 1 and not array.dtype.names for array in arrays.values())
-    ):
-        tables = [table_of_columns(origin, format, arrays)]
+    tables: list[RawTable] = []
+    if table is None and len(arrays) > max(len(wide), 1) and not all(map(label_in, arrays)):
+        tables.append(table_of_columns(origin, format, arrays))
     else:
-        tables = [
-            table_of_array(
-                origin,
-                format,
-                arrays[choose_table(origin, (table is None and wide) or list(arrays), table)],
-            )
-        ]
+        for name in choose_tables(
+            origin, wide if table is None and wide and not all(map(label_in, arrays)) else list(arrays), table
+        ):
+            tables.append(table_of_array(origin, format, arrays[name], name))
+            tables[-1].detector = label_in(name)
     for raw in tables:
-        raw.segments = None if segments is None else segments_of_array(segments[:], origin)
+        raw.metadata, raw.segments = metadata, None if segments is None else table_of_array(origin, format, segments)
     return tables
 
 
@@ -72,9 +65,13 @@ class _Member:
     def __init__(self, archive: zipfile.ZipFile, entry: zipfile.ZipInfo, origin: str) -> None:
         self._archive, self._entry, self._origin = archive, entry, origin
         with archive.open(entry) as file:
-            is_old = np.lib.format.read_magic(file) == (1, 0)
-            read_header = np.lib.format.read_array_header_1_0 if is_old else np.lib.format.read_array_header_2_0
+            version = np.lib.format.read_magic(file)
+            read_header = (
+                np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
+            )
             self.shape, _, self.dtype = read_header(file)
+        if version > (2, 0):  # its names are UTF-8, which only the reader of whole arrays decodes
+            self.dtype = self._array.dtype
         self.ndim = len(self.shape)
 
     @functools.cached_property
@@ -85,7 +82,7 @@ class _Member:
         with self._archive.open(self._entry) as file:
             return np.lib.format.read_array(file, allow_pickle=False)
 
-    def __getitem__(self, rows: slice) -> Any:
+    def __getitem__(self, rows: slice | tuple[()]) -> Any:
         return self._array[rows]
 
 

@@ -1,54 +1,73 @@
-"""Parquet tables."""
+"""Parquet tables. The folders of a partitioned data set, such as ifo=H1, are columns too."""
 
 from __future__ import annotations
 
 import contextlib
+import itertools
+import os
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any
+from urllib.parse import unquote
 
 import numpy as np
 
-from ..._util.types import Column
+from ..._util import parallel
 from ...errors import import_extra
+from ..contents import Contents
 from ..file_bytes import FileBytes
+from ..raw_column import Values
 from ..raw_table import Block, RawTable, array_block, require_memory
+from . import arrow
+
+_NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
 
 @contextlib.contextmanager
-def opened(content: FileBytes, table: str | None) -> Iterator[list[RawTable]]:
+def opened(content: FileBytes, table: str | None) -> Iterator[Contents]:
     parquet = import_extra("pyarrow.parquet", "parquet", f"{content.path} is Parquet, which")
     with parquet.ParquetFile(content.for_library(), buffer_size=1 << 20, pre_buffer=False) as file:
-        yield [ParquetTable(file, content.path)]
+        yield Contents.of([arrow.with_schema(ParquetTable(file, content.path), file.schema_arrow)])
 
 
 class ParquetTable(RawTable):
     format = "Parquet"
 
     def __init__(self, file: Any, origin: str) -> None:
-        self.origin = origin
-        self.names = [field.name for field in file.schema_arrow if not field.type.num_fields]
-        self._file = file
+        self.origin, self._file = origin, file
+        stored = [field.name for field in file.schema_arrow if not field.type.num_fields]
+        folders = reversed(os.path.dirname(os.path.abspath(origin)).split(os.sep))
+        pairs = (unquote(folder).split("=", 1) for folder in itertools.takewhile(lambda own: "=" in own[1:], folders))
+        self._partition = {name: text for name, text in reversed(list(pairs)) if name not in stored}
+        self.names = [*stored, *self._partition]
 
     def blocks(self, positions: Sequence[int], rows_at_once: int | None) -> Iterator[Block]:
+        import pyarrow
+
         names = [self.names[position] for position in positions]
-        rows = self.count_rows()
+        stored, rows = [name for name in names if name not in self._partition], self.count_rows()
         require_memory(self.origin, min(rows_at_once or rows, rows), len(names))
-        if rows_at_once is None or rows <= rows_at_once:
-            batches = [self._file.read(names)]
+        # Arrow has one pool for the whole process, so it is used whole or not at all.
+        use_threads = 1 < pyarrow.cpu_count() <= parallel.resolve_threads(None)
+        if rows_at_once is None or rows <= rows_at_once or not stored:
+            batches = [self._file.read(stored, use_threads=use_threads)]
         else:
-            batches = self._file.iter_batches(rows_at_once, columns=names)
+            batches = self._file.iter_batches(rows_at_once, columns=stored, use_threads=use_threads)
         first_row = 0
         for batch in batches:
-            yield array_block(self, positions, [_as_array(batch.column(name)) for name in names], first_row)
-            first_row += batch.num_rows
+            count = batch.num_rows if stored else rows
+            columns = [
+                arrow.values_of(batch.column(name)) if name in stored else self._constant(name, count) for name in names
+            ]
+            yield array_block(self, positions, columns, first_row)
+            first_row += count
+
+    def _constant(self, name: str, rows: int) -> Values:
+        text = self._partition[name]
+        if text == _NULL_PARTITION:
+            return Values(np.full(rows, ""), np.ones(rows, bool))
+        is_whole, is_decimal = re.fullmatch(r"0|-?[1-9]\d{0,18}", text), re.fullmatch(r"-?\d+\.\d+", text)
+        return Values(np.full(rows, int(text) if is_whole else float(text) if is_decimal else text))
 
     def count_rows(self) -> int:
         return int(self._file.metadata.num_rows)
-
-
-def _as_array(column: Any) -> Column:
-    if hasattr(column.type, "index_type"):  # a pandas category
-        column = column.cast(column.type.value_type)
-    if column.null_count and "string" in str(column.type):
-        column = column.fill_null("")
-    return np.asarray(column.to_numpy(zero_copy_only=False))

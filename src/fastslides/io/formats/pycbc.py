@@ -10,56 +10,60 @@ from ..._util.ticks import NANOSECOND, scalar_to_ticks
 from ..._util.types import Column
 from ...errors import InputError
 from ...segments import Segments
-from ..detectors import is_site_code
 from ..group_index import GroupIndex
-from ..paths import name_parts
-from ..raw_table import ArrayTable, Derived, RawTable, segments_between, table_of_columns
+from ..labels import FileName, is_site_code
+from ..raw_table import Derived, RawTable, table_of_columns
+from .hdf5_nodes import table_of_group
 
 _NOT_COLUMNS = ("template_boundaries", "psd", "gates", "loudest")
 _ONLY_IN_LIVE = ("psd", "gates", "loudest", "approximant")
+_LIVE_ATTRIBUTE = "num_live_detectors"
 
 
 def tables(file: Any, origin: str) -> list[RawTable]:
     """One table for each detector; none if the layout is not PyCBC's."""
     groups = {name: group for name in file if is_site_code(name) and hasattr(group := file[name], "keys")}
-    if not len(file) and name_parts(origin):  # a Live stride in which no detector was observing
+    name = FileName.of(origin)
+    if not len(file) and (name or _LIVE_ATTRIBUTE in file.attrs):  # a Live stride in which no detector was observing
         return [_blank(table_of_columns(origin, "PyCBC Live HDF", {}))]
-    if not any(name in group for group in groups.values() for name in ("end_time", "search", "psd")):
+    members = {detector: list(group) for detector, group in groups.items()}
+    present = {own for names in members.values() for own in names}
+    if not present & {"end_time", "search", "psd", "gates"}:
         return []
     if "network" in file:
         raise InputError(f"{origin} holds PyGRB's coherent network events: give single-detector triggers")
-    return [_table(group, detector, origin) for detector, group in groups.items()]
+    # Old Live files lack the attribute.
+    is_live = not present & {"search", "template_boundaries"} and bool(
+        _LIVE_ATTRIBUTE in file.attrs
+        or present.intersection(_ONLY_IN_LIVE)
+        or (name and "live" in name.description.lower())
+    )
+    return [_table(group, members[detector], detector, origin, is_live) for detector, group in groups.items()]
 
 
-def _table(group: Any, detector: str, origin: str) -> RawTable:
-    names = list(group)
-    datasets = {
-        name: node
-        for name in names
-        if name not in _NOT_COLUMNS and not name.endswith("_template") and hasattr(node := group[name], "shape")
-    }
-    is_offline = "search" in names or "template_boundaries" in names
-    parts = name_parts(origin)
-    is_live = not is_offline and (parts is not None or any(name in names for name in _ONLY_IN_LIVE))
-    raw = table_of_columns(origin, "PyCBC Live HDF" if is_live else "PyCBC HDF", datasets)
-    raw.detector = detector
+def _table(group: Any, names: list[str], detector: str, origin: str, is_live: bool) -> RawTable:
+    skipped = {*_NOT_COLUMNS, *(name for name in names if name.endswith("_template"))}
+    raw = table_of_group(origin, "PyCBC Live HDF" if is_live else "PyCBC HDF", group, skipped)
+    raw.detector, raw.metadata = detector, {"time_unit": "s"}
     if "template_boundaries" in names:
         raw.load_index = lambda: GroupIndex(
             origin, "template_id", group["template_boundaries"][()].astype(np.int64), raw.rows
         )
     if "search" in names:
-        raw.segments = segments_between(group["search/start_time"][()], group["search/end_time"][()], origin)
-    elif is_live and parts is not None:
-        start, duration = (scalar_to_ticks(text, NANOSECOND, origin) for text in parts[1:])
+        raw.segments = table_of_columns(
+            origin, raw.format, {own: group["search"][own] for own in ("start_time", "end_time")}
+        )
+    elif is_live and (name := FileName.of(origin)):
+        start, duration = (scalar_to_ticks(text, NANOSECOND, origin) for text in (name.start, name.duration))
         raw.segments = Segments.from_ticks([(start, start + duration)] if "snr" in names else [])
     if "chisq" in names and is_live:
         raw.derived = _reweighting(("chisq",), lambda chisq: chisq)
-    elif "chisq" in names and "chisq_dof" in names and is_offline:
+    elif "chisq" in names and "chisq_dof" in names:
         raw.derived = _reweighting(("chisq", "chisq_dof"), _reduced_chisq)
     return raw if raw.names else _blank(raw)
 
 
-def _blank(raw: ArrayTable) -> RawTable:
+def _blank(raw: RawTable) -> RawTable:
     raw.is_blank = True
     return raw
 

@@ -21,6 +21,9 @@ cdef extern from "_text.h" nogil:
     void ask_for_huge_pages(char* start, size_t size)
     double nearest_double(const char* first, const char* last, char point) except +
 
+cdef extern from *:
+    ctypedef long long wide_int "__int128"
+
 cdef enum:
     OFFSET_SHIFT = 24
     LONGEST_CELL = (1 << 23) - 1

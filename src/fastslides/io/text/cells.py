@@ -7,19 +7,31 @@ import functools
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
 
 from ..._util import parallel
 from ..._util.ticks import Rounding
-from ..._util.types import Column, Ints
+from ..._util.types import Bools, Column, Ints
 from ...errors import InputError
-from ..raw_table import GROUPED_DIGITS, MARK_REMEDY, WHOLE_SECONDS, Block, RawColumn, RawTable, Times, time_remedy
+from ..raw_column import (
+    GROUPED_DIGITS,
+    MARK_REMEDY,
+    MISSING_WORDS,
+    RawColumn,
+    Values,
+    spread,
+    time_remedy,
+    typed,
+    whole_units,
+)
+from ..raw_table import Block, RawTable
+from ..units import Unit
 from . import _scan
 
-_WORDS = dict.fromkeys([b"nan", b"-nan", b"+nan", b"na", b"n/a", b"#n/a", b"null", b"none", b"--"], math.nan)
+_WORDS = {word.encode(): math.nan for word in MISSING_WORDS}
 _WORDS |= {sign + word: float(sign + word) for sign in (b"", b"+", b"-") for word in (b"inf", b"infinity")}
 #: Longer text is held as shared objects, since a fixed width would be paid in every row.
 _WIDEST_FIXED = 32
@@ -82,15 +94,17 @@ class TextColumn(RawColumn):
     text: Text
     cells: Ints
     name: str
-    #: "float", "integer", "text" or "id", where the file declares it.
+    #: "float", "integer", "bool", "text" or "id", where the file declares it.
     kind: str | None = None
 
-    def times(self, last_use: bool = False) -> Times:
+    def _counts(self, unit: Unit, tick: float, last_use: bool) -> tuple[Ints, Rounding | None]:
+        factor = str(unit.ticks_in_one(tick))
+        scale = int(factor.rstrip("0")), len(factor) - len(factor.rstrip("0")), int(2 * (unit.epoch or 0))
         ticks, bad = np.empty(len(self.cells), np.int64), 0
         shapes = []
 
         def convert(point: str, rows: slice) -> int:
-            row, *shape = _scan.to_ticks(self.text.data, self.cells[rows], ord(point), ticks[rows])
+            row, *shape = _scan.to_ticks(self.text.data, self.cells[rows], ord(point), ticks[rows], *scale)
             shapes.append(shape)
             return row
 
@@ -98,11 +112,18 @@ class TextColumn(RawColumn):
             shapes.clear()
             if (row := _first_bad(functools.partial(convert, point), len(ticks))) < 0:
                 finest, highest, digits = zip(*shapes, strict=True)
-                return ticks, _rounding(min(finest), max(highest), max(digits)) if len(ticks) else None
+                return ticks, _rounding(min(finest), max(highest), max(digits), unit) if len(ticks) else None
             bad = max(bad, row)
-        raise self.refusal(bad, MARK_REMEDY if self._has_wrong_marks(bad, convert) else time_remedy(self._shown(bad)))
+        raise self.refusal(
+            bad, MARK_REMEDY if self._has_wrong_marks(bad, convert) else time_remedy(self.shown(bad), unit, tick)
+        )
 
-    def values(self, numeric: bool = False) -> Column:
+    def values(self, numeric: bool = False) -> Values:
+        if self.kind == "bool":
+            distinct, codes = self.texts()
+            return Values(
+                *(np.array([word in own for word in distinct], bool)[codes] for own in (("True", "1"), ("",)))
+            )
         if numeric or self.kind != "text":
             integers = np.empty(len(self.cells), np.int64)
             floats, bad = integers.view(np.float64), 0
@@ -114,21 +135,31 @@ class TextColumn(RawColumn):
                 return _scan.to_floats(self.text.data, self.cells[rows], ord(point), floats[rows], _WORDS)
 
             if self.kind != "float" and to_integers(slice(100)) < 0 and _first_bad(to_integers, len(integers)) < 0:
-                return integers
+                return Values(integers)
             for point in self.text.points:
                 row = _first_bad(functools.partial(to_floats, point), len(floats))
                 if row < 0:
-                    if numeric or self.kind == "float" or not self._loses_digits(floats):
-                        return floats
+                    if self.kind == "float" or not self._loses_digits(floats):
+                        return Values(floats)
+                    if (exact := self._wide_integers(np.isnan(floats))) is not None or numeric:
+                        return exact or Values(floats)
                     break
                 bad = max(bad, row)
             if numeric or self.kind in ("float", "integer"):
                 raise self.refusal(bad, MARK_REMEDY if self._has_wrong_marks(bad, to_floats) else "give a number")
-        distinct, codes = self.labels()
+        distinct, codes = self.texts()
         is_narrow = max(map(len, distinct), default=0) <= _WIDEST_FIXED
-        return np.array(distinct, str if is_narrow else object).take(codes)
+        return Values(np.array(distinct, str if is_narrow else object).take(codes))
 
-    def labels(self) -> tuple[list[str], Ints]:
+    def _wide_integers(self, missing: Bools) -> Values | None:
+        """Integers beside empty cells, or beyond int64; None if no type of NumPy's holds them."""
+        distinct, codes = replace(self, cells=self.cells[~missing]).texts()
+        if not all(re.fullmatch(r"[-+]?\d{1,20}", text) for text in distinct):
+            return None
+        integers = typed(np.array([int(text) for text in distinct], object)).array
+        return None if integers.dtype == object else spread(integers[codes], missing)
+
+    def texts(self) -> tuple[list[str], Ints]:
         codes = np.empty(len(self.cells), np.int64)
         distinct = _scan.to_codes(self.text.data, self.cells, codes)
         unescape = self.text.escape.sub
@@ -136,15 +167,19 @@ class TextColumn(RawColumn):
 
     def refusal(self, row: int, remedy: str) -> InputError:
         place = self.text.place(_scan.offset_of(self.cells[row]))
-        shown = self._shown(row)
+        shown = self.shown(row)
         return InputError(f"{place}: {self.name} is {repr(shown) if shown else 'empty'}: {remedy}")
 
-    def _shown(self, row: int) -> str:
-        return _scan.bytes_of(self.text.data, self.cells[row])[:60].decode(errors="replace")
+    def shown(self, row: int) -> str:
+        return (
+            _scan.bytes_of(self.text.data, self.cells[row])[:60].decode(errors="replace")
+            if row < len(self.cells)
+            else ""
+        )
 
     def _has_wrong_marks(self, row: int, convert: Callable[[str, slice], int]) -> bool:
         """Whether a refused cell is a number, but for its thousands separators or its kind of decimal mark."""
-        grouped = GROUPED_DIGITS.fullmatch(self._shown(row))
+        grouped = GROUPED_DIGITS.fullmatch(self.shown(row))
         return bool(grouped) or any(convert(point, slice(row, row + 1)) < 0 for point in ".,")
 
     def _loses_digits(self, floats: Column) -> bool:
@@ -152,7 +187,7 @@ class TextColumn(RawColumn):
         if floats.min(initial=0) > -(2**53) and floats.max(initial=0) < 2**53:
             return False
         wide = np.flatnonzero(np.abs(floats) >= 2**53)
-        return bool(len(wide)) and all(self._shown(row).lstrip("-").isdigit() for row in wide[:100])
+        return bool(len(wide)) and all(self.shown(row).lstrip("-").isdigit() for row in wide[:100])
 
 
 class TextTable(RawTable):
@@ -160,7 +195,7 @@ class TextTable(RawTable):
 
     text: Text
     #: The `TextColumn.kind` of each column, where the file declares them.
-    kinds: Sequence[str] = ()
+    kinds: Sequence[str | None] = ()
 
     @abc.abstractmethod
     def split(self, positions: Sequence[int]) -> tuple[int, list[Ints]]:
@@ -187,13 +222,12 @@ class TextTable(RawTable):
         return (self._all_cells if len(self.names) <= _NARROW else self.split([]))[0]
 
 
-def _rounding(finest: int, highest: int, digits: int) -> Rounding | None:
-    remedy = "export them again from their source with all their digits"
-    if highest >= _GPS_POWER and highest - digits + 1 > -9:
-        cause = f"written with an exponent and {digits} digits, as by a spreadsheet"
-        return Rounding(10.0 ** (highest - digits + 1), cause, remedy, certain=True)
+def _rounding(finest: int, highest: int, digits: int, unit: Unit) -> Rounding | None:
+    remedy, length = "export them again from their source with all their digits", float(unit.length)
+    if highest + math.log10(length) >= _GPS_POWER and (spacing := 10.0 ** (highest - digits + 1) * length) > 1e-9:
+        return Rounding(spacing, f"written with an exponent and {digits} digits, as by a spreadsheet", remedy, True)
     if finest >= 0:
-        return WHOLE_SECONDS
-    if finest <= -9:
+        return whole_units(unit)
+    if (spacing := 10.0**finest * length) <= 1e-9:
         return None
-    return Rounding(10.0**finest, f"rounded to {-finest} decimal{'s' * (finest < -1)}", remedy, False)
+    return Rounding(spacing, f"rounded to {-finest} decimal{'s' * (finest < -1)}", remedy, False)

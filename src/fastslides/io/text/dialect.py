@@ -7,12 +7,14 @@ import csv
 import itertools
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ...errors import InputError
 from .. import spellings
-from ..raw_table import DATE, GROUPED_DIGITS
+from ..dates import ISO_DATE
+from ..raw_column import DATE, GROUPED_DIGITS
+from ..units import hertz_in, time_unit
 
 BLANKS = " "
 _DELIMITERS = ("\t", ";", "|", ",", BLANKS)
@@ -25,6 +27,12 @@ _LINE = re.compile(rb"[^\n]+\n?")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]{3,5}[!?])")
 _RULE = re.compile(r"[-=+_ ]*")
 _EMPTY = re.compile(r'[\s,;|"]*')
+_BRACKETED = re.compile(r"[\[(](.*)[\])]")
+_PROSE = {"the", "is", "are", "of", "in", "and", "for", "with", "was", "by"}
+_STATEMENT = re.compile(r"(\w[\w ]{0,30}?)\s*[:=]\s*(\S.*)")
+_TIMES_IN = re.compile(
+    r"(?:^|[,.;:] |all )(?:time|timestamp)s? (?:\w+ ){0,2}?in (?:units of )?([^,.;(]+)", re.IGNORECASE
+)
 
 
 class Line(NamedTuple):
@@ -44,11 +52,17 @@ class Dialect:
     header: bytes
     points: str
     sample: list[list[str]]
+    #: From a row of units, one for each column.
+    units: Sequence[str] = ()
+    #: What comments and titles state, as in "channel: X".
+    metadata: dict[str, str] = field(default_factory=dict)
+    #: The words of a last comment that could be a header, though none is a name that we know.
+    suggested: Sequence[str] = ()
 
 
 def sniff(data: bytes, origin: str) -> Dialect:
     lines = list(_first_lines(data, origin))
-    delimiter = max(_DELIMITERS, key=lambda candidate: _score(lines, candidate))
+    delimiter = max(_DELIMITERS[: -1 if _is_tabbed(lines) else None], key=lambda candidate: _score(lines, candidate))
     body = [line for line in lines if not _is_comment(line.text, delimiter)]
     rows = [_cells(line.text, delimiter) for line in body]
     shapes = [(len(row), _count_numbers(row)) for row in rows]
@@ -57,6 +71,9 @@ def sniff(data: bytes, origin: str) -> Dialect:
     width, numbers = usual[0][0] if usual else (0, 1)
     first = next((i for i, shape in enumerate(shapes) if shape[0] >= width and shape[1] >= numbers), len(rows))
     header = _header_among(rows[:first], width)
+    if header and len(rows[header - 1]) == len(rows[header]) and _is_units(rows[header]):
+        is_known = spellings.count_known(rows[header]) > spellings.count_known(rows[header - 1])
+        header -= not is_known and not _count_numbers(rows[header - 1])
     if header is None:
         if rows and not usual:
             raise InputError(
@@ -70,24 +87,90 @@ def sniff(data: bytes, origin: str) -> Dialect:
         )
     else:
         first = header + 1
-        while first < len(rows) and all(map(_is_decoration, rows[first])):
+        while first < len(rows) and (all(map(_is_decoration, rows[first])) or _is_units(rows[first])):
             first += 1
     start = body[first].start if first < len(body) else len(data)
     sample = rows[first:]
+    above = [line for line in lines if line.start < start]
+    metadata = _statements([line.text for line in above])
     if header is not None:
         line = body[header]
         names = rows[header]
         if delimiter == BLANKS and len(names) != width:
             names = _spaced_names(line.text, width) or names
         names = _without_empty_end(names, max((len(_without_empty_end(row)) for row in sample), default=0))
+        units = _units_among([own.text for own in above if own.start > line.start], delimiter, len(names), origin)
         start = body[first - 1].end
-        return Dialect(delimiter, names, start, data[line.start : line.end], _points(sample), sample)
+        return Dialect(delimiter, names, start, data[line.start : line.end], _points(sample), sample, units, metadata)
     width = max((len(_without_empty_end(row)) for row in sample if len(row) == width), default=0)
-    comments = [line.text for line in lines if line.start < start and _is_comment(line.text, delimiter)]
-    commented = _names_in_comments(comments, delimiter, width)
+    comments = [text for line in above if _is_comment(line.text, delimiter) and (text := _uncommented(line.text))]
+    units = _units_among(comments[-1:], delimiter, width, None) if len(comments) > 1 else []
+    commented, suggested = _names_in_comments(comments[: -1 if units else None], delimiter, width)
     if commented is None and first == 0:
         start = 0  # so that the scanner sees any comment that looks like a row
-    return Dialect(delimiter, commented or [""] * width, start, b"", _points(sample), sample)
+    return Dialect(
+        delimiter, commented or [""] * width, start, b"", _points(sample), sample, units, metadata, suggested
+    )
+
+
+def _is_tabbed(lines: Sequence[Line]) -> bool:
+    """Whether all rows have the same number of tabs, so that their blanks lie inside cells."""
+    texts = [line.text for line in lines if not _is_comment(line.text, "\t")]
+    texts = list(itertools.dropwhile(lambda text: "\t" not in text.strip(), texts))
+    if len({text.count("\t") for text in texts}) != 1:
+        return False
+    # Hand-edited tables set some of their numbers apart by blanks.
+    has_runs = any(len(words := cell.split()) > 1 and all(map(is_number, words)) for cell in texts[-1].split("\t"))
+    return not has_runs or len({len(text.split()) for text in texts}) > 1
+
+
+def _uncommented(text: str) -> str:
+    return text.lstrip("#%/; \t")
+
+
+def _is_units(row: Sequence[str]) -> bool:
+    """A row of words, of which one is surely a unit and none is the name of a column."""
+    bare = [cell.strip("[]()") for cell in row if cell]
+    if not bare or _count_numbers(row) or any(spellings.count_known([cell]) and not time_unit(cell) for cell in bare):
+        return False
+    is_sure = any(
+        hertz_in(cell) or getattr(time_unit(cell), "seconds", cell.upper() == "UTC") or cell.upper() in ("UTC", "GPS")
+        for cell in bare
+    )
+    return is_sure or all(_BRACKETED.fullmatch(cell) for cell in row if cell)
+
+
+def _units_among(texts: Sequence[str], delimiter: str, width: int, origin: str | None) -> list[str]:
+    """The units on one of the lines between a header and the first row. `origin` is None for comments."""
+    for text in texts:
+        cells = _cells(
+            re.sub(r"(?i)^units?\s*[:=]\s*", "", _uncommented(text) if _is_comment(text, delimiter) else text),
+            delimiter,
+        )
+        if not _is_units(cells) or _PROSE.intersection(cells):
+            continue
+        units = [cell.strip("[]()") for cell in _without_empty_end(cells)]
+        # Between blanks, an empty cell leaves no trace. It does no harm unless a unit changes the numbers.
+        if len(units) == width or (delimiter != BLANKS and len(cells) >= width >= len(units)):
+            return units
+        if origin and not _is_comment(text, delimiter) and not all(map(_is_decoration, units)):
+            raise InputError(
+                f"{origin}: the units {text.strip()!r} do not fit the {width} columns: write '-' for each that has none"
+            )
+    return []
+
+
+def _statements(texts: Sequence[str]) -> dict[str, str]:
+    """What the lines above a table say of its channel, its flag and its unit of time."""
+    found = {}
+    for text in (_uncommented(own).rstrip(",; \t") for own in texts):
+        if (match := _TIMES_IN.search(text)) and time_unit(match[1]):
+            found["time_unit"] = match[1]
+        elif match := _STATEMENT.fullmatch(text):
+            name = spellings.plain(match[1]).replace("unit_of_time", "time_unit")
+            if " " not in match[2] or name.startswith("time_unit"):
+                found[name] = match[2]
+    return found
 
 
 def is_number(cell: str) -> bool:
@@ -151,7 +234,9 @@ def _score(lines: Sequence[Line], delimiter: str) -> tuple[int, int]:
     # A lone "100,200" is two numbers, unless a header says that there is one column.
     has_one_name = bool(rows) and len(rows[0]) == 1 == spellings.count_known(rows[0])
     digits = sum(
-        sum(map(str.isdigit, cell)) if is_number(cell) or (len(row) > 1 and _is_grouped(cell)) else 1
+        sum(map(str.isdigit, cell))
+        if is_number(cell) or (len(row) > 1 and _is_grouped(cell)) or ISO_DATE.fullmatch(cell)
+        else 1
         for row in rows[-20:]
         if len(row) > 1 or has_one_name or "," not in "".join(row)
         for cell in row
@@ -197,22 +282,27 @@ def _spaced_names(text: str, width: int) -> list[str] | None:
     return None
 
 
-def _names_in_comments(comments: Sequence[str], delimiter: str, width: int) -> list[str] | None:
+def _names_in_comments(texts: Sequence[str], delimiter: str, width: int) -> tuple[list[str] | None, list[str]]:
+    """The names, if a comment surely gives them; and if not, those that the last comment may give."""
     if not width:
-        return None
-    texts = [text for comment in comments if (text := comment.lstrip("#%/; \t"))]
+        return None, []
     one_a_line = [text.rstrip(",; \t") for text in texts[-width:]]  # omicron-print's way
     if len(one_a_line) == width and spellings.count_known(one_a_line):
-        return one_a_line
+        return one_a_line, []
+    suggested: list[str] = []
     for text in reversed(texts):
-        names = _without_empty_end(_cells(text, delimiter))
+        header = re.sub(r"(?i)^(columns?|fields?)\s*[:=]\s*", "", text)
+        names = _without_empty_end(_cells(header, delimiter))
         if len(names) != width:
-            names = _spaced_names(text, width) or []
+            names = _spaced_names(header, width) or []
         # Prose may have the right number of words, but few of them are column names.
-        known = spellings.count_known(names)
-        if not _count_numbers(names) and (known >= 2 or (known and text is texts[-1])):
-            return names
-    return None
+        if _count_numbers(names) or _PROSE.intersection(names) or any(name.endswith(":") for name in names):
+            continue
+        known = spellings.count_known(set(names))
+        if known >= 2 or (known and text is texts[-1]):
+            return names, []
+        suggested = suggested or names
+    return None, suggested
 
 
 def _points(sample: Sequence[list[str]]) -> str:

@@ -1,0 +1,92 @@
+"""What Astropy adds to a table that it writes as ECSV, HDF5 or Parquet: units, masks and times of two floats."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ..raw_column import FLOAT_PAIR, ArrayColumn, RawColumn, Values
+from ..raw_table import Block, RawTable, plain_metadata
+
+#: Our word for each of Astropy's formats whose name would mean something else to us.
+_TIME_FORMATS = {"gps": "s", "unix": "unixdate", "unix_tai": "Astropy's unix_tai"}
+_TIME_FORMATS |= dict.fromkeys(["iso", "isot", "fits", "datetime", "datetime64"], "date")
+
+
+def parse_header(text: str, origin: str) -> dict[str, Any]:
+    import yaml
+
+    try:
+        # This loader makes only text, lists and mappings, whatever the tags ask for.
+        header = yaml.load(text, yaml.BaseLoader)
+        meta = header.get("meta", {})
+        meta = {key: value for entry in meta for key, value in entry.items()} if isinstance(meta, list) else dict(meta)
+        return {"columns": {column["name"]: column for column in header["datatype"]}, "meta": meta}
+    except (yaml.YAMLError, AttributeError, KeyError, TypeError, ValueError, RecursionError) as error:
+        reason = " ".join(str(error).split())[:100]
+        raise InputError(
+            f"{origin} has an Astropy header that cannot be read ({reason}): write the file again"
+        ) from None
+
+
+def decoded(raw: RawTable, header: str | Mapping[str, Any] | None) -> RawTable:
+    """The table as it was before Astropy wrote it. HDF5 has the masks even if the header was left out."""
+    header = parse_header(header, raw.origin) if isinstance(header, str) else header or {"columns": {}, "meta": {}}
+    meta = dict(header["meta"])
+    special = meta.pop("__serialized_columns__", {})
+    raw.metadata = plain_metadata({key: own for key, own in meta.items() if isinstance(own, str)}) | dict(raw.metadata)
+    units = {name: column.get("unit", "") for name, column in header["columns"].items()}
+    for name, column in special.items():
+        if (kind := column.get("__class__", "").rpartition(".")[2]) == "TimeDelta":
+            units[name] = "d" if "jd1" in column or column["format"] == "jd" else column["format"]
+        elif kind == "Time":
+            format = "jd" if "jd1" in column else _TIME_FORMATS.get(column["format"], column["format"])
+            units[name] = format if format == "s" else f"{format} {column['scale']}"
+    own_units = dict(zip(raw.names, (raw.units.get(position, "") for position in range(len(raw.names))), strict=True))
+    if any(name.endswith((".mask", ".jd1")) for name in raw.names):
+        raw = _Folded(raw, [name for name in special if f"{name}.jd1" in raw.names])
+    raw.units = {position: units.get(name) or own_units.get(name, "") for position, name in enumerate(raw.names)}
+    return raw
+
+
+class _Folded(RawTable):
+    """Joins ``x`` with ``x.mask``, and ``x.jd1`` with ``x.jd2``."""
+
+    def __init__(self, inner: RawTable, pairs: Sequence[str]) -> None:
+        self._inner, self.origin, self.format = inner, inner.origin, inner.format
+        self.metadata, self.has_loose_names = inner.metadata, inner.has_loose_names
+        stored = {name: position for position, name in enumerate(inner.names)}
+        #: The positions of each column's one or two parts, and of their masks.
+        self._parts: list[tuple[list[int], list[int]]] = []
+        self.names = names = []
+        for name in inner.names:
+            base, _, suffix = name.rpartition(".")
+            if (suffix == "mask" and base in stored) or (suffix == "jd2" and base in pairs):
+                continue
+            parts = [name, f"{base}.jd2"] if suffix == "jd1" and base in pairs else [name]
+            names.append(base if len(parts) == 2 else name)
+            self._parts.append(
+                ([stored[own] for own in parts], [stored[own] for part in parts if (own := f"{part}.mask") in stored])
+            )
+
+    def blocks(self, positions: Sequence[int], rows_at_once: int | None) -> Iterator[Block]:
+        stored = sorted({own for position in positions for part in self._parts[position] for own in part})
+        for block in self._inner.blocks(stored, rows_at_once):
+            yield {position: self._column(block, position) for position in positions}
+
+    def _column(self, block: Block, position: int) -> RawColumn:
+        parts, masks = ([block[own] for own in part] for part in self._parts[position])
+        missing = np.any([mask.values().array.astype(bool) for mask in masks], axis=0) if masks else np.zeros(0, bool)
+        if len(parts) == 1 and not missing.any():
+            return parts[0]
+        array = parts[0].values().array
+        if len(parts) == 2:
+            array = np.rec.fromarrays([array, parts[1].values().array], dtype=FLOAT_PAIR).view(FLOAT_PAIR, np.ndarray)
+        values = Values(array, missing if missing.any() else None)
+        return ArrayColumn(values, self.origin, self.names[position], getattr(parts[0], "first_row", 0))
+
+    def count_rows(self) -> int:
+        return self._inner.count_rows()
