@@ -141,7 +141,7 @@ def test_triggers_in_memory_are_scattered(client, paths):
 
 def test_a_cluster_with_no_workers_yet_says_so_and_gets_many_pieces(paths):
     whole = network(paths, fs.read_triggers)
-    options = {"processes": False, "host": "127.0.0.1", "silence_logs": 50}
+    options = {"processes": False, "protocol": "tcp", "host": "127.0.0.1", "silence_logs": 50}
     options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=0, **options) as cluster, Client(cluster, set_as_default=False) as client:
         with (
