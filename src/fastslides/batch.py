@@ -40,23 +40,28 @@ class TriggerBatch:
         return len(self.index)
 
     def __getitem__(self, name: str) -> Column:
-        present = self.present
-        rows = self.index if present.all() else self.index[present]
+        rows = self._rows
         values: Column
         if name == "time":
-            values = array_to_seconds(self._triggers.ticks[rows], self._triggers.tick)
+            values = array_to_seconds(self._triggers.ticks.take(rows), self._triggers.tick)
         else:
-            values = column_of(self._triggers, self.detector, name)[rows]
-        if rows is self.index:
+            values = column_of(self._triggers, self.detector, name).take(rows)
+        if len(rows) == len(self):
             return values
         numeric = values.dtype.kind in "fiub"
         filled: Column = np.full(len(self), np.nan if numeric else None)
-        filled[present] = values
+        filled[self.present] = values
         return filled
+
+    @functools.cached_property
+    def _rows(self) -> Ints:
+        """Of the triggers that take part, in the form in which NumPy looks them up fastest."""
+        rows = np.ascontiguousarray(self.index, np.int64)
+        return rows if rows.min(initial=0) >= 0 else rows[rows >= 0]
 
     def _ticks(self) -> Ints:
         """Meaningless where the detector takes no part."""
-        return self._triggers.ticks[self.index] if len(self._triggers) else np.zeros(len(self), np.int64)
+        return self._triggers.ticks.take(self.index) if len(self._triggers) else np.zeros(len(self), np.int64)
 
 
 class Batch:

@@ -107,14 +107,15 @@ class SlideTable:
         """The k of each of these regular slides."""
         if self.circular or self.signed:
             return numbers
-        return np.where(numbers % 2, (numbers + 1) // 2, -(numbers // 2))
+        return np.asarray(((numbers + 1) >> 1) * (2 * (numbers & 1) - 1))
 
     def shifts(self, numbers: Ints, detector: int) -> Ints:
         """The ticks that these slides add to a detector."""
         if self.offsets is not None:
             return np.asarray(self.offsets[numbers - 1, detector])
         assert self.strides is not None
-        return np.asarray(self.multiples(numbers) * self.strides[detector])
+        stride = self.strides[detector]
+        return np.asarray((self.multiples(numbers) if stride else numbers) * stride)
 
 
 def slide_numbers(multiples: Ints) -> Ints:

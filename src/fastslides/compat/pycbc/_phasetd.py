@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
-from ... import Batch, Triggers
+from ... import Batch, TriggerBatch, Triggers
 from ..._util.types import Floats, Ints
+from ._cells import find_cells
 from ._files import text
 
 _REFERENCE_SNR = 5.0
@@ -23,14 +25,17 @@ class SignalDensity:
 
     def __init__(self, file: Any) -> None:
         self.detectors = [text(name) for name in file.attrs["ifos"]]
-        self.widths = [float(file.attrs[name]) for name in ("twidth", "pwidth", "swidth")]
-        self.sensitivities = file.attrs["sensitivity_ratios"] / file.attrs["sensitivity_ratios"][0]
+        self.widths = np.array([file.attrs[name] for name in ("twidth", "pwidth", "swidth")], np.float64)
+        sensitivities = np.array(file.attrs["sensitivity_ratios"], np.float64)
+        self.sensitivities = sensitivities / sensitivities[0]
         others = len(self.detectors) - 1
         ratios = (float(file.attrs["srbmax"]) - float(file.attrs["srbmin"])) * self.widths[2]
         #: The logarithm of the range of phases and ratios over which noise is spread.
         self.log_noise_range = others * math.log(2 * math.pi * ratios)
 
-        cells = [_cells(file[name]["param_bin"][()]) for name in self.detectors]
+        cells = [_axes(file[name]["param_bin"][()]) for name in self.detectors]
+        if len(sensitivities) != len(cells) or any(len(own) != 3 * others for own in cells):
+            raise KeyError(f"its tables do not fit its {len(cells)} detectors")
         weights = [file[name]["weights"][()].astype(np.float64) for name in self.detectors]
         logs = [np.log(own / own.sum() / math.prod(self.widths) ** others) for own in weights]
         self.log_peak, self.log_floor = max(own.max() for own in logs), logs[-1].min()
@@ -49,52 +54,46 @@ class SignalDensity:
             order = np.argsort(np.concatenate(keys))
             self.keys, self.logs = np.concatenate(keys)[order], np.concatenate(logs)[order]
 
-    def amplitude(self, triggers: Triggers) -> Floats:
-        return np.asarray(triggers["snr"] / np.sqrt(triggers["sigmasq"], dtype=np.float64))
+    @property
+    def columns(self) -> dict[str, Callable[[Triggers], Floats]]:
+        """Those that `bound` and `log_density` need."""
+        return {"turns": _turns, "amplitude": _amplitude, "log_prior": _log_prior}
 
     def bound(self, triggers: Triggers) -> Floats:
         """A trigger's share of an upper bound: the sum over a coincidence is at least `log_density`."""
-        return np.asarray(self.log_peak / len(self.detectors) + np.maximum(_log_prior(triggers["snr"]), 0))
+        return np.asarray(self.log_peak / len(self.detectors) + np.maximum(triggers["log_prior"], 0))
 
-    def log_density(self, batch: Batch) -> Floats:
-        first, size = self.detectors[0], len(batch)
-        triggers = [batch[name] for name in self.detectors]
-        snrs = [own["snr"] for own in triggers]
-        least, reference = snrs[0], np.zeros(size, np.int64)
-        for number, snr in enumerate(snrs[1:], 1):
-            reference += (number - reference) * (snr < least)
-            least = np.minimum(least, snr)
-        # Each of these is all of the first detector's values, then all of the second's, and so on.
-        times = np.concatenate([np.zeros(size), *(batch.dt(name, first) for name in self.detectors[1:])])
-        phases = np.concatenate([own["coa_phase"] for own in triggers], dtype=np.float64)
-        amplitudes = np.concatenate([own["amplitude"] for own in triggers])
-
-        rows, keys, reaches = np.arange(size), reference, iter(self.reach.tolist())
-        ours = reference * size + rows
-        for place in range(len(triggers) - 1):
-            other = place + (reference <= place)
-            theirs = other * size + rows
-            turn = phases[ours] - phases[theirs]
-            turn -= np.floor(turn / math.tau) * math.tau
-            ratio = amplitudes[theirs] / amplitudes[ours] * self.sensitivities[other]
-            for values, width in zip((times[ours] - times[theirs], turn, ratio), self.widths, strict=True):
-                reach = next(reaches)
-                keys = keys * (2 * reach + 1) + reach + (values / width).clip(-reach, reach).astype(np.int64)
-        return np.asarray(self._look_up(keys) + _log_prior(least))
-
-    def _look_up(self, keys: Ints) -> Floats:
+    def log_density(self, batch: Batch, triggers: Mapping[str, TriggerBatch]) -> Floats:
+        names = self.detectors
+        columns = [
+            (
+                batch.dt(name, names[0]) if name != names[0] else np.zeros(len(batch)),
+                *map(triggers[name].__getitem__, self.columns),
+            )
+            for name in names
+        ]
+        keys, priors = np.empty(len(batch), np.int64), np.empty(len(batch))
+        find_cells(columns, self.sensitivities, self.widths, self.reach, keys, priors)
         if self.keys is None:
-            return np.asarray(self.logs[keys])
+            return np.asarray(self.logs.take(keys) + priors)
         places = self.keys.searchsorted(keys).clip(max=len(self.keys) - 1)
-        return np.asarray(np.where(self.keys[places] == keys, self.logs[places], self.log_floor))
+        return np.asarray(np.where(self.keys[places] == keys, self.logs[places], self.log_floor) + priors)
 
 
-def _cells(param_bin: Any) -> Ints:
+def _axes(param_bin: Any) -> Ints:
     """A row for each axis, from records or from the matrix of older files."""
     names = param_bin.dtype.names
     return np.array([param_bin[name] for name in names] if names else param_bin.T, np.int64)
 
 
-def _log_prior(snr: Any) -> Floats:
+def _turns(triggers: Triggers) -> Floats:
+    return np.asarray(triggers["coa_phase"].astype(np.float64) / math.tau)
+
+
+def _amplitude(triggers: Triggers) -> Floats:
+    return np.asarray(triggers["snr"] / np.sqrt(triggers["sigmasq"], dtype=np.float64))
+
+
+def _log_prior(triggers: Triggers) -> Floats:
     """Sources spread evenly in space have a density that falls as the fourth power of the SNR."""
-    return np.asarray(-4 * np.log(snr.astype(np.float64) / _REFERENCE_SNR))
+    return np.asarray(-4 * np.log(triggers["snr"].astype(np.float64) / _REFERENCE_SNR))

@@ -99,7 +99,7 @@ class Statistic:
         if self.name == "quadsum":
             return Quadrature("single"), {name: {} for name in detectors}
         density = self._density(detectors) if "phasetd" in self.features else None
-        shared: Derived = {} if density is None else {"amplitude": density.amplitude}
+        shared: Derived = {} if density is None else density.columns
         if self.name == "phasetd" and density is not None:
             simple = _PhaseTD(self.label, density)
             return Bounded(simple, Quadrature("bound")), {name: shared | {"bound": simple.bound} for name in detectors}
@@ -257,8 +257,9 @@ class _PhaseTD(_Rank):
         )
 
     def __call__(self, batch: Batch) -> Floats:
-        squares = sum(batch[name]["single"] ** 2 for name in self.density.detectors)
-        return np.asarray(np.sqrt(np.maximum(squares + 2 * self.density.log_density(batch), 0)))
+        triggers = {name: batch[name] for name in self.density.detectors}
+        squares = sum(own["single"] ** 2 for own in triggers.values())
+        return np.asarray(np.sqrt(np.maximum(squares + 2 * self.density.log_density(batch, triggers), 0)))
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -285,10 +286,10 @@ class _ExpFit(_Rank):
         return np.asarray(np.maximum(bound, self.floor / len(self.fits)) + _ROUNDING)
 
     def __call__(self, batch: Batch) -> Floats:
-        triggers = [batch[name] for name in self.fits]
-        total = sum(own["term"] for own in triggers)
+        triggers = {name: batch[name] for name in self.fits}
+        total = functools.reduce(np.add, (own["term"] for own in triggers.values()))
         if self.benchmarks is not None:
-            total += functools.reduce(np.minimum, (own["volume"] for own in triggers))
+            total += functools.reduce(np.minimum, (own["volume"] for own in triggers.values()))
         if self.density is not None:
-            total += self.density.log_density(batch)
+            total += self.density.log_density(batch, triggers)
         return np.asarray(np.maximum(total, self.floor))
