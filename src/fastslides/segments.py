@@ -63,7 +63,19 @@ class Segments:
 
     @classmethod
     def from_ticks(cls, pairs: Any, *, tick: float = NANOSECOND) -> Segments:
-        """Segments whose edges are integer counts of `tick` seconds."""
+        """Segments whose edges are integer counts of `tick` seconds.
+
+        Parameters
+        ----------
+        pairs
+            ``(start, end)`` in ticks, in any order.
+        tick
+            The length of one tick in seconds.
+
+        Returns
+        -------
+        Segments
+        """
         edges = _as_pairs(checked_ticks(pairs, "segments"), "segments")
         tick = checked_tick(tick)
         return cls._of(_coalesce(edges, tick, "segments"), tick)

@@ -50,6 +50,10 @@ class Slides:
         block
             Cut rings into equal parts of at most this many seconds, so that no shift is longer.
 
+        Returns
+        -------
+        Slides
+
         Examples
         --------
         >>> Slides.regular(step=0.1, count=1000)
@@ -78,6 +82,17 @@ class Slides:
         """One slide for each mapping from detector to seconds. A detector left out is not shifted.
 
         These cost time in proportion to slides times triggers, so prefer `regular` for many slides.
+
+        Parameters
+        ----------
+        offsets
+            The seconds to add to each detector's times, for each slide. `read_slides` reads them from a file.
+        circular, block
+            As for `regular`, but these slides are linear by default.
+
+        Returns
+        -------
+        Slides
 
         Examples
         --------

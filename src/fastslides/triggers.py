@@ -84,7 +84,23 @@ class Triggers:
     ) -> Triggers:
         """Triggers whose times are integer counts of `tick` seconds.
 
-        `segments` and `vetoes` are still in seconds, unless made by `Segments.from_ticks`.
+        Parameters
+        ----------
+        ticks
+            Integers below 2**62, in any order.
+        columns, segments, vetoes
+            As for `Triggers`. Segments and vetoes are still in seconds, unless made by `Segments.from_ticks`.
+        tick
+            The length of one tick in seconds, such as ``1e-12`` or ``1 / 16384``.
+
+        Returns
+        -------
+        Triggers
+
+        Examples
+        --------
+        >>> Triggers.from_ticks([8192], tick=1 / 16384).times.tolist()
+        [0.5]
         """
         self = cls.__new__(cls)
         counts = _one_dimensional(checked_ticks(ticks, "ticks"), "ticks")

@@ -1,5 +1,7 @@
 """HDF5, ROOT, Parquet and NumPy files, written with their own libraries."""
 
+import importlib.util
+import os
 import subprocess
 import sys
 import tracemalloc
@@ -11,9 +13,12 @@ import pytest
 import uproot
 
 import fastslides as fs
+from fastslides.cli import main
+from fastslides.errors import collecting_warnings
 from fastslides.io import describe, detectors_in
 from fastslides.io.column_finder import ColumnChoice
 from fastslides.io.trigger_reader import Reading
+from fastslides.triggers import places_in_files
 
 TIMES = 1e9 + np.array([3.5, 1.25, 2.125, 7.0, 5.5])
 SNR = np.array([6.0, 9.0, 5.0, 8.0, 7.0])
@@ -225,3 +230,124 @@ def test_a_job_that_found_nothing_still_takes_part(tmp_path):
     detectors = {"H1": fs.read_triggers(empty), "L1": fs.read_triggers(full)}
     network = fs.Network(detectors, 0.1, cuts=[fs.Equal("template_id")], rank=fs.Quadrature("snr"))
     assert (len(network.zero_lag()), network.zero_lag_livetime) == (0, 10)
+
+
+def test_pycbc_live_is_told_from_offline_files(tmp_path):
+    chisq = {"chisq": np.full(5, 30.0), "chisq_dof": np.full(5, 16)}
+    path = write_hdf5(tmp_path / "H1-INSPIRAL-1000000000-8.hdf", pycbc(**chisq))
+    offline = fs.read_triggers(path, columns=["newsnr"])
+    assert (offline["newsnr"].tolist(), offline.segments) == (SNR.tolist(), None)
+    with h5py.File(path, "r+") as file:
+        file.attrs["num_live_detectors"] = 1
+    down = write_hdf5(tmp_path / "H1-X-1000000008-8.hdf", {"H1/gates": RECORDS[:0]})
+    live = fs.read_triggers([path, down], "H1", columns=["reduced_chisq"])
+    assert (live["reduced_chisq"].tolist(), live.segments.duration) == ([30] * 5, 8)
+
+
+def test_sgnax_leaves_out_empty_bins(tmp_path):
+    bins = RECORDS.copy()
+    bins["snr"][1] = np.nan
+    path = write_hdf5(tmp_path / "H1-SGNAX_TIMESERIES-0-40.h5", {"MAIN/0_20": bins, "MAIN/20_20": bins})
+    triggers = fs.read_triggers(path, "H1:MAIN", columns=[])
+    assert places_in_files(triggers, np.arange(8))["row"].tolist() == [0, 2, 3, 4, 5, 7, 8, 9]
+
+
+@pytest.mark.parametrize("format", ["fixed", "table"])
+@pytest.mark.parametrize("index", [[], ["time"], ["id", "time"]])
+def test_pandas_hdf5(tmp_path, format, index):
+    pytest.importorskip("tables")
+    frame = pd.DataFrame(
+        {"time": pd.date_range("2020-01-01", periods=3, freq="1001ns", tz=None if index[1:] else "Asia/Tokyo")}
+    )
+    frame = frame.assign(snr=SNR[:3], id=2**60 + np.arange(3), ifo=["H1", "L1", "H1"], note=["é", "b", None], ok=True)
+    frame = frame.assign(kind=pd.Categorical(["x", "y", None])) if format == "table" else frame
+    (frame.set_index(index) if index else frame).to_hdf(tmp_path / "a.h5", key="run/events", format=format)
+    found, expected = (fs.read_triggers(source, "H1").to_table() for source in (tmp_path / "a.h5", frame))
+    assert {name: own.tolist() for name, own in found.items()} == {name: own.tolist() for name, own in expected.items()}
+
+
+def test_a_pickle_in_a_pandas_file_runs_nothing(tmp_path):
+    pytest.importorskip("tables")
+    pd.DataFrame(COLUMNS).to_hdf(tmp_path / "a.h5", key="a")
+    with h5py.File(tmp_path / "a.h5", "r+") as file:
+        file["a/block0_values"].attrs["value_type"] = np.bytes_(f"cos\nmkdir\n(V{tmp_path / 'made'}\ntR.")
+    assert len(fs.read_triggers(tmp_path / "a.h5")) == 5
+    assert not (tmp_path / "made").exists()
+
+
+def test_pytables_times_and_filters(tmp_path):
+    tables = pytest.importorskip("tables")
+    columns = {"time": tables.Time64Col(pos=0), "whole": tables.Time32Col(pos=1), "snr": tables.Float32Col(pos=2)}
+    for name, library in ("a.h5", "zlib"), ("b.h5", "blosc"):
+        with tables.open_file(tmp_path / name, "w", filters=tables.Filters(1, library)) as file:
+            file.create_table("/", "events", columns).append([(1.5e9 + 0.25, 15, 6), (-1.5, 16, 7)])
+            file.root.events.cols.snr.create_index()
+    triggers = fs.read_triggers(tmp_path / "a.h5")
+    assert (triggers.times.tolist(), triggers["whole"].tolist()) == ([1.5e9 + 0.25, -1.5], [15, 16])
+    if not importlib.util.find_spec("hdf5plugin"):
+        with pytest.raises(fs.InputError, match=r"compressed with blosc.*pip install hdf5plugin"):
+            fs.read_triggers(tmp_path / "b.h5")
+
+
+@pytest.mark.filterwarnings("ignore:Stored array in format 3.0")
+def test_field_names_outside_latin_1(tmp_path):
+    np.savez(tmp_path / "a.npz", np.rec.fromarrays([TIMES, SNR], names=["time", "χ²"]))
+    assert fs.read_triggers(tmp_path / "a.npz")["χ²"].tolist() == SNR.tolist()
+
+
+def test_a_path_through_a_link_opens_one_file(tmp_path, monkeypatch):
+    (tmp_path / "deep/inner").mkdir(parents=True)
+    (tmp_path / "link").symlink_to(tmp_path / "deep/inner")
+    np.save(tmp_path / "x.npy", [1.0])
+    np.save(tmp_path / "deep/x.npy", [2.0])
+    monkeypatch.chdir(tmp_path)
+    source = fs.open_triggers("link/../x.npy")
+    monkeypatch.chdir("deep/inner")
+    assert source.read().times.tolist() == [2]
+
+
+@pytest.mark.parametrize("row", [0, 50_000, -1])
+def test_a_files_identity_follows_its_content(tmp_path, row):
+    times, identities = np.arange(100_000.0), []
+    for change in 0, 0, 0.5:
+        times[row] += change
+        np.save(tmp_path / "a.npy", times)
+        identities.append(fs.open_triggers(tmp_path / "a.npy")._identity())
+    assert identities[0] == identities[1] != identities[2]
+
+
+@pytest.mark.skipif(not os.path.isdir("/proc/self/task"), reason="counts threads through /proc")
+def test_one_thread_is_one_thread(tmp_path):
+    for kind in "Parquet", "ROOT", "PyCBC HDF":
+        WRITERS[kind](tmp_path / kind)
+    (tmp_path / "text").write_text("time\n" + "1.25\n" * 10**6)
+    code = """if True:
+        import os, sys, threading, fastslides, h5py, pyarrow.parquet, uproot
+        before, threading.Thread.start = len(os.listdir("/proc/self/task")), None
+        for path in sys.argv[1:]:
+            fastslides.read_triggers(path, threads=1)
+        print(len(os.listdir("/proc/self/task")) - before)"""
+    assert subprocess.check_output([sys.executable, "-c", code, *tmp_path.iterdir()], text=True) == "0\n"
+
+
+def test_inspect_goes_on_and_knows_other_files(tmp_path, capsys):
+    (tmp_path / "1.csv").write_text("peak,Time [ms]\n3,1500\n")
+    (tmp_path / "2.csv").write_bytes(b"\0\1\2")
+    write_hdf5(tmp_path / "3.hdf", {"mass1": SNR, "mass2": SNR, "template_duration": SNR})
+    result = fs.Network({"A": TIMES, "B": TIMES}, 0.2, segments=[(1e9, 1e9 + 9)])
+    with collecting_warnings():
+        result.background(fs.Slides.regular(count=2)).save(tmp_path / "4.h5")
+    for files in sorted(map(str, tmp_path.iterdir())), [str(tmp_path / "*")]:
+        assert main(["inspect", *files]) == 1
+        shown = capsys.readouterr().out
+        for part in (
+            "time = Time [ms]",
+            "ms, as the file says",
+            "from 1.5",
+            "2.csv is neither",
+            "5 templates",
+            "livetime 18",
+        ):
+            assert part in shown
+    with pytest.raises(fs.InputError, match="saved fastslides Background"):
+        fs.read_triggers(tmp_path / "4.h5")

@@ -112,3 +112,21 @@ def test_flags_without_nanoseconds_in_a_misnamed_compressed_file(document):
         fs.read_segments(path, "DOWN")
     with pytest.raises(fs.InputError, match="no triggers, only segments"):
         fs.read_triggers(path)
+
+
+@pytest.mark.parametrize("programs", ['0,"power",1,"power",2,"tidy"', '0,"power",1,"power",2,"burca"', None])
+@pytest.mark.parametrize("ifos", ["H1", "H1,L1"])
+def test_without_triggers_a_row_over_the_jobs_is_no_livetime(document, programs, ifos):
+    path = document(
+        table("process", "process_id:int_8s program:lstring", programs) if programs else "",
+        table("search_summary", SUMMARY, f'"p:0","H1",0,100,"p:1","H1",900,1000,"p:2","{ifos}",0,1000'),
+        table("sngl_burst", BURST, ""),
+    )
+    assert fs.read_triggers(path, "H1").segments.duration == 200
+
+
+def test_null_times_matter_only_in_the_triggers_own_job(document):
+    jobs = table("search_summary", SUMMARY, '"p:0","H1",0,10,"p:1","H1",,,')
+    assert fs.read_triggers(document(jobs, table("sngl_burst", BURST, '"p:0","H1",5,0,6,"x"'))).segments.duration == 10
+    with pytest.raises(fs.InputError, match="a time in search_summary"):
+        fs.read_triggers(document(jobs, table("sngl_burst", BURST, '"p:1","H1",5,0,6,"x"')))

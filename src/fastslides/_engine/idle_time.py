@@ -98,8 +98,8 @@ def idle_stretches(ticks: Ints, live: Segments) -> tuple[float, Sequence[float]]
     times, lived = in_livetime(ticks)
     if len(times) < _FEWEST_TRIGGERS:
         return None
-    # Looking at every 16th trigger passes over a few strays in the idle time.
-    for every in (1, 16) if len(times) >= 16 * _FEWEST_TRIGGERS else (1,):
+    # Looking at only some triggers passes over strays in the idle time, and evens out the gaps elsewhere.
+    for every in (own for own in (1, 4, 16, 64) if len(times) >= own * _FEWEST_TRIGGERS):
         marks = np.concatenate([[0], lived[::every], lived[-1:], [total]])
         gaps = np.diff(marks) * live.tick
         ordered = np.sort(gaps)[::-1]
@@ -109,7 +109,7 @@ def idle_stretches(ticks: Ints, live: Segments) -> tuple[float, Sequence[float]]
             if not busy.any() or idle < _IDLE_SHARE * total * live.tick:
                 continue
             usual = (busy**2).sum() / busy.sum()
-            is_alone = np.count_nonzero(busy) == 1 and (usual >= 10 or len(times) >= 1000)
+            is_alone = every == 1 and count <= 2 and np.count_nonzero(busy) == 1 and (usual >= 10 or len(times) >= 1000)
             strays = count - np.count_nonzero(busy) - 1
             is_empty = strays / idle <= _IDLE_RATE * (len(gaps) - count) / busy.sum()
             if is_empty and usual > 5 * ordered[count] and (usual > _LONGEST_BUNCH or is_alone):

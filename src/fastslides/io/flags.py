@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 from ..errors import InputError, warn
 from ..segments import Segments
 from .detector_rows import NothingForError
-from .labels import Label, detectors_named, is_site, key, site_of
+from .labels import detectors_named, is_site, key, site_of
 from .raw_table import RawTable, listed
 from .segment_table import segments_in
 from .units import Unit
@@ -29,13 +30,14 @@ class Flag:
 
     @classmethod
     def named(cls, text: str, *segments: Any) -> Flag:
-        """From "H1:NAME:1", or any part of that."""
-        detectors, name, version = [*text.split(":", 2), "", ""][:3]
-        if not name and len(text) != 2:
-            detectors, name = "", text
-        elif name.isdigit() and not version and not detectors_named(detectors):
-            detectors, name, version = "", detectors, name
-        return cls(detectors, name, version, *segments)
+        """From "H1:NAME:1", or any part of that. Alone, a label such as O3 or DQ is no detector."""
+        owner, colon, rest = text.partition(":")
+        if not (detectors_named(owner.upper()) and colon and not rest.isdigit()) and not re.fullmatch(
+            r"([HLVKG]\d)+", text
+        ):
+            owner, rest = "", text
+        name, _, version = rest.rpartition(":")
+        return cls(owner, *((name, version) if name and version.isdigit() else (rest, "")), *segments)
 
     def __str__(self) -> str:
         return ":".join(filter(None, (self.detectors, self.name, self.version)))
@@ -66,13 +68,11 @@ def flags_for(origin: str, flags: Sequence[Flag], name: str | None, detector: st
     fitting = [flag for flag in flags if name is None or flag.is_called(name)]
     if detector is not None:
         site = site_of(detector)
-        own = [flag for flag in fitting if key(flag.detectors) == key(site)]
+        own = [flag for flag in fitting if key(site) in (key(flag.detectors), key(str(flag)))]
         if is_site(site):
             own = [flag for flag in fitting if flag in own or flag.applies_to(site)]
         # A flag may be another detector's if its name was given with that detector.
-        if own or (
-            is_site(site) and not (name and ":" in name and Label.of(name).site != name and is_site(site_of(name)))
-        ):
+        if own or (is_site(site) and not Flag.named(name or "", Segments).detectors):
             fitting = own
     if not fitting:
         asked = " ".join(filter(None, [name and f"named {name!r}", detector and f"for {detector}"]))

@@ -269,13 +269,16 @@ class ArrayColumn(RawColumn):
         return Values(numbers)
 
     def texts(self) -> tuple[list[str], Ints]:
-        array = self.values().filled()
-        if array.dtype.kind != "O":
+        array = self.content.filled()
+        if array.dtype.kind in "fiubM":
             distinct, codes = np.unique(array, return_inverse=True)
-            return list(map(str, distinct.tolist())), codes
-        known: dict[str, int] = {}
-        codes = np.array([known.setdefault(_as_text(value), len(known)) for value in array], np.int64)
-        return list(known), codes
+            return list(map(str, distinct)), codes
+        cells = array.tolist()
+        try:
+            known = {cell: code for code, cell in enumerate(dict.fromkeys(cells))}
+        except TypeError:
+            raise self.refusal(0, "give one word or number in each row") from None
+        return list(map(_as_text, known)), np.fromiter(map(known.__getitem__, cells), np.int64, len(cells))
 
     def shown(self, row: int) -> str:
         array, missing = self.content

@@ -12,7 +12,6 @@ import numpy as np
 from .._util.ticks import NANOSECOND
 from ..errors import InputError, warn
 from ..segments import Segments, as_segments, came_from_dates, marked_as_dates
-from .contents import Contents
 from .detector_rows import DetectorFilter, NothingForError, labels_of
 from .flags import Flag, choose_flags, flags_for
 from .formats import opened
@@ -119,37 +118,12 @@ def _read_one(source: Any, asked: _Asked) -> Segments:
             if asked.unit and not contents.takes_unit and asked.unit.contradicts(SECONDS):
                 raise InputError(f"unit is {asked.unit.name}, but {origin} is in seconds: leave out `unit`")
             return _of_flags(origin, contents.flags, asked)
-        return _of_tables(origin, contents, asked)
+        return _of_tables(origin, contents.tables, asked)
 
 
-def _of_tables(origin: str, contents: Contents, asked: _Asked) -> Segments:
-    tables, detector = contents.tables, asked.detector
-    is_list = all(map(has_segment_names, tables))
-    if not is_list:
-        detector_filter = DetectorFilter(detector)
-        livetimes = [livetime_of(raw, rows.site, asked.unit) for raw, rows in detector_filter.among(tables)]
-        if known := [livetime for livetime in livetimes if livetime is not None]:
-            if asked.what == "vetoes":
-                raise InputError(f"{origin} holds triggers and their livetime, not vetoes: give a list of bad time")
-            if asked.flag is not None:
-                raise InputError(f"{origin} has no named flags, so none is {asked.flag!r}: leave out `flag`")
-            return union(known)
-        if any((any(raw.names) and raw.detector) or (raw.is_blank and raw.detector) for raw in tables):
-            detector_filter.finish(origin)
-            raise InputError(f"{origin} holds triggers, and does not record their livetime: give a segment list")
-    # A list that names no channel is its whole site's.
-    if detector and not any(label.channel for raw in tables for label in labels_of(raw).labels):
-        detector = site_of(detector)
-    detector_filter = DetectorFilter(
-        detector or (site_of(asked.flag) if asked.flag and asked.flag[2:3] == ":" else None)
-    )
-    flags = [
-        dataclasses.replace(flag, detectors=flag.detectors or rows.site or "")
-        for raw, rows in detector_filter.among(tables)
-        for label, segments in labelled_segments(raw, asked.unit, rows).items()
-        for flag in [Flag.named(label or _flag_of_whole(raw, asked.flag), lambda segments=segments: segments)]
-    ]
-    detector_filter.finish(origin)
+def _of_tables(origin: str, tables: Sequence[RawTable], asked: _Asked) -> Segments:
+    livetime = None if all(map(has_segment_names, tables)) else _livetime(origin, tables, asked)
+    flags = _listed_flags(origin, tables, asked) if livetime is None else [Flag("", "", "", lambda: livetime)]
     if asked.flag is not None and not any(flag.name for flag in flags):
         raise InputError(f"{origin} has no named flags, so none is {asked.flag!r}: leave out `flag`")
     chosen = flags_for(origin, flags, asked.flag, asked.detector) if flags else []
@@ -158,18 +132,44 @@ def _of_tables(origin: str, contents: Contents, asked: _Asked) -> Segments:
     return union([flag.segments(origin) for flag in chosen])
 
 
+def _livetime(origin: str, tables: Sequence[RawTable], asked: _Asked) -> Segments | None:
+    """That of a trigger file; None if the tables may be lists of segments."""
+    if not any(raw.detector or raw.segments is not None or raw.idle_detectors() for raw in tables):
+        return tables[0].livetime(None) if tables else None
+    detector_filter = DetectorFilter(asked.detector)
+    livetimes = [livetime_of(raw, rows.site, asked.unit) for raw, rows in detector_filter.among(tables)]
+    detector_filter.finish(origin)
+    if known := [livetime for livetime in livetimes if livetime is not None]:
+        if asked.what == "vetoes":
+            raise InputError(f"{origin} holds triggers and their livetime, not vetoes: give a list of bad time")
+        return union(known)
+    if any(raw.is_blank or len(raw.names) < 2 or any(raw.names) for raw in tables):
+        raise InputError(f"{origin} holds triggers, and does not record their livetime: give a segment list")
+    return None
+
+
+def _listed_flags(origin: str, tables: Sequence[RawTable], asked: _Asked) -> list[Flag]:
+    """A flag for each label in the detector's rows. Unlike other flags, all count if none is asked for."""
+    detector = asked.detector or (asked.flag and Flag.named(asked.flag, Segments).detectors) or None
+    if detector and not any(label.channel for raw in tables for label in labels_of(raw).labels):
+        detector = site_of(detector)  # a list that names no channel is its whole site's
+    detector_filter, flags = DetectorFilter(detector), []
+    for raw, rows in detector_filter.among(tables):
+        for label, segments in labelled_segments(raw, asked.unit, rows).items():
+            flag = Flag.named(label or _flag_of_whole(raw, asked.flag), functools.partial(segments_in, segments))
+            flags.append(dataclasses.replace(flag, detectors=flag.detectors or rows.site or ""))
+    detector_filter.finish(origin)
+    return flags
+
+
 def _flag_of_whole(raw: RawTable, asked: str | None) -> str:
     """The flag that a list says it holds. A file's name leaves out the version."""
     if isinstance(said := raw.metadata.get("flag"), str):
         return said
     if asked is None or (name := FileName.of(raw.origin)) is None:
         return ""
-    flag = Flag.named(asked, Segments)
-    return (
-        f"{flag.name}:{flag.version}".rstrip(":")
-        if key(flag.name) in (key(name.description), name.channel)
-        else name.description
-    )
+    flag = dataclasses.replace(Flag.named(asked, Segments), detectors="")
+    return str(flag) if key(flag.name) in (key(name.description), name.channel) else name.description
 
 
 def _of_flags(origin: str, flags: Sequence[Flag], asked: _Asked) -> Segments:
@@ -193,4 +193,5 @@ def _flag_in_memory(name: str, value: Any, asked: _Asked) -> Flag:
         return table_of_pairs(own, asked.unit) or as_segments(own, NANOSECOND, asked.what or "segments")
 
     parts = (getattr(value, "active", value), getattr(value, "known", None) or ())
-    return Flag.named(name, *(functools.partial(pairs, own) for own in parts))
+    active, known = (functools.partial(pairs, own) for own in parts)
+    return Flag(name, "", "", active, known) if len(name) == 2 else Flag.named(name, active, known)

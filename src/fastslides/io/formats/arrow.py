@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import json
+import re
 from typing import Any
 
 import numpy as np
 
+from ..._util.types import Column
 from ..raw_column import Values, spread
 from ..raw_table import RawTable, plain_metadata
 from . import astropy_tables
@@ -15,10 +17,36 @@ from . import astropy_tables
 def values_of(column: Any) -> Values:
     if hasattr(column.type, "index_type"):  # a pandas category
         column = column.cast(column.type.value_type)
-    present = np.asarray((column.drop_null() if column.null_count else column).to_numpy(zero_copy_only=False))
     if not column.null_count:
-        return Values(present)
-    return spread(present, np.asarray(column.is_null().to_numpy(zero_copy_only=False)))
+        return Values(_array(column))
+    return spread(_array(column.drop_null()), _array(column.is_null()))
+
+
+def _array(column: Any) -> Column:
+    """Of a column without nulls. Arrow's own conversion imports pandas, which is slow and may start threads."""
+    kind = str(column.type)
+    if kind == "bool":
+        return _array(column.cast("uint8")).view(bool)
+    if len(column) and "string" in kind:
+        encoded = _whole(column.dictionary_encode())
+        return np.array(encoded.dictionary.to_pylist(), object).take(_array(encoded.indices))
+    dtype = re.sub(r"^timestamp(\[\w+).*", r"M8\1]", kind.replace("duration", "m8"))
+    if not len(column) or not re.fullmatch(r"u?int\d+|float|double|[Mm]8\[\w+\]", dtype):
+        return np.asarray(column.to_numpy(zero_copy_only=False))
+    column = _whole(column)
+    return np.frombuffer(column.buffers()[1], "f4" if dtype == "float" else dtype, column.offset + len(column))[
+        column.offset :
+    ]
+
+
+def _whole(column: Any) -> Any:
+    return (
+        column
+        if not hasattr(column, "chunks")
+        else column.chunk(0)
+        if column.num_chunks == 1
+        else column.combine_chunks()
+    )
 
 
 def with_schema(raw: RawTable, schema: Any) -> RawTable:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import posixpath
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -45,7 +46,7 @@ def _contents(file: Any, origin: str, table: str | None) -> Contents:
 
 
 def _refuse_other_kinds(file: Any, origin: str) -> None:
-    if "format_version" in file.attrs and (said := attributes_of(file)).get("format") == "fastslides":
+    if "format_version" in file.attrs and (said := attributes_of(file, re.compile(""))).get("format") == "fastslides":
         kind = f"saved fastslides {said.get('kind', 'result')}"
         facts = [
             f"{name} {float(said[name]):.15g}" for name in ("count", "livetime", "rate", "rate_error") if name in said
@@ -126,6 +127,6 @@ def _plain_table(node: Any, origin: str) -> RawTable:
         raw = table_of_array(origin, _FORMAT, dataset(node), posixpath.basename(node.name))
     else:
         raw = pandas_hdf.table(node, origin) if "pandas_type" in node.attrs else table_of_group(origin, _FORMAT, node)
-    raw.metadata = plain_metadata(*(attributes_of(own) for own in (node, node.parent, node.file)))
+    raw.metadata = plain_metadata(*(attributes_of(own) for own in dict.fromkeys([node, node.parent, node.file["/"]])))
     header = node.file.get(node.name + _ASTROPY_HEADER)
     return astropy_tables.decoded(raw, None if header is None else b"\n".join(header[()]).decode())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import re
 from collections.abc import Collection
 from typing import Any
 
@@ -12,14 +13,17 @@ from ..._util.types import Column
 from ...errors import InputError
 from ..raw_table import ArrayTable, plain_metadata, table_of_columns
 
+#: The attributes that may name a unit, a time scale, a channel or a flag. Reading all would take longer than the rows.
+_TELLING = re.compile(r"(?i)unit|^(time.?s|channel|mstreamname$|ifo$|detector$|flag$|name$)")
+
 
 def is_dataset(node: Any) -> bool:
     return hasattr(node, "shape")
 
 
-def attributes_of(node: Any) -> dict[str, Any]:
+def attributes_of(node: Any, names: re.Pattern[str] = _TELLING) -> dict[str, Any]:
     found = {}
-    for name in node.attrs:
+    for name in filter(names.search, node.attrs):
         with contextlib.suppress(TypeError, OSError):  # a type that NumPy lacks holds no name and no unit
             found[name] = node.attrs[name]
     return plain_metadata(found)

@@ -129,6 +129,9 @@ class _StandIn:
     def __init__(self, *arguments: Any) -> None:
         self.state: Any = None
 
+    def __call__(self, *arguments: Any) -> _StandIn:
+        return self
+
     def __setstate__(self, state: Any) -> None:
         self.state = state
 
