@@ -4,17 +4,22 @@ from __future__ import annotations
 
 import contextlib
 import re
+import zlib
 from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
+from ..._util import parallel
 from ..._util.types import Column
 from ...errors import InputError
 from ..raw_table import ArrayTable, plain_metadata, table_of_columns
 
 #: The attributes that may name a unit, a time scale, a channel or a flag. Reading all would take longer than the rows.
 _TELLING = re.compile(r"(?i)unit|^(time.?s|channel|mstreamname$|ifo$|detector$|flag$|name$)")
+_BYTES_WORTH_A_THREAD = 1 << 19
+#: In HDF5's codes: gzip, alone or after the bytes are shuffled.
+_SHUFFLE_AND_GZIP = ([1], [2, 1])
 
 
 def is_dataset(node: Any) -> bool:
@@ -65,25 +70,60 @@ class _Dataset:
             return self._read(rows)
 
     def _read(self, rows: slice) -> Column:
+        start, stop, _ = rows.indices(self.shape[0])
+        threads = min(parallel.resolve_threads(None), (stop - start) * self.dtype.itemsize // _BYTES_WORTH_A_THREAD)
+        if threads > 1 and self.ndim == 1 and self.dtype.kind in "fiu" and self._filters() in _SHUFFLE_AND_GZIP:
+            # HDF5 itself knows what to do about a chunk that is absent, damaged or stored as it is.
+            with contextlib.suppress(zlib.error, OSError, RuntimeError, ValueError):
+                return self._inflated(start, stop, threads)
         return np.asarray(self._node[rows])
+
+    def _filters(self) -> list[int]:
+        options = self._node.id.get_create_plist()
+        return [options.get_filter(number)[0] for number in range(options.get_nfilters())]
+
+    def _inflated(self, start: int, stop: int, threads: int) -> Column:
+        """HDF5 unpacks on one thread, and that is most of the time that PyCBC's files take to read."""
+        (chunk,), width, is_shuffled = self.chunks, self.dtype.itemsize, self._node.shuffle
+        values = np.empty(stop - start, self.dtype)
+        target, step = (
+            values.view(np.uint8).reshape(-1, width),
+            chunk * -(-_BYTES_WORTH_A_THREAD // (2 * chunk * width)),
+        )
+
+        def unpack(_: object, first: int) -> None:
+            packed = [self._node.id.read_direct_chunk((own,)) for own in range(first, min(first + step, stop), chunk)]
+            if any(skipped for skipped, _ in packed):
+                raise ValueError
+            data = np.frombuffer(b"".join([zlib.decompress(own, bufsize=chunk * width) for _, own in packed]), np.uint8)
+            planes = (
+                data.reshape(len(packed), width, chunk)
+                if is_shuffled
+                else data.reshape(len(packed), chunk, width).swapaxes(1, 2)
+            )
+            low, high = max(first, start), min(first + step, stop)
+            for byte in range(width):
+                target[low - start : high - start, byte] = planes[:, byte].ravel()[low - first : high - first]
+
+        with parallel.observing(None):
+            parallel.run(range(start - start % chunk, stop, step), lambda poll: poll, unpack, threads)
+        return values
 
     def _find_filters(self) -> bool:
         """Whether a compression filter was lacking, and is now there."""
         from h5py import h5z
 
-        options = self._node.id.get_create_plist()
-        filters = [options.get_filter(number) for number in range(options.get_nfilters())]
-        lacking = [own for own in filters if not h5z.filter_avail(own[0])]
-        if lacking:
-            with contextlib.suppress(ImportError):
-                import hdf5plugin  # noqa: F401 (importing it registers the filters)
-            for code, _, _, name in lacking:
-                if not h5z.filter_avail(code):
-                    raise InputError(
-                        f"{self._node.file.filename} is compressed with {name.decode(errors='replace') or code},"
-                        " which h5py lacks: pip install hdf5plugin"
-                    )
-        return bool(lacking)
+        if all(map(h5z.filter_avail, self._filters())):
+            return False
+        with contextlib.suppress(ImportError):
+            import hdf5plugin  # noqa: F401 (importing it registers the filters)
+        for number, code in enumerate(self._filters()):
+            if not h5z.filter_avail(code):
+                name = self._node.id.get_create_plist().get_filter(number)[3].decode(errors="replace") or code
+                raise InputError(
+                    f"{self._node.file.filename} is compressed with {name}, which h5py lacks: pip install hdf5plugin"
+                )
+        return True
 
 
 class _TimedDataset(_Dataset):

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import bisect
 import collections
+import contextlib
 import functools
 import re
 from collections.abc import Iterator, Sequence
@@ -10,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._util.ticks import NANOSECOND, scalar_to_ticks
+from ..._util.ticks import NANOSECOND, TICK_LIMIT, scalar_to_ticks
 from ..._util.types import Ints
 from ...errors import InputError
 from ...segments import Segments
@@ -194,10 +196,19 @@ class TriggerTable(RawTable):
                 if end > start:
                     jobs.append(_Job(program_of.get(process), detectors_named(_text(ifos)), start, end))
         if not programs and not networks:  # no trigger says which program is the search
-            jobs = [job for job in jobs if not job.sums_up(jobs)]
+            jobs.sort(key=lambda job: job.start)
+            starts = [job.start for job in jobs]
+            jobs = [
+                job
+                for job in jobs
+                if not job.sums_up(jobs[bisect.bisect_left(starts, job.start) : bisect.bisect(starts, job.end)])
+            ]
         return [(job.sites, (job.start, job.end)) for job in jobs]
 
     def _time(self, seconds: str | None, nanoseconds: str | None) -> int:
+        with contextlib.suppress(TypeError, ValueError):
+            if abs(ticks := int(seconds) * 10**9 + int(nanoseconds or 0)) < TICK_LIMIT:  # type: ignore[arg-type]
+                return ticks
         what = f"{self.origin}: a time in search_summary"
         return scalar_to_ticks(seconds, NANOSECOND, what) + scalar_to_ticks(nanoseconds or 0, 1, what)
 
