@@ -71,26 +71,30 @@ def _in_bands(
     bands = _split(int(table.first[used].min()), int(table.last[used].max()), count)
     inner = dataclasses.replace(prepared, threads=max(threads // len(bands), 1))
 
-    def work(poll: parallel.Poll, band: tuple[int, int]) -> None:
-        part, threshold = inner.with_slides(table.narrowed(*band)), least()
-        most = math.inf if needs_whole_slides and band[0] == band[1] else _OVERFULL * size
-        try:
-            with parallel.observing(None) if len(bands) > 1 else contextlib.nullcontext():
-                events = coincidences_of(part, None if threshold == -math.inf else threshold, most=most)
-        except TooManyError:
-            events = None
-        if events is not None:
-            relay(events, events.rank, poll)
-        elif band[0] < band[1]:
-            for narrower in _split(*band, 2 * _OVERFULL):
-                poll()
-                work(poll, narrower)
-        else:
-            stream(part, max(threshold, -sys.float_info.max), lambda poll: functools.partial(relay_batch, part, poll))
+    def work(poll: parallel.Poll, whole: tuple[int, int]) -> None:
+        waiting = [whole]
+        while waiting:
+            poll()
+            first, last = waiting.pop()
+            part, threshold = inner.with_slides(table.narrowed(first, last)), least()
+            most = math.inf if needs_whole_slides and first == last else _OVERFULL * size
+            try:
+                with parallel.observing(None) if len(bands) > 1 else contextlib.nullcontext():
+                    events = coincidences_of(part, None if threshold == -math.inf else threshold, most=most)
+            except TooManyError:
+                if first < last:
+                    waiting += _split(first, last, 2 * _OVERFULL)
+                else:
+                    stream(part, max(threshold, -sys.float_info.max), functools.partial(relay_batches, part))
+            else:
+                relay(events, events.rank, poll)
 
-    def relay_batch(part: Prepared, poll: parallel.Poll, batch: Events) -> None:
-        columns = list(np.ascontiguousarray(batch.rows[:, 1:].T))
-        relay(Coincidences(part.detectors, part.slide_table, part.ranking, columns), batch.ranks, poll)
+    def relay_batches(part: Prepared, poll: parallel.Poll) -> Callable[[Events], None]:
+        def receive(batch: Events) -> None:
+            columns = list(np.ascontiguousarray(batch.rows[:, 1:].T))
+            relay(Coincidences(part.detectors, part.slide_table, part.ranking, columns), batch.ranks, poll)
+
+        return receive
 
     parallel.run(bands, lambda poll: poll, work, threads)
 

@@ -63,8 +63,28 @@ def _events(record: Record) -> int:
 
 
 def _join(parts: Sequence[Record]) -> Record:
+    """Most triggers are dropped on the way, so only those that are left get all their columns back."""
     if len(parts) == 1:
         return parts[0]
+    full = [part.triggers for part in parts if isinstance(part, SignificanceRecord) and part.triggers is not None]
+    if len(full) < len(parts):
+        return _join_as_they_are(parts)
+    light, before = [], [0] * len(full[0])
+    for part, tables in zip(cast(Sequence[SignificanceRecord], parts), full, strict=True):
+        triggers = [{name: own[name] for name in ("index", "ticks", "input") if name in own} for own in tables]
+        for d, own in enumerate(triggers):
+            own["place"] = np.arange(before[d], before[d] + len(own["index"]), dtype=np.int32)
+            before[d] += len(own["index"])
+        light.append(dataclasses.replace(part, triggers=triggers))
+    joined = cast(SignificanceRecord, _join_as_they_are(light))
+    for own, tables in zip(joined.triggers or (), zip(*full, strict=True), strict=True):
+        places = own.pop("place")
+        for name in [name for name in tables[0] if name not in own and all(name in table for table in tables)]:
+            own[name] = join_rows([{name: table[name]} for table in tables])[name].take(places)
+    return joined
+
+
+def _join_as_they_are(parts: Sequence[Record]) -> Record:
     run, rings = joined_run(parts)
     places = [rings.starts.searchsorted(part.rings.starts) for part in parts]
     slide_count = max(part.slide_count for part in parts)

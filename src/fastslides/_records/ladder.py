@@ -19,7 +19,7 @@ from .candidates import clustered_candidates
 from .forms import Rung, SignificanceRecord, ZeroLag
 from .run import Settings
 
-_ROOM_FOR_OTHER_GROUPS = 1.5
+_ROOM_FOR_OTHER_GROUPS = 1.1
 
 
 def from_rank(rung: Rung, rank: float) -> Rung:
