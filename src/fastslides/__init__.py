@@ -17,6 +17,8 @@ from .planning import Forecast, Planner
 from .ranks import Bounded, Quadrature, Sum
 from .report import write_report
 from .results import Background, Estimate
+from .scan_result import Scan
+from .scanning import scan
 from .segments import Segments
 from .significance import Hierarchy, Louder, Significance
 from .slides import Slides
@@ -45,6 +47,7 @@ __all__ = [
     "Planner",
     "Quadrature",
     "Ratio",
+    "Scan",
     "Segments",
     "Significance",
     "Slides",
@@ -62,6 +65,7 @@ __all__ = [
     "read_segments",
     "read_slides",
     "read_triggers",
+    "scan",
     "simulate",
     "theory",
     "write_report",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import itertools
 from collections.abc import Callable, Generator, Sequence
 from typing import Any, Generic, Protocol, TypeVar
 
@@ -53,10 +54,12 @@ def workers_of(executor: Executor | None) -> int:
     return int(getattr(executor, "_max_workers", 0)) or parallel.resolve_threads(None)
 
 
-def run_on(executor: Executor | None, calls: Sequence[Call[Result]]) -> Generator[Result, None, None]:
-    """The results, in the order in which they are ready."""
+def run_on(
+    executor: Executor | None, calls: Sequence[Call[Result]], at_once: int | None = None
+) -> Generator[Result, None, None]:
+    """The results, in the order in which they are ready. At most `at_once` calls, with their data, are under way."""
     if executor is not None:
-        yield from _run_remotely(executor, calls)
+        yield from _run_remotely(executor, calls, at_once or len(calls))
         return
     for done, call in enumerate(calls):
         with parallel.as_share(done / len(calls), (done + 1) / len(calls)):
@@ -64,7 +67,7 @@ def run_on(executor: Executor | None, calls: Sequence[Call[Result]]) -> Generato
         yield result.pop()
 
 
-def _run_remotely(executor: Any, calls: Sequence[Call[Result]]) -> Generator[Result, None, None]:
+def _run_remotely(executor: Any, calls: Sequence[Call[Result]], at_once: int) -> Generator[Result, None, None]:
     import concurrent.futures
 
     client = executor if hasattr(executor, "get_executor") else None
@@ -88,11 +91,11 @@ def _run_remotely(executor: Any, calls: Sequence[Call[Result]]) -> Generator[Res
         pending[executor.submit(call.function, *data)] = (call, tries, data if client else None)
 
     pending: dict[concurrent.futures.Future[Result], tuple[Call[Result], int, object]] = {}
-    done = 0
+    done, waiting = 0, iter(calls)
     try:
-        for call in calls:
-            submit(call, 1)
-        while pending:
+        while done < len(calls):
+            for call in itertools.islice(waiting, at_once - len(pending)):
+                submit(call, 1)
             future = next(concurrent.futures.as_completed(pending))
             call, tries, _ = pending.pop(future)
             lost = future.cancelled() or isinstance(future.exception(), concurrent.futures.CancelledError)

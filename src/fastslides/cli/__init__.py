@@ -16,13 +16,14 @@ from .._util import parallel
 from .._util.progress import progress_bar
 from .._version import __version__
 from ..errors import collecting_warnings
-from . import background, demo, inspection, merge, outputs, paper, plan, pycbc, significance
+from . import background, demo, inspection, merge, outputs, paper, plan, pycbc, scan, significance
 from .terminal import Terminal
 
 _NOT_OPTIONS = {"run", "triggers", "files"}
 _COMMANDS = {
     "background": background,
     "significance": significance,
+    "scan": scan,
     "pycbc": pycbc,
     "plan": plan,
     "inspect": inspection,

@@ -198,8 +198,8 @@ def make_network(
         triggers: Any = (open_triggers if in_pieces else read_triggers)(
             paths,
             name,
-            segments=_segment_source(segments[name], name),
-            vetoes=_segment_source(vetoes[name], name),
+            segments=segment_source(segments[name], name),
+            vetoes=segment_source(vetoes[name], name),
             columns={"time": "time"} | dict(zip(needed, needed, strict=True)) | chosen_columns(arguments, name),
             **reading_options(arguments),
         )
@@ -255,7 +255,7 @@ def chosen_columns(arguments: argparse.Namespace, detector: str | None) -> dict[
     return functools.reduce(operator.or_, chosen, {})
 
 
-def _split_name(text: str) -> tuple[str | None, str]:
+def split_name(text: str) -> tuple[str | None, str]:
     name, equals, path = text.partition("=")
     if not equals or os.path.exists(text):
         return None, text
@@ -266,7 +266,7 @@ def _split_name(text: str) -> tuple[str | None, str]:
 
 def _trigger_files(arguments: argparse.Namespace) -> dict[str, list[str]]:
     files: dict[str, list[str]] = {}
-    for name, path in map(_split_name, arguments.triggers):
+    for name, path in map(split_name, arguments.triggers):
         names = detectors_in(path) if name is None else [name]
         if not names:
             raise InputError(f"{path} does not name its detector: give NAME={path}, and quote any glob")
@@ -282,12 +282,12 @@ def _check_names(given: Sequence[str | None], names: Sequence[str], option: str)
 
 
 def _by_detector(texts: Sequence[str], names: Sequence[str], option: str) -> dict[str, list[str]]:
-    given = [_split_name(text) for text in texts]
+    given = [split_name(text) for text in texts]
     _check_names([name for name, _ in given], names, option)
     return {name: [path for owner, path in given if owner in (None, name)] for name in names}
 
 
-def _segment_source(paths: Sequence[str], detector: str) -> Any:
+def segment_source(paths: Sequence[str], detector: str | None) -> Any:
     flagged = [path.rpartition("#") if "#" in path and not os.path.exists(path) else (path, "", "") for path in paths]
     if not any(flag for _, _, flag in flagged):
         return paths or None

@@ -30,11 +30,11 @@ class LabelledRows:
     def rows(self, block: Block) -> Bools | None:
         if not self.positions:
             return None
-        distinct, codes = _distinct_cells(block, self.positions)
+        distinct, codes = distinct_cells(block, self.positions)
         return np.array([cells in self.cells for cells in distinct], bool)[codes]
 
 
-def _distinct_cells(block: Block, positions: Sequence[int]) -> tuple[list[Cells], Ints]:
+def distinct_cells(block: Block, positions: Sequence[int]) -> tuple[list[Cells], Ints]:
     """The combinations of labels that occur in one or two columns, and which of them each row has."""
     (first, codes), *more = (block[position].labels() for position in positions)
     if not more or len(more[0][0]) == 1:
@@ -75,7 +75,7 @@ def labels_of(raw: RawTable, place: Place | None = None) -> TableLabels:
     )
     written: dict[Cells, Label] = {}
     for block in raw.blocks(found.positions, ROWS_AT_ONCE) if found.positions else ():
-        distinct, codes = _distinct_cells(block, found.positions)
+        distinct, codes = distinct_cells(block, found.positions)
         for code, cells in enumerate(distinct):
             own = (
                 Label()

@@ -20,16 +20,19 @@ def is_path(source: Any) -> bool:
     return isinstance(source, str | bytes | os.PathLike)
 
 
-def expand(source: Any, detector: str | None = None) -> list[Any]:
-    """The files that `source` stands for, as text; and its in-memory tables, as they are."""
+def expand(source: Any, detector: str | None = None, *, missing_ok: bool = False) -> list[Any]:
+    """The files that `source` stands for, as text; and its in-memory tables, as they are.
+
+    With `missing_ok`, a file that a cache lists need not exist.
+    """
     if is_path(source):
-        return list(_files(os.path.expanduser(os.fsdecode(source)), detector))
+        return list(_files(os.path.expanduser(os.fsdecode(source)), detector, missing_ok))
     if isinstance(source, set | frozenset) and all(map(is_path, source)):
         source = sorted(source, key=os.fsdecode)
     elif isinstance(source, Iterator):
         source = list(source)
     if type(source) in (list, tuple) and source and all(is_path(item) or is_table(item) for item in source):
-        return [each for item in source for each in expand(item, detector)]
+        return [each for item in source for each in expand(item, detector, missing_ok=missing_ok)]
     return [source]
 
 
@@ -44,7 +47,7 @@ def is_cache(content: FileBytes) -> bool:
     return entry is not None and bool(re.fullmatch(r"-|[A-Z][A-Z\d,+]*", entry[1]))
 
 
-def _files(pattern: str, detector: str | None) -> Iterator[str]:
+def _files(pattern: str, detector: str | None, missing_ok: bool) -> Iterator[str]:
     if "\0" in pattern or re.match(r"\w+://", pattern):
         raise InputError(f"{pattern!r} is not a local path: download the file, and give its path")
     paths = [pattern]
@@ -54,7 +57,7 @@ def _files(pattern: str, detector: str | None) -> Iterator[str]:
             raise InputError(f"no file matches {pattern}: check the pattern")
     for path in paths:
         if os.path.isfile(path) and is_cache(content := FileBytes(path, unpack=False)):
-            yield from _cached_files(content, detector)
+            yield from _cached_files(content, detector, missing_ok)
         elif os.path.isdir(path):
             yield from _parquet_files(path) or [path]
         else:
@@ -74,7 +77,7 @@ def _parquet_files(folder: str) -> list[str]:
     return files
 
 
-def _cached_files(cache: FileBytes, detector: str | None) -> list[str]:
+def _cached_files(cache: FileBytes, detector: str | None, missing_ok: bool) -> list[str]:
     paths = []
     for number, line in enumerate(cache.text.decode().split("\n"), 1):
         if not line.strip() or line.lstrip().startswith("#"):
@@ -88,7 +91,7 @@ def _cached_files(cache: FileBytes, detector: str | None) -> list[str]:
             continue
         path = _local_path(entry[2], place)
         beside = os.path.join(os.path.dirname(cache.path), path)
-        if not os.path.exists(beside) and not os.path.exists(path):
+        if not (missing_ok or os.path.exists(beside) or os.path.exists(path)):
             raise InputError(f"{place} names {path}, which does not exist: mend the cache")
         paths.append(beside if os.path.exists(beside) else path)
     if not paths:

@@ -268,16 +268,19 @@ class Reading:
             before += rows
             self._file_rows[file] += self._rows_before - rows_before
         self._has_rows = self._rows_before > 0
-        if self._undecided and self._filter:
-            warn(
-                f"{self._undecided} rows were left out because a column in {self._filter.text!r} is NaN or"
-                " empty there: fill in those values, or remove the rows"
-            )
+        self._warn_of_undecided()
         if not any_rows:
             others = self._wanted.others
             blank = {name: np.empty(0) for name in (_USUAL_COLUMNS if others is None else others)}
             yield Chunk(
                 0, Triggers._adopt(np.empty(0, np.int64), blank, None, None, self.tick) if empty is None else empty
+            )
+
+    def _warn_of_undecided(self) -> None:
+        if self._undecided and self._filter:
+            warn(
+                f"{self._undecided} rows were left out because a column in {self._filter.text!r} is NaN or"
+                " empty there: fill in those values, or remove the rows"
             )
 
     def livetime(self, given: Segments | None) -> Segments | None:
