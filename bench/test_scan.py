@@ -1,0 +1,119 @@
+"""`fastslides.scan` beside hveto, on the same triggers.
+
+hveto counts at zero lag alone, in one thread. Its windows are full widths, so it is given twice ours.
+"""
+
+import tracemalloc
+
+import h5py
+import numpy as np
+import pytest
+from hveto.core import find_max_significance
+
+import fastslides as fs
+from fastslides._util.parallel import resolve_threads
+
+START, DAY, TRIGGERS = 1_262_736_018, 86_400, 5000
+SEGMENTS = fs.Segments([(START, START + DAY)])
+WINDOWS, THRESHOLDS = (0.05, 0.1, 0.2, 0.5), (8, 10, 15, 25)
+HVETO = "hveto's `find_max_significance`"
+CORES = sorted({1, resolve_threads(None)})
+
+
+def rows(number):
+    """Channel 0 is the primary. A fifth of channel 7 goes with it."""
+    rng = np.random.default_rng(number)
+    table = np.zeros(TRIGGERS, [("time", float), ("frequency", float), ("snr", float)])
+    table["time"], table["snr"] = START + rng.uniform(0, DAY, TRIGGERS), 8 * (1 + rng.pareto(2, TRIGGERS))
+    if number == 7:
+        table["time"][:1000] = rows(0)["time"][::5] + rng.uniform(-0.09, 0.09, 1000)
+    return table[table["time"].argsort()]
+
+
+def triggers(number):
+    table = rows(number)
+    return fs.Triggers(table["time"], {"snr": table["snr"]}, SEGMENTS)
+
+
+def name(number):
+    return f"X1:AUX-{number}"
+
+
+def scan(primary, channels, **options):
+    return fs.scan(primary, channels, WINDOWS, THRESHOLDS, **options).to_table()
+
+
+@pytest.mark.parametrize("cores", CORES)
+def test_against_hveto(race, cores):
+    """Our side starts from plain arrays too."""
+    tables = {name(number): rows(number) for number in range(201)}
+    labelled = {}
+    for channel, table in tables.items():
+        labelled[channel] = np.rec.fromarrays(
+            [table["time"], table["frequency"], table["snr"], np.full(TRIGGERS, channel, "U12")],
+            names="time,frequency,snr,channel",
+        )
+    primary = labelled.pop(name(0))
+
+    def ours():
+        own = {
+            channel: fs.Triggers(table["time"], {"snr": table["snr"]}, SEGMENTS) for channel, table in tables.items()
+        }
+        return scan(own.pop(name(0)), own, threads=cores)
+
+    table, (winner, _) = race(
+        f"Scan of 200 channels, 300 slides, {cores} core{'s' * (cores > 1)}",
+        ours,
+        lambda: find_max_significance(primary, labelled, name(0), THRESHOLDS, [2 * own for own in WINDOWS], DAY),
+        HVETO,
+        10,
+    )
+    assert (table["channel"][0], 2 * table["window"][0], table["threshold"][0]) == (
+        winner.name,
+        winner.window,
+        winner.snr,
+    )
+
+
+def test_ten_times_the_channels(race):
+    primary, channels = triggers(0), [(name(number), triggers(number)) for number in range(1, 2001)]
+    race(
+        f"Scan of 2000 channels, {CORES[-1]} cores",
+        lambda: scan(primary, dict(channels)),
+        lambda: scan(primary, dict(channels[:200])),
+        "200 channels, times 10",
+        0.9,
+        peer_scale=10,
+    )
+
+
+def test_files_in_flat_memory(tmp_path, note, race):
+    """Omicron's files, and one of SNAX's that holds every channel."""
+    for number in range(1, 2001):
+        with h5py.File(tmp_path / f"X1-AUX_{number}_OMICRON-{START}-{DAY}.h5", "w") as file:
+            file["triggers"] = rows(number)
+            file["segments"] = np.array(list(SEGMENTS), [("start", float), ("end", float)])
+    primary, omicron = triggers(0), sorted(tmp_path.glob("*.h5"))
+    for count in (200, 2000):
+        with h5py.File(tmp_path / f"snax-{count}.hdf5", "w") as file:
+            for number in range(1, count + 1):
+                file[f"{name(number)}/{START}_{DAY}"] = rows(number)
+    for kind, source in (
+        ("Omicron files", lambda n: omicron[:n]),
+        ("one SNAX file", lambda n: tmp_path / f"snax-{n}.hdf5"),
+    ):
+        race(
+            f"Scan of 2000 channels in {kind}, {CORES[-1]} cores",
+            lambda source=source: scan(primary, source(2000)),
+            lambda source=source: scan(primary, source(200)),
+            "200 channels, times 10",
+            0.9,
+            peer_scale=10,
+        )
+        peaks = []
+        for count in (200, 2000):
+            tracemalloc.start()
+            scan(primary, source(count))
+            peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
+            tracemalloc.stop()
+        note(f"A scan of {kind} allocates at most {peaks[0]:.1f} MB for 200 channels, and {peaks[1]:.1f} MB for 2000.")
