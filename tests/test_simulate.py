@@ -119,3 +119,50 @@ def test_nothing_to_draw(rate, segments, sample_rate):
 def test_bad_input(arguments, message):
     with pytest.raises(fs.InputError, match=message):
         simulate.triggers(**{"rate": 1, "segments": [(0, 100)], "seed": 0, **arguments})
+
+
+@pytest.mark.parametrize("sample_rate", [None, 2048])
+def test_bunches_have_their_size_and_length(sample_rate):
+    options = {"seed": 5, "sample_rate": sample_rate, "bunch_length": 0.25}
+    centres = fs.simulate.triggers(0.002, [(0, 10**5)], **options).times
+    times = fs.simulate.triggers(0.002, [(0, 10**5)], bunch_size=(4, 10), **options).times
+    nearest = np.abs(times[:, None] - centres).argmin(axis=1)
+    assert (np.diff(times) >= 0).all()
+    assert set(np.bincount(nearest)) == set(range(4, 11))
+    assert 0.12 < np.abs(times - centres[nearest]).max() <= 0.125
+    if sample_rate:
+        assert np.abs(times * sample_rate - np.rint(times * sample_rate)).max() < 1e-5
+
+
+def test_a_bunch_stays_inside_the_segments():
+    triggers = fs.simulate.triggers(1, [(0, 10), (12, 20)], seed=1, bunch_size=9, bunch_length=8)
+    assert len(triggers) > 50
+    assert all(time in triggers.segments for time in triggers.times)
+
+
+def test_a_glitch_rings_neighbouring_templates_once_each():
+    triggers = fs.simulate.triggers(0, [(0, 10**6)], seed=2, snr=4, templates=200, glitch_rate=2e-4)
+    glitches = np.split(np.arange(len(triggers)), np.flatnonzero(np.diff(triggers.times) > 0.05) + 1)
+    assert len(glitches) == pytest.approx(200, abs=45)
+    for rows in glitches:
+        assert len(rows) >= 18
+        assert (np.diff(np.sort(triggers["template_id"][rows])) == 1).all()
+    peaks = np.array([triggers["snr"][rows].max() for rows in glitches])
+    assert triggers["snr"].min() >= 4
+    assert peaks.min() >= 6
+    assert np.mean(peaks > 12) == pytest.approx(0.25, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"bunch_size": 0}, "bunch_size is 0"),
+        ({"bunch_size": (5, 2)}, "fewest first"),
+        ({"bunch_length": -1}, "bunch_length is -1"),
+        ({"templates": 0}, "templates is 0"),
+        ({"glitch_rate": 0.1, "snr": 4}, "give `templates`"),
+    ],
+)
+def test_bad_bunches_are_refused(options, message):
+    with pytest.raises(fs.InputError, match=message):
+        fs.simulate.triggers(1, [(0, 10)], **options)

@@ -1,4 +1,4 @@
-"""Seeded Poisson triggers, and Monte Carlo trials on the real kernel."""
+"""Seeded triggers, Poisson or in bunches, and Monte Carlo trials on the real kernel."""
 
 from __future__ import annotations
 
@@ -31,6 +31,9 @@ Seed: TypeAlias = "int | np.random.Generator | None"
 MakeNetwork: TypeAlias = "Callable[[np.random.Generator], Network]"
 Measured = TypeVar("Measured")
 
+_GLITCH_LENGTH = 0.05  # seconds
+_GLITCH_WIDTH = 0.1  # of the bank
+
 
 def triggers(
     rate: float | Callable[[Floats], ArrayLike],
@@ -42,8 +45,12 @@ def triggers(
     frequency: tuple[float, float] | None = None,
     snr: float | None = None,
     vetoes: SegmentsLike | None = None,
+    bunch_size: int | tuple[int, int] = 1,
+    bunch_length: float = 0.0,
+    templates: int | None = None,
+    glitch_rate: float = 0.0,
 ) -> Triggers:
-    """Poisson triggers on `segments`, in order of time.
+    """Triggers on `segments`, in order of time: Poisson, in bunches, or from a template bank with glitches.
 
     Parameters
     ----------
@@ -65,6 +72,16 @@ def triggers(
         as in Gaussian noise.
     vetoes
         ``(start, end)`` pairs. Triggers are drawn inside them too, and stay in the table.
+    bunch_size
+        The triggers in each bunch, or ``(fewest, most)`` to draw that evenly. `rate` is then the rate of bunches.
+    bunch_length
+        The seconds over which a bunch's triggers are spread evenly. Those that leave the segments are lost.
+    templates
+        The size of a bank: add the column ``template_id``, uniform from 0. `rate` is that of the whole bank.
+    glitch_rate
+        Hertz of glitches, which need `templates` and `snr`. A glitch has a best template, where its SNR is at least
+        1.5 times the threshold, and above x with a chance that falls as ``1 / x**2``. The SNR falls off over a tenth
+        of the bank on each side. Every template in which it passes the threshold has a trigger, within 50 ms.
 
     Returns
     -------
@@ -79,33 +96,83 @@ def triggers(
     >>> late = triggers(lambda t: 2.0 * (t >= 900), [(0, 1000)], peak_rate=2, seed=1)
     >>> bool(late.times.min() >= 900)
     True
+    >>> len(triggers(0.01, [(0, 1000)], seed=1, bunch_size=5, bunch_length=0.01)) % 5
+    0
+    >>> sorted(triggers(1, [(0, 1000)], seed=1, snr=4, templates=100, glitch_rate=0.01).columns)
+    ['snr', 'template_id']
     """
     rng = _generator(seed)
     tick = min(segments.tick, NANOSECOND) if isinstance(segments, Segments) else NANOSECOND
     observing = as_segments(segments, tick, "segments")
     vetoed = None if vetoes is None else as_segments(vetoes, tick, "vetoes")
     highest = _highest_rate(rate, peak_rate)
-    period = None if sample_rate is None else _sample_period(sample_rate, tick)
+    period = Fraction(1) if sample_rate is None else _sample_period(sample_rate, tick)
     band = None if frequency is None else _band(frequency)
     threshold = None if snr is None else _not_negative(snr, "snr", "the lowest SNR")
 
-    expected = highest * observing.duration
+    fewest, most = _bunch_sizes(bunch_size)
+    length = _not_negative(bunch_length, "bunch_length", "seconds")
+    templates = None if templates is None else checked_count(templates, "templates")
+    glitch_rate = _not_negative(glitch_rate, "glitch_rate", "hertz")
+    if glitch_rate and not (templates and threshold):
+        raise InputError(
+            f"glitch_rate is {glitch_rate:g}, but glitches ring a bank: give `templates`, and `snr` above 0"
+        )
+
+    expected = (highest * most + glitch_rate * (templates or 0)) * observing.duration
     memory.require(48 * expected, f"about {expected:.3g} triggers", "give a lower rate or less time")
-    count = int(rng.poisson(expected))
-    if period is None:
-        ticks = _uniform_within(rng, observing.ticks, count)
-    else:
-        ticks = _uniform_on_grid(rng, observing, count, period)
-    if callable(rate) and count:
-        rates = _rates_at(rate, array_to_seconds(ticks, tick), highest)
-        ticks = ticks[rng.random(count) * highest < rates]
+    samples_a_second = float(1 / (period * _exact_tick(tick)))
+
+    def draw(hertz: float) -> Ints:
+        count = int(rng.poisson(hertz * observing.duration))
+        return _uniform_within(rng, _sample_ranges(observing, period), count)
+
+    def spread(samples: Ints, seconds: float) -> Ints:
+        reach = min(round(seconds * samples_a_second / 2), int(SPAN_LIMIT / period))
+        return samples + rng.integers(-reach, reach + 1, len(samples))
+
+    samples = draw(highest)
+    if callable(rate) and len(samples):
+        rates = _rates_at(rate, array_to_seconds(_ticks_of(samples, period), tick), highest)
+        samples = samples[rng.random(len(samples)) * highest < rates]
+    if most > 1:
+        samples = spread(np.repeat(samples, rng.integers(fewest, most + 1, len(samples))), length)
+    if glitch_rate:
+        glitches = draw(glitch_rate)
+        glitch, rung, loudness = _ring_bank(rng, len(glitches), templates or 1, threshold or 1)
+        samples = np.append(samples, spread(glitches[glitch], _GLITCH_LENGTH))
 
     columns: Table = {}
     if band is not None:
-        columns["frequency"] = rng.uniform(*band, len(ticks))
+        columns["frequency"] = rng.uniform(*band, len(samples))
     if threshold is not None:
-        columns["snr"] = np.sqrt(threshold**2 + rng.exponential(2, len(ticks)))
+        columns["snr"] = np.sqrt(threshold**2 + rng.exponential(2, len(samples)))
+    if templates is not None:
+        columns["template_id"] = rng.integers(0, templates, len(samples))
+    if glitch_rate and len(rung):
+        columns["snr"][-len(rung) :], columns["template_id"][-len(rung) :] = loudness, rung
+    ticks = _ticks_of(samples, period)
+    if most > 1 or glitch_rate:
+        rows = np.argsort(ticks, kind="stable")
+        rows = rows[observing.ticks.ravel().searchsorted(ticks[rows], "right") % 2 == 1]
+        ticks, columns = ticks[rows], {name: column[rows] for name, column in columns.items()}
     return Triggers._adopt(ticks, columns, observing, vetoed, tick)
+
+
+def _ring_bank(rng: np.random.Generator, glitches: int, templates: int, snr: float) -> tuple[Ints, Ints, Floats]:
+    """For each trigger that the glitches make: its glitch, its template, and its SNR, from `snr` up."""
+    peaks, best = 1.5 / np.sqrt(1 - rng.random((glitches, 1))), rng.integers(0, templates, (glitches, 1))
+    loudness = peaks * np.exp(-0.5 * ((np.arange(templates) - best) / (_GLITCH_WIDTH * templates)) ** 2)
+    glitch, template = np.nonzero(loudness >= 1)
+    return glitch, template, snr * loudness[glitch, template]
+
+
+def _bunch_sizes(bunch_size: int | tuple[int, int]) -> tuple[int, int]:
+    ends = bunch_size if isinstance(bunch_size, tuple | list) and len(bunch_size) == 2 else (bunch_size, bunch_size)
+    fewest, most = (checked_count(end, "bunch_size") for end in ends)
+    if fewest > most:
+        raise InputError(f"bunch_size is {bunch_size!r}: give the fewest first")
+    return fewest, most
 
 
 def _uniform_within(rng: np.random.Generator, edges: Ints, count: int) -> Ints:
@@ -117,8 +184,10 @@ def _uniform_within(rng: np.random.Generator, edges: Ints, count: int) -> Ints:
     return np.asarray(places + (edges[:, 1] - ends)[ends.searchsorted(places, "right")])
 
 
-def _uniform_on_grid(rng: np.random.Generator, segments: Segments, count: int, period: Fraction) -> Ints:
-    """Sample n is at ``floor(n * period + 1/2)`` ticks. Floats would put some across a segment's edge."""
+def _sample_ranges(segments: Segments, period: Fraction) -> Ints:
+    """The samples inside each segment. Floats would put some across an edge."""
+    if period == 1:
+        return segments.ticks
     top, bottom = period.numerator, period.denominator
     first_samples = [-((1 - 2 * edge) * bottom // (2 * top)) for edge in segments.ticks.ravel().tolist()]
     ranges = np.array(first_samples, np.int64).reshape(-1, 2)
@@ -127,7 +196,14 @@ def _uniform_on_grid(rng: np.random.Generator, segments: Segments, count: int, p
             f"sample_rate is {1 / float(period * segments.tick):g}, which puts no sample inside the segments:"
             " give a higher one"
         )
-    samples = _uniform_within(rng, ranges, count)
+    return ranges
+
+
+def _ticks_of(samples: Ints, period: Fraction) -> Ints:
+    """Sample n is at ``floor(n * period + 1/2)`` ticks."""
+    if period == 1:
+        return samples
+    top, bottom = period.numerator, period.denominator
     whole, part = divmod(top, bottom)
     cycles, rest = np.divmod(samples, bottom)
     return np.asarray(samples * whole + cycles * part + (2 * rest * part + bottom) // (2 * bottom))
