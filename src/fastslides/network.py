@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from ._engine.analysis import Analysis
 from ._engine.contributors import find_contributors
 from ._engine.description import hashes_of, identify, settings_of
+from ._engine.drift import measure_drift
 from ._engine.duration import long_run_notice
 from ._engine.executors import Executor
 from ._engine.idle_time import TimeSample, check_times
@@ -46,7 +47,7 @@ from ._util.parallel import limited_to, resolve_threads
 from ._util.ticks import array_to_seconds, duration_to_ticks
 from ._util.types import Ints, Table
 from .cuts import Cut
-from .drift import Drift, measure_drift
+from .drift import Drift
 from .errors import InputError, warn
 from .events import Coincidences, PerSlide
 from .ranks import Rank, ranking_of
@@ -440,7 +441,7 @@ class Network:
 
     def drift(self, slides: Slides, threshold: float | None = None, bins: int = 8) -> Drift:
         """The rate against the size of the shift, and a test of whether short shifts differ from long ones."""
-        return measure_drift(self._prepared(slides), self._threshold(threshold), checked_count(bins, "bins", 2))
+        return Drift(*measure_drift(self._prepared(slides), self._threshold(threshold), checked_count(bins, "bins", 2)))
 
     def _analysis(self, slides: Slides, **options: Any) -> Analysis:
         table = make_slide_table(slides, self._timing)
