@@ -32,6 +32,7 @@ class Scenario:
     circular: bool = True
     block: float | None = None
     segments: tuple = ((0, DURATION),)
+    bunch: float | str = "auto"
 
     def network(self, rng):
         detectors = {
@@ -45,7 +46,7 @@ class Scenario:
             )
             for d, rate in enumerate(self.rates)
         }
-        return fs.Network(detectors, self.window, self.cuts, self.min_detectors, fs.Quadrature("snr"))
+        return fs.Network(detectors, self.window, self.cuts, self.min_detectors, fs.Quadrature("snr"), bunch=self.bunch)
 
     @property
     def slides(self):
@@ -55,7 +56,7 @@ class Scenario:
 COVERAGE = [
     Scenario("Steady, 0.1 Hz each, all slides", (0.1, 0.1)),
     Scenario("Steady, 0.1 Hz each, 30 slides", (0.1, 0.1), count=30),
-    Scenario("Bursty: 20 times the rate for a tenth of the time", (bursts, bursts)),
+    Scenario("Bursty: 20 times the rate for a tenth of the time, `bunch=0`", (bursts, bursts), bunch=0),
     Scenario("Unequal: 0.01 and 1 Hz", (0.01, 1.0)),
     Scenario("Unequal: 0.005 and 1 Hz", (0.005, 1.0)),
     Scenario("A frequency cut", (0.1, 0.1), cuts=(fs.Within("frequency", 32),)),

@@ -44,7 +44,7 @@ def test_against_the_reference(search, cluster, keep):
         louder, expected = significance.louder(rank), [event for event in events if event.rank >= rank]
         assert not louder.interpolated
         assert (louder.count, louder.count_variance) == (len(expected), reference.variance(expected))
-        assert louder._largest == reference.largest(expected)
+        assert louder._largest == reference.largest(expected) or louder.crowded or louder.bunch
     assert curve["louder"].tolist() == [sum(rank >= x for rank in ranks) for x in curve["rank"]]
 
     table = significance.candidates()

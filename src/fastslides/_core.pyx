@@ -72,3 +72,8 @@ include "_kernel/livetime/livetime.pxi"
 include "_kernel/clusters/placing.pxi"
 include "_kernel/clusters/survivors.pxi"
 include "_kernel/clusters/sharing.pxi"
+
+# What the error needs to know of the noise
+include "_kernel/noise/halves.pxi"
+include "_kernel/noise/near_less_far.pxi"
+include "_kernel/noise/busiest.pxi"

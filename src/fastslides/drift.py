@@ -26,6 +26,8 @@ class Drift:
         Hertz. Each ring has the same weight in both, so rings that differ in rate do not count as drift.
     sigma
         ``short_rate - long_rate`` in standard errors of that difference, which allow for shared triggers.
+    bunch
+        The seconds of the longest bunch that the errors allow for; 0 for Poisson triggers.
     """
 
     shift: Floats
@@ -34,6 +36,7 @@ class Drift:
     short_rate: float
     long_rate: float
     sigma: float
+    bunch: float = 0.0
 
     @property
     def p_value(self) -> float:

@@ -32,7 +32,8 @@ from ._engine.inputs import (
     why_no_room,
 )
 from ._engine.listing import coincidences_of, counts_by_slide
-from ._engine.prepared import Prepared, prepare
+from ._engine.noise import bunches_in_files, bunches_in_memory, checked_bunch
+from ._engine.prepared import Prepared, equal_columns, prepare
 from ._engine.sorted_triggers import Extent
 from ._engine.zero_lag import padded, padding_ticks, ticks_to_exclude, zero_lag_of
 from ._model.ranking import NO_RANK
@@ -40,6 +41,7 @@ from ._model.slide_table import NetworkTiming, SlideTable, make_slide_table, zer
 from ._records.candidates import without_removed
 from ._records.forms import BackgroundRecord, Record, SignificanceRecord
 from ._records.run import Run
+from ._statistics.bunch_test import Bunches
 from ._statistics.grid import checked_grid
 from ._util import memory
 from ._util.checks import checked_count, checked_number
@@ -91,6 +93,9 @@ class Network:
     coincident_time
         First cut every detector down to the time in which all are live, as PyCBC does. Linear slides otherwise
         also use the triggers of a detector that was live alone.
+    bunch
+        How the error allows for glitches that make several triggers. ``"auto"`` tests the triggers for bunches of
+        up to about a minute, and finds their length. Seconds give that length, and 0 takes them to be Poisson.
 
     Notes
     -----
@@ -116,6 +121,7 @@ class Network:
         *,
         span: tuple[float, float] | None = None,
         coincident_time: bool = False,
+        bunch: float | Literal["auto"] = "auto",
     ) -> None:
         self._sources = checked_detectors(detectors)
         self._cuts = () if cuts is None else tuple(cuts) if isinstance(cuts, Iterable) else (cuts,)
@@ -125,6 +131,7 @@ class Network:
         tick = self._sources[names[0]].tick
         min_detectors = checked_min_detectors(min_detectors, len(names))
         windows = window_matrix(window, names, tick)
+        self._bunch = checked_bunch(bunch, tick)
         self._span = None if span is None else as_segments([span], tick, "span")
 
         def timing_of(extents: Sequence[Extent] | None) -> NetworkTiming:
@@ -441,13 +448,25 @@ class Network:
 
     def drift(self, slides: Slides, threshold: float | None = None, bins: int = 8) -> Drift:
         """The rate against the size of the shift, and a test of whether short shifts differ from long ones."""
-        return Drift(*measure_drift(self._prepared(slides), self._threshold(threshold), checked_count(bins, "bins", 2)))
+        threshold, bins = self._threshold(threshold), checked_count(bins, "bins", 2)
+        analysis = self._analysis(slides, threshold=threshold)
+        prepared = self._unshifted.with_slides(analysis.slide_table)
+        return Drift(*measure_drift(prepared, threshold, bins, analysis.bunched(prepared)), analysis.bunches.length)
 
     def _analysis(self, slides: Slides, **options: Any) -> Analysis:
         table = make_slide_table(slides, self._timing)
         settings = settings_of(self._sources, self._cuts, self._rank, slides, table)
-        settings = dataclasses.replace(settings, coincident_time=self._coincident_time, **options)
-        return Analysis(settings, self._timing, table, self._cuts, self._ranking, self._span)
+        settings = dataclasses.replace(settings, coincident_time=self._coincident_time, bunch=self._bunch, **options)
+        return Analysis(settings, self._timing, table, self._cuts, self._ranking, self._span, self._bunches)
+
+    @functools.cached_property
+    def _bunches(self) -> Bunches:
+        given = None if isinstance(self._bunch, str) else self._bunch
+        if given == 0:
+            return Bunches()
+        if self._in_files:
+            return bunches_in_files(self._sources, self._timing, self._ranking, equal_columns(self._cuts), given)
+        return bunches_in_memory(self._unshifted, given)
 
     def _ranked_analysis(
         self, slides: Slides, cluster: float | None, keep: int, grid: int, precision: float | None, weighting: str

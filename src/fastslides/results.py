@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 
 from ._records.files import save_record
-from ._records.forms import BackgroundRecord
-from ._statistics.intervals import TRUSTED_EFFECTIVE_COUNT, count_interval
+from ._records.findings import bunch_findings, ring_findings
+from ._records.forms import BackgroundRecord, weight_of_one_more
+from ._statistics.intervals import TRUSTED_EFFECTIVE_COUNT, count_interval, count_limit
 from ._util.ticks import to_seconds
 from ._util.types import Table
-from .errors import warn
+from .errors import InputError, warn
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -33,13 +34,20 @@ class Estimate:
         unbiased estimate of the variance of `count` if the triggers are Poisson.
     thinned
         Whether only some of the slides were counted, as `precision` allows. The error includes that.
+    bunch
+        The seconds of the longest bunch of triggers that the error allows for; 0 for Poisson triggers.
+    crowded
+        Whether clustering leaves events so close that they compete. The error is then narrower than
+        `count_variance` gives.
     """
 
     count: int
     livetime: float
     count_variance: int
     thinned: bool
-    # With each event at its ring's weight: the count, its variance, and the most on one trigger.
+    bunch: float
+    crowded: bool
+    # With each event at its ring's weight: the count, its variance, and the most on one trigger or bunch.
     _mean: float
     _spread: float
     _largest: float
@@ -51,7 +59,10 @@ class Estimate:
 
     @property
     def rate_error(self) -> float:
-        """The standard error of `rate`: ``sqrt(count_variance) / livetime``, weighted alike."""
+        """The standard error of `rate`: ``sqrt(count_variance) / livetime``, weighted alike.
+
+        It is wider where triggers come in bunches, and narrower where events are `crowded`.
+        """
         return self._per_second(math.sqrt(self._spread))
 
     @property
@@ -68,9 +79,35 @@ class Estimate:
         if 0 < self.effective_count < TRUSTED_EFFECTIVE_COUNT:
             warn(
                 f"the effective count is only {self.effective_count:.2g}: a few triggers make most of this"
-                " background, so the interval may be too narrow; add data, as more slides may not help"
+                " background, so the interval may be too narrow; quote the upper limit, or add data, as more"
+                " slides may not help"
             )
         return bounds
+
+    def upper_limit(self, level: float = 0.95) -> float:
+        """A one-sided upper limit on the rate, which holds at its level however few the triggers.
+
+        It allows for one more trigger, or bunch, of any loudness: one too rare to have been seen. With many
+        triggers and no threshold, it is the upper end of ``interval(2 * level - 1)``.
+
+        Parameters
+        ----------
+        level
+            The least share of runs in which the true rate is below the limit.
+
+        Returns
+        -------
+        float
+            Hertz.
+        """
+        if math.isnan(one_more := self._one_more()):
+            raise InputError("a result saved in format 1 lacks what an upper limit needs: run it again")
+        largest = max(self._largest, one_more)
+        return self._per_second(float(count_limit(float(self._mean), float(self._spread), largest, level)))
+
+    def _one_more(self) -> float:
+        """What one more trigger could add to `_mean`."""
+        raise NotImplementedError
 
     def _interval(self, level: float) -> tuple[float, float]:
         low, high = count_interval(float(self._mean), float(self._spread), self._largest, level)
@@ -92,7 +129,11 @@ class Estimate:
         }
 
     def _remarks(self) -> list[str]:
-        return ["thinned"] * self.thinned
+        return (
+            ["thinned"] * self.thinned
+            + ["crowded"] * self.crowded
+            + [f"bunches of {self.bunch:.2g} s"] * (self.bunch > 0)
+        )
 
     def __repr__(self) -> str:
         numbers = (
@@ -128,6 +169,16 @@ class Background(Estimate):
         """For each network behind this result, what identifies its detectors' triggers."""
         return copy.deepcopy(self._record.run.hashes().identities)
 
+    @property
+    def findings(self) -> list[str]:
+        """A line each on whether the triggers are bunched and whether the rings differ, and what was done about it."""
+        record = self._record
+        return bunch_findings(record, record) + ring_findings(record, record.rings_differ(), None)
+
+    def _one_more(self) -> float:
+        record = self._record
+        return weight_of_one_more(record, record.rings.livetimes, record.counted_livetimes)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write an HDF5 file for `fastslides.load`. An existing file is replaced whole, or not at all."""
         save_record(self._record, path, self.to_dict())
@@ -162,5 +213,12 @@ class Background(Estimate):
 def background_from(record: BackgroundRecord) -> Background:
     settings, totals = record.run.settings, record.totals
     livetime, thinned = to_seconds(sum(record.counted_livetimes), settings.tick), record.thinned
-    numbers = (totals.counts[0], livetime, totals.variances[0], thinned, *record.weighted_sums())
-    return Background(*numbers, record.slide_count, settings.threshold, record)
+    numbers = (
+        totals.counts[0],
+        livetime,
+        totals.variances[0],
+        thinned,
+        record.noise.bunches.length,
+        record.competition < 1,
+    )
+    return Background(*numbers, *record.weighted_sums(), record.slide_count, settings.threshold, record)

@@ -17,10 +17,11 @@ from ._records.candidates import joined_candidates, shown_columns
 from ._records.curve import Curve
 from ._records.describe import describe
 from ._records.files import save_record
+from ._records.findings import bunch_findings, ring_findings
 from ._records.forms import BackgroundRecord, SignificanceRecord
 from ._records.ladder import closed, clustered
 from ._records.listings import contributors_of, event_listing
-from ._statistics.intervals import count_interval, effective_counts
+from ._statistics.intervals import count_interval, count_limit, effective_counts
 from ._util.checks import checked_number
 from ._util.rows import join_rows, pick_rows
 from ._util.ticks import YEAR, to_seconds
@@ -42,6 +43,10 @@ class Louder(Estimate):
     """
 
     interpolated: bool
+    _on_one_more: float = dataclasses.field(compare=False)
+
+    def _one_more(self) -> float:
+        return self._on_one_more
 
     def _remarks(self) -> list[str]:
         return super()._remarks() + ["interpolated"] * self.interpolated
@@ -72,7 +77,8 @@ class Significance:
     @functools.cached_property
     def background(self) -> Background:
         """The totals over all ranks, after any clustering."""
-        return background_from(self._final.background())
+        competition = self._curve.competition() if self._record.noise.room else 1.0
+        return background_from(self._final.background(competition))
 
     @property
     def livetime(self) -> float:
@@ -100,6 +106,17 @@ class Significance:
         return self._curve.rings_differ
 
     @property
+    def findings(self) -> list[str]:
+        """A line each on bunches, on rings and on crowded ranks: what was found, and what was done about it."""
+        record = self._final
+        lines = bunch_findings(record, record.background()) + ring_findings(record, self.rings_differ, self.weighting)
+        if (rank := self._curve.crowded_below()) is not None:
+            lines.append(
+                f"from the rank {rank:.4g} down, events compete under `cluster`, and errors are narrowed for it"
+            )
+        return lines
+
+    @property
     def has_candidates(self) -> bool:
         """False if the box is closed: the result was made or saved with ``candidates=False``."""
         return self._record.zero_lag.table is not None
@@ -109,8 +126,9 @@ class Significance:
         rank = checked_number(rank, "rank")
         own = {name: column[0].item() for name, column in self._curve.read(np.array([rank])).items()}
         variance = self._curve.exact_variance(rank) or int(own["variances"])
+        counted = int(own["counts"]), own["livetime"], variance, own["thinned"], self._record.noise.bunches.length
         weighted = own["means"], own["spreads"], own["largest"]
-        return Louder(int(own["counts"]), own["livetime"], variance, own["thinned"], *weighted, own["interpolated"])
+        return Louder(*counted, own["crowded"], *weighted, own["interpolated"], own["one_more"])
 
     @overload
     def far(self, rank: float) -> float: ...
@@ -154,11 +172,11 @@ class Significance:
         Returns
         -------
         dict of arrays
-            ``rank``, ``louder``, ``effective_count``, ``far``, ``far_low``, ``far_high`` and ``thinned``, as in
-            `candidates`; with `ranks`, also ``interpolated``.
+            ``rank``, ``louder``, ``effective_count``, ``far``, ``far_low``, ``far_high``, ``far_limit``,
+            ``thinned`` and ``crowded``, as in `candidates`; with `ranks`, also ``interpolated``.
         """
         wanted = self._curve.exact_ranks() if ranks is None else _checked_ranks(ranks).ravel()
-        table = {"rank": wanted, **_rates(self._curve.read(wanted), level)}
+        table = {"rank": wanted, **_rates(self._curve.read(wanted), level, self._record)}
         if ranks is None:
             del table["interpolated"]
         return table
@@ -180,7 +198,8 @@ class Significance:
             ``time``, ``rank`` and the `Equal` columns; for each detector its trigger's ``index_``, ``time_``,
             and ``row_`` in its file; ``louder``, the background events at least as loud, and their
             ``effective_count``; ``far``, ``far_low`` and ``far_high`` in hertz; ``ifar_years``; ``p_value``;
-            ``none_louder``, where ``far`` is only an upper limit; ``thinned`` and ``interpolated``.
+            ``far_limit``, the `Estimate.upper_limit` at ``(1 + level) / 2``, which results saved in format 1 lack;
+            ``none_louder``, where ``far`` is only an upper limit; ``thinned``, ``interpolated`` and ``crowded``.
         """
         zero_lag = self._final.zero_lag
         found = zero_lag.table if of is None else self._zero_lag_of(of)
@@ -190,7 +209,7 @@ class Significance:
         if of is None and zero_lag.at_removal is not None:
             for name, column in zero_lag.at_removal.items():
                 readings[name][table["removals"] < zero_lag.removals] = column
-        table |= _rates(readings, level)
+        table |= _rates(readings, level, self._record)
         table["ifar_years"] = 1 / table["far"] / YEAR
         table["p_value"] = -np.expm1(-table["far"] * readings["zero_lag_livetime"])
         table["none_louder"] = table["louder"] == 0
@@ -293,17 +312,21 @@ def _checked_ranks(given: ArrayLike) -> Floats:
     return ranks.astype(np.float64)
 
 
-def _rates(readings: Table, level: float) -> Table:
+def _rates(readings: Table, level: float, record: SignificanceRecord) -> Table:
     low, high = count_interval(readings["means"], readings["spreads"], readings["largest"], level)
     seconds = np.where(readings["livetime"] > 0, readings["livetime"], math.nan)
+    largest = np.fmax(readings["largest"], readings["one_more"])
+    limit = count_limit(readings["means"], readings["spreads"], largest, (1 + level) / 2)
     return {
         "louder": readings["counts"].astype(np.int64),
         "effective_count": effective_counts(readings["means"], readings["spreads"]),
         "far": readings["far"],
         "far_low": low / seconds,
         "far_high": high / seconds,
+        **({"far_limit": limit / seconds} if record.noise.partners else {}),
         "interpolated": readings["interpolated"],
         "thinned": readings["thinned"],
+        "crowded": readings["crowded"],
     }
 
 

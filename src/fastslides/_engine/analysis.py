@@ -12,9 +12,11 @@ from .._model.ranking import Ranking
 from .._model.slide_table import NetworkTiming, SlideTable
 from .._records.candidates import joined_candidates, shown_columns
 from .._records.forms import BackgroundRecord, Record, RingTimes, SignificanceRecord, ZeroLag
-from .._records.ladder import from_rank, needed_ranks, used_rows, with_variances
+from .._records.ladder import from_rank, needed_ranks, used_rows, with_bunches, with_variances
 from .._records.listings import trigger_table
+from .._records.noise import Noise
 from .._records.run import Run, Settings
+from .._statistics.bunch_test import Bunches
 from .._statistics.grid import grid_ranks
 from .._statistics.thinning import FEWEST_SLIDES
 from .._util import parallel
@@ -24,10 +26,11 @@ from ..cuts import Cut
 from ..events import candidate_table, event_table
 from ..segments import Segments
 from .loudest import EventFinder, Guess
+from .noise import BunchedTotals, noise_of
 from .prepared import Prepared, equal_columns
 from .rungs import descend, grid_totals, rungs_from
 from .tasks import expected_pairs
-from .thinned import ladder
+from .thinned import ThinnedSlides, ladder
 from .totals import totals
 from .zero_lag import rows_of, zero_lag_of
 
@@ -44,11 +47,16 @@ class Analysis:
     cuts: Sequence[Cut]
     ranking: Ranking
     span: Segments | None
+    bunches: Bunches
     lists_candidates: bool = True
 
     @property
     def splits_by_group(self) -> bool:
         return bool(equal_columns(self.cuts)) and (self.settings.cluster is None or self.settings.precision is not None)
+
+    def bunched(self, prepared: Prepared) -> BunchedTotals | None:
+        length = self.bunches.length
+        return BunchedTotals(prepared, self.slide_table, self.settings, length) if length else None
 
     def answer(
         self,
@@ -61,9 +69,11 @@ class Analysis:
         """Only the candidates in the `owned` ticks are listed: the others belong to another piece."""
         settings, table = self.settings, prepared.slide_table
         rings = RingTimes(table.rings.starts, table.rings.lengths, *table.livetimes())
+        noise = noise_of(prepared, self.slide_table, settings, self.bunches)
         if settings.keep is None:
-            sums = totals(prepared, None if settings.threshold is None else [settings.threshold])
-            return BackgroundRecord(run, rings, table.count, sums, rings.livetimes)
+            ranks, bunched = None if settings.threshold is None else [settings.threshold], self.bunched(prepared)
+            sums = bunched.count(ThinnedSlides.all_of(table), ranks) if bunched else totals(prepared, ranks)
+            return BackgroundRecord(run, rings, table.count, sums, rings.livetimes, noise)
 
         awaits_clustering = settings.cluster is not None and not has_all_groups
         livetimes = rings.zero_lag_livetimes
@@ -71,7 +81,7 @@ class Analysis:
             livetimes = dataclasses.replace(table.narrowed(1, 0), timing=self.timing).livetimes()[1]
         with parallel.observing(None):
             candidates = self._candidates(zero_lag, owned, awaits_clustering) if self.lists_candidates else None
-        return _significance(prepared, run, rings, ZeroLag(livetimes, candidates), awaits_clustering)
+        return _significance(self, prepared, run, rings, noise, ZeroLag(livetimes, candidates), awaits_clustering)
 
     def _candidates(self, prepared: Prepared, owned: tuple[int, int], awaits_clustering: bool) -> Table:
         events = zero_lag_of(prepared, None, None if awaits_clustering else self.settings.cluster_ticks)
@@ -83,7 +93,13 @@ class Analysis:
 
 
 def _significance(
-    prepared: Prepared, run: Run, rings: RingTimes, zero_lag: ZeroLag, awaits_clustering: bool
+    analysis: Analysis,
+    prepared: Prepared,
+    run: Run,
+    rings: RingTimes,
+    noise: Noise,
+    zero_lag: ZeroLag,
+    awaits_clustering: bool,
 ) -> SignificanceRecord:
     settings, ranking = run.settings, prepared.ranking
     assert settings.grid is not None
@@ -115,12 +131,13 @@ def _significance(
     is_root = ranking.squared and ranking.function is None
     ranks = grid_ranks(least_terms, settings.min_detectors, is_root, boundary, settings.grid)
     with parallel.as_share(listing_share, 1):
-        grid = grid_totals(finder, slides[-1], ranks)
+        grid = grid_totals(finder, slides[-1], ranks, analysis.bunched(prepared) if ranks else None)
     triggers = [
         trigger_table(own, rows, ranking.column, prepared.equal)
         for own, rows in zip(prepared.detectors.values(), used, strict=True)
     ]
     slide_count = prepared.slide_table.count
-    return SignificanceRecord(
-        run, rings, slide_count, rungs, ranks, grid, least_terms, is_root, triggers, zero_lag, awaits_clustering
+    record = SignificanceRecord(
+        run, rings, slide_count, rungs, ranks, grid, least_terms, is_root, triggers, zero_lag, awaits_clustering, noise
     )
+    return with_bunches(record)

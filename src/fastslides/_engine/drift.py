@@ -13,7 +13,9 @@ from .._model.slide_table import widest_strides
 from .._util import parallel
 from .._util.types import Floats, Ints
 from ..errors import InputError
+from .noise import BunchedTotals
 from .prepared import Prepared
+from .thinned import ThinnedSlides
 from .totals import totals
 
 _SHORT_SHARE = 1 / 8  # of the largest shift
@@ -31,13 +33,13 @@ class _Run(NamedTuple):
 
 
 def measure_drift(
-    prepared: Prepared, threshold: float | None, bins: int
+    prepared: Prepared, threshold: float | None, bins: int, bunched: BunchedTotals | None
 ) -> tuple[Floats, Floats, Floats, float, float, float]:
     """The fields of a `Drift`."""
     table = prepared.slide_table
     if table.strides is None:
         raise InputError("the drift check needs regular slides, not explicit offsets: give a `step`")
-    meter = _Meter(prepared, threshold)
+    meter = _Meter(prepared, threshold, bunched)
     speeds = widest_strides(table.strides, table.rings)
     # Shifts grow with k from 0, and again as k falls from `far_zero`, where a ring comes round to zero lag.
     far_zero = (table.rings.lengths + speeds // 2) // speeds * table.circular
@@ -77,13 +79,22 @@ def _compare(meter: _Meter, short: list[_Run], long: list[_Run]) -> tuple[float,
 
 
 class _Meter:
-    def __init__(self, prepared: Prepared, threshold: float | None) -> None:
+    def __init__(self, prepared: Prepared, threshold: float | None, bunched: BunchedTotals | None) -> None:
         self._prepared, self._thresholds = prepared, None if threshold is None else [threshold]
         starts = prepared.slide_table.rings.starts
         self._rings = [
             np.maximum(starts.searchsorted(own.ticks, "right") - 1, 0) for own in prepared.detectors.values()
         ]
         self._variances: dict[bytes, Floats] = {}
+        self._bunched = bunched
+        if bunched:
+            with parallel.observing(None):
+                counts, slides = (
+                    totals(prepared, self._thresholds).ring_counts,
+                    ThinnedSlides.all_of(prepared.slide_table),
+                )
+            again = bunched.counted_again(counts, slides, self._thresholds or [-math.inf]) / np.maximum(counts, 1)
+            self._again_per_event = again[:, 0]
 
     def run(self, first: Ints, last: Ints) -> _Run:
         table = self._prepared.slide_table.narrowed(first, last)
@@ -100,6 +111,13 @@ class _Meter:
         variance = sum(weight**2 @ run.variances for run, weight in weighted)
         for (one, weight), (other, other_weight) in itertools.combinations(weighted, 2):
             variance += 2 * (weight * other_weight) @ self._shared(one, other)
+        if self._bunched and alone:
+            on_triggers = [
+                np.sum([weight[rings] * run.on_triggers[d] for run, weight in weighted], axis=0)
+                for d, rings in enumerate(self._rings)
+            ]
+            again = self._again_per_event * sum(weight**2 * run.counts for run, weight in weighted)
+            variance = max(variance, self._bunched.counter.once(self._bunched.pairs(on_triggers)[0], again).sum())
         # In a difference the shared triggers cancel, and by chance may more than cancel.
         return float(sum(weight @ run.counts for run, weight in weighted)), math.sqrt(max(variance, alone))
 
@@ -110,7 +128,7 @@ class _Meter:
         if len(set(strides.tolist())) == len(strides):  # events of two slides then share one trigger at most
             products = (mine * theirs for mine, theirs in zip(one.on_triggers, other.on_triggers, strict=True))
             by_detector = map(np.bincount, self._rings, products, itertools.repeat(len(one.counts)))
-            return np.array(list(by_detector), np.float64).sum(axis=0)[: len(one.counts)]
+            return np.asarray(np.sum(list(by_detector), axis=0)[: len(one.counts)], np.float64)
         # Take the slides from the start of the one to the end of the other, with and without each.
         start, end = np.minimum(one.first, other.first), np.maximum(one.last, other.last)
         after, before = np.minimum(one.last, other.last) + 1, np.maximum(one.first, other.first) - 1

@@ -46,6 +46,9 @@ def split(analysis: Analysis, count: int) -> list[Piece]:
     options = [count]
     if analysis.splits_by_group:
         options = [parts for parts in range(math.isqrt(count), 0, -1) if count % parts == 0]
+    # Bunches cross groups but not rings, so rings are worth more unevenness.
+    if analysis.bunches.length and len(starts) >= count and lengths.max() <= 2 * _UNEVENNESS / count * lengths.sum():
+        options = [count]
     before = np.concatenate([[0], np.cumsum(lengths)])
     for ring_parts in options:
         middles = before[:-1] + lengths // 2

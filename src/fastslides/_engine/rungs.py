@@ -18,6 +18,7 @@ from .._util.rows import pick_rows
 from .._util.types import Bools, Table
 from .bands import feed_events
 from .loudest import SURE_COUNT, EventFinder, Guess, Kept
+from .noise import BunchedTotals
 from .slide_tally import SlideBySlideTally
 from .thinned import ThinnedSlides
 from .totals import totals
@@ -67,10 +68,14 @@ def rungs_from(listed: dict[int, Kept], ladder: Sequence[ThinnedSlides], livetim
     return rungs
 
 
-def grid_totals(finder: EventFinder, slides: ThinnedSlides, ranks: Sequence[float]) -> Totals:
+def grid_totals(
+    finder: EventFinder, slides: ThinnedSlides, ranks: Sequence[float], bunched: BunchedTotals | None
+) -> Totals:
     prepared = finder.prepared
     if not ranks:
         return Totals.zeros(len(slides.thinning), 0)
+    if finder.reach is None and bunched:
+        return bunched.count(slides, ranks)
     if finder.reach is None:
         parts = (totals(prepared.with_slides(table), ranks) for _, table in slides.tables())
         return functools.reduce(Totals.plus, parts)
@@ -80,4 +85,4 @@ def grid_totals(finder: EventFinder, slides: ThinnedSlides, ranks: Sequence[floa
         tally.add(events["ring"], trigger_columns(events), events["rank"], survives)
 
     feed_events(prepared, slides, finder.reach, lambda: -math.inf, finder.pairs * slides.share, receive)
-    return tally.totals()
+    return bunched.widen(tally.totals(), tally.on_triggers, slides, ranks) if bunched else tally.totals()

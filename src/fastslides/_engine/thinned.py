@@ -18,6 +18,10 @@ class ThinnedSlides:
     whole: SlideTable
     thinning: Ints  # by ring
 
+    @classmethod
+    def all_of(cls, whole: SlideTable) -> ThinnedSlides:
+        return cls(whole, np.ones(len(whole.first), np.int64))
+
     def tables(self) -> Iterator[tuple[int, SlideTable]]:
         """Each distinct thinning, with the slides of the rings that have it. Skipped slides cost nothing."""
         distinct = np.unique(self.thinning).tolist() or [1]
@@ -43,7 +47,7 @@ def rough_livetime(table: SlideTable) -> float:
 
 def ladder(whole: SlideTable, fewest: float) -> list[ThinnedSlides]:
     """All the slides, and then ever fewer, as long as any ring has more than `fewest` to spare."""
-    rungs = [ThinnedSlides(whole, np.ones(len(whole.first), np.int64))]
+    rungs = [ThinnedSlides.all_of(whole)]
     while (spare := whole.slides_by_ring // rungs[-1].thinning >= RATIO * fewest).any():
         rungs.append(ThinnedSlides(whole, rungs[-1].thinning * np.where(spare, RATIO, 1)))
     return rungs

@@ -16,7 +16,7 @@ from .._statistics.totals import Totals
 from .._util.hdf5 import write_hdf5
 from .._util.types import Table
 from ..errors import InputError, import_extra
-from . import forms, run
+from . import forms, noise, run
 from .version_1 import read_version_1
 
 FORMAT = "fastslides"
@@ -24,7 +24,7 @@ FORMAT_VERSION = 2
 
 _TYPES: dict[str, type] = {
     own.__name__: own
-    for own in (Totals, *vars(forms).values(), *vars(run).values())
+    for own in (Totals, *vars(forms).values(), *vars(noise).values(), *vars(run).values())
     if isinstance(own, type) and dataclasses.is_dataclass(own)
 }
 

@@ -8,9 +8,11 @@ from typing import ClassVar, TypeAlias
 
 import numpy as np
 
+from .._statistics.events import bunch_excess
 from .._statistics.totals import Totals
 from .._statistics.weighting import difference_in_errors, ring_weights
 from .._util.types import Ints, Table
+from .noise import Noise, most_on_one_more
 from .run import Run
 
 _WORTH_A_WARNING = 3.0  # standard errors; steady noise passes that in 0.3% of runs
@@ -53,6 +55,8 @@ class BackgroundRecord:
     slide_count: int
     totals: Totals  # at one threshold
     counted_livetimes: list[int]  # by ring; less than its livetime if only some of the slides were counted
+    noise: Noise = dataclasses.field(default_factory=Noise)
+    competition: float = 1.0  # the share of the variance that is left, where clustered events compete
     awaits_clustering: ClassVar[bool] = False
 
     @property
@@ -62,11 +66,13 @@ class BackgroundRecord:
     def weighted_sums(self) -> tuple[float, float, float]:
         """The count, its variance and the most on one trigger, making up for rings that were thinned unequally."""
         totals = self.totals
-        if not self.thinned:
+        if not self.thinned and not self.noise.bunches.length and self.competition == 1:
             return totals.counts[0], totals.variances[0], int(totals.ring_largest.max(initial=0))
         weights = ring_weights(self.rings.livetimes, self.counted_livetimes)[:, None]
         mean, spread = (weights * totals.ring_counts).sum(), (weights**2 * totals.ring_variances).sum()
-        return float(mean), float(spread), float((weights * totals.ring_largest).max())
+        spread += max((weights**2 * totals.ring_excess).sum(), 0)
+        largest = (weights * totals.ring_largest).max(initial=0) * math.sqrt(self.competition)
+        return float(mean), float(spread * self.competition), float(largest)
 
     def rings_differ(self) -> bool:
         rings = self.rings
@@ -96,6 +102,7 @@ class SignificanceRecord:
     zero_lag: ZeroLag
     #: Events and candidates are still to be clustered, as other groups' may yet outrank them.
     awaits_clustering: bool = False
+    noise: Noise = dataclasses.field(default_factory=Noise)
 
     @property
     def boundary(self) -> float:
@@ -115,14 +122,24 @@ class SignificanceRecord:
             np.bincount(events["ring"], events["adds_to_variance"], rings)[:, None].astype(np.float64),
             largest[:, None].astype(np.int64),
             (int(events["adds_to_variance"].sum()),),
+            np.bincount(events["ring"], bunch_excess(events), rings)[:, None].astype(np.float64),
         )
 
-    def background(self) -> BackgroundRecord:
+    def background(self, competition: float = 1.0) -> BackgroundRecord:
         """The totals over all ranks, from the first rung that has them."""
         rung = next((number for number, own in enumerate(self.rungs) if own.exact_from == -math.inf), -1)
         totals, livetimes = self.totals_at(-math.inf, rung), self.rungs[rung].livetimes
         assert totals is not None
-        return BackgroundRecord(self.run, self.rings, self.slide_count, totals, livetimes)
+        return BackgroundRecord(self.run, self.rings, self.slide_count, totals, livetimes, self.noise, competition)
 
 
 Record: TypeAlias = BackgroundRecord | SignificanceRecord
+
+
+def weight_of_one_more(record: Record, shares: list[int], counted: list[int]) -> float:
+    """The most that one more trigger or bunch could add to a weighted count in the `counted` livetimes; or NaN."""
+    most = most_on_one_more(record.noise, record.run.settings)
+    if most is None:
+        return math.nan
+    seen = np.array([own / max(whole, 1) for own, whole in zip(counted, record.rings.livetimes, strict=True)])
+    return float((ring_weights(shares, counted) * np.maximum(most * seen, seen > 0)).max(initial=0))

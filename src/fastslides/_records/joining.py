@@ -10,16 +10,18 @@ from typing import TypeVar, cast
 
 import numpy as np
 
-from .._statistics.events import loudest_first
+from .._statistics.events import bunch_excess, loudest_first
 from .._statistics.grid import grid_ranks
 from .._statistics.totals import Totals
 from .._util.rows import join_rows, pick_rows
-from .._util.types import Ints, Rows, Table
+from .._util.types import Floats, Ints, Rows, Table
 from ..errors import InputError, collecting_warnings, warn
 from .candidates import joined_candidates
+from .findings import estimated_bunches
 from .forms import BackgroundRecord, Record, RingTimes, Rung, SignificanceRecord, ZeroLag
-from .ladder import clustered, trimmed, without_unused_triggers
+from .ladder import clustered, trimmed, with_bunches, without_unused_triggers
 from .matching import check_alike, joined_run, missing_shards, warn_of_cut_edges
+from .noise import Noise, joined_noise, shares_of_groups
 from .run import Run
 
 Value = TypeVar("Value")
@@ -55,6 +57,8 @@ def join_records(records: Iterable[Record], partial: bool, compare: bool = True)
     joined = _join(parts)
     if joined.run.shards and not partial:
         raise missing_shards(joined.run.shards)
+    if doubt := estimated_bunches(joined):
+        warn(doubt)
     return joined
 
 
@@ -88,15 +92,28 @@ def _join_as_they_are(parts: Sequence[Record]) -> Record:
     run, rings = joined_run(parts)
     places = [rings.starts.searchsorted(part.rings.starts) for part in parts]
     slide_count = max(part.slide_count for part in parts)
+    noise = joined_noise([part.noise for part in parts], places, len(rings.starts), run.settings.tick)
+    shares = [shares_of_groups(part.noise, noise, own) for part, own in zip(parts, places, strict=True)]
     if isinstance(parts[0], SignificanceRecord):
-        return _join_significances(cast(Sequence[SignificanceRecord], parts), run, rings, places, slide_count)
+        significances = cast(Sequence[SignificanceRecord], parts)
+        return _join_significances(significances, run, rings, places, slide_count, noise, shares)
     own = cast(Sequence[BackgroundRecord], parts)
     counted = _by_ring([part.counted_livetimes for part in own], places, "were thinned differently")
-    return BackgroundRecord(run, rings, slide_count, _add([part.totals for part in own], places, rings), counted)
+    spreads = np.array([part.weighted_sums()[1] for part in own])
+    competition = spreads.sum() / (spreads / [part.competition for part in own]).sum() if spreads.any() else 1
+    totals = _add([part.totals for part in own], places, shares, rings)
+    return BackgroundRecord(run, rings, slide_count, totals, counted, noise, float(competition))
 
 
-def _add(totals: Sequence[Totals], places: Sequence[Ints], rings: RingTimes) -> Totals:
-    return functools.reduce(Totals.plus, map(Totals.among_rings, totals, places, [len(rings.starts)] * len(places)))
+def _add(totals: Sequence[Totals], places: Sequence[Ints], shares: Sequence[Floats], rings: RingTimes) -> Totals:
+    """Each part has seen only its share of the groups, and so of the bunches that cross them."""
+
+    def among_all(own: Totals, places: Ints, shares: Floats) -> Totals:
+        excess, largest = own.ring_excess / shares[:, None], np.rint(own.ring_largest / shares[:, None])
+        scaled = dataclasses.replace(own, ring_excess=excess, ring_largest=largest.astype(np.int64))
+        return scaled.among_rings(places, len(rings.starts))
+
+    return functools.reduce(Totals.plus, map(among_all, totals, places, shares))
 
 
 def _by_ring(values: Sequence[Iterable[Value]], places: Sequence[Ints], must_agree: str = "") -> list[Value]:
@@ -110,7 +127,13 @@ def _by_ring(values: Sequence[Iterable[Value]], places: Sequence[Ints], must_agr
 
 
 def _join_significances(
-    parts: Sequence[SignificanceRecord], run: Run, rings: RingTimes, places: Sequence[Ints], slide_count: int
+    parts: Sequence[SignificanceRecord],
+    run: Run,
+    rings: RingTimes,
+    places: Sequence[Ints],
+    slide_count: int,
+    noise: Noise,
+    shares: Sequence[Floats],
 ) -> SignificanceRecord:
     settings, identities = run.settings, run.hashes().identities
     warn_of_cut_edges(parts, settings)
@@ -133,6 +156,11 @@ def _join_significances(
         exact_from, tables = max(rung.exact_from for rung in own), []
         for part, rung in enumerate(own):
             events = {name: column for name, column in rung.events.items() if not name.startswith("trigger_")}
+            if noise.bunches.length and not parts[0].awaits_clustering:
+                share = shares[part].take(events["ring"])
+                events["adds_by_bunch"] = bunch_excess(events) / share
+                if triggers is None:  # or else they are counted again
+                    events["on_one_trigger"] = np.rint(events["on_one_trigger"] / share).astype(np.int32)
             events["ring"] = places[part].astype(np.int32).take(events["ring"])
             for d, rows in enumerate(renumbering):
                 events[f"trigger_{d}"] = rows[part].take(rung.events[f"trigger_{d}"])
@@ -159,6 +187,7 @@ def _join_significances(
             None if any(table is None for table in tables) else joined_candidates(cast(list[Table], tables)),
         ),
         parts[0].awaits_clustering,
+        noise,
     )
     if record.awaits_clustering:
         return without_unused_triggers(trimmed(record)[0]) if run.shards else clustered(record)
@@ -169,9 +198,10 @@ def _join_significances(
     for rank in ranks:
         totals = [own for part in parts if (own := part.totals_at(-math.inf if rank == ranks[0] else rank))]
         if len(totals) == len(parts):
-            points[rank] = _add(totals, places, rings)
+            points[rank] = _add(totals, places, shares, rings)
     grid = Totals.side_by_side([record.grid, *points.values()])
-    return without_unused_triggers(dataclasses.replace(record, grid_ranks=list(points), grid=grid))
+    record = without_unused_triggers(dataclasses.replace(record, grid_ranks=list(points), grid=grid))
+    return record if noise.group_parts is None else with_bunches(record)
 
 
 def _joined_triggers(tables: Sequence[Table]) -> tuple[Table, list[Rows]]:

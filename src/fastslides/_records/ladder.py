@@ -17,6 +17,7 @@ from .._util.rows import pick_rows
 from .._util.types import Ints, Table
 from .candidates import clustered_candidates
 from .forms import Rung, SignificanceRecord, ZeroLag
+from .noise import bunch_counter
 from .run import Settings
 
 _ROOM_FOR_OTHER_GROUPS = 1.1
@@ -32,6 +33,21 @@ def with_variances(rung: Rung, settings: Settings) -> Rung:
     shares_pairs = len(settings.detectors) > 2 or settings.offsets is not None
     added, most = running_variance(trigger_columns(rung.events), shares_pairs)
     return dataclasses.replace(rung, events=rung.events | {"adds_to_variance": added, "on_one_trigger": most})
+
+
+def with_bunches(record: SignificanceRecord) -> SignificanceRecord:
+    """With what each event adds to the variance by sharing a bunch with those before it."""
+    noise, rings = record.noise, record.rings
+    if not noise.bunches.length or record.awaits_clustering or record.triggers is None or noise.live is None:
+        return record
+    counter = bunch_counter(noise.bunches.length, record.run.settings, rings.starts, rings.lengths, noise.live)
+    bins, rungs = [counter.bins(d, own["ticks"]) for d, own in enumerate(record.triggers)], []
+    for rung in record.rungs:
+        added, most = counter.running(rung.events, bins)
+        most = np.maximum(rung.events["on_one_trigger"], most.astype(np.int32))
+        columns = {"adds_by_bunch": added - rung.events["adds_to_variance"], "on_one_trigger": most}
+        rungs.append(dataclasses.replace(rung, events=rung.events | columns))
+    return dataclasses.replace(record, rungs=rungs)
 
 
 def needed_ranks(
@@ -117,7 +133,8 @@ def closed(record: SignificanceRecord) -> SignificanceRecord:
         )
         for rung in record.rungs
     ]
-    return dataclasses.replace(record, run=run, zero_lag=zero_lag, rungs=rungs, triggers=None)
+    noise = dataclasses.replace(record.noise, live=None)  # what was excluded shows in it
+    return dataclasses.replace(record, run=run, zero_lag=zero_lag, rungs=rungs, triggers=None, noise=noise)
 
 
 def clustered(record: SignificanceRecord) -> SignificanceRecord:
@@ -130,4 +147,5 @@ def clustered(record: SignificanceRecord) -> SignificanceRecord:
     ranks = [*needed_ranks(rungs, settings, -math.inf)[0][:-1], -math.inf]
     rungs = [with_variances(from_rank(rung, rank), settings) for rung, rank in zip(rungs, ranks, strict=True)]
     zero_lag = dataclasses.replace(record.zero_lag, table=table and clustered_candidates(table, settings))
-    return without_unused_triggers(dataclasses.replace(record, rungs=rungs, zero_lag=zero_lag, awaits_clustering=False))
+    record = dataclasses.replace(record, rungs=rungs, zero_lag=zero_lag, awaits_clustering=False)
+    return with_bunches(without_unused_triggers(record))

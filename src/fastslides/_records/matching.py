@@ -37,7 +37,7 @@ def _joined_settings(one: Settings, other: Settings) -> Settings:
         one, other = other, one
     for name, value in vars(one).items():
         own = getattr(other, name)
-        if own == value or name in _MAY_DIFFER or (mixed and name == "weighting" and own != "zero_lag"):
+        if own == value or name in _MAY_DIFFER or (mixed and name in ("weighting", "bunch") and own != "zero_lag"):
             continue
         if mixed and name in ("cuts", "rank") and one.functions != other.functions and other.functions:
             continue

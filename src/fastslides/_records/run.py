@@ -43,6 +43,7 @@ class Settings:
     coincident_time: bool = False
     #: By detector, what was done to its triggers beforehand. None if that was not recorded.
     preparation: dict[str, dict[str, str]] | None = None
+    bunch: float | str | None = None
     functions: str = ""  # a digest of all that the user's own cuts and rank hold
 
     @property

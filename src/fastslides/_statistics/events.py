@@ -3,6 +3,7 @@
 ``rank``; ``ring``; ``slide``, which is k and not the user's number; ``time`` in whole ticks, and its ``fraction``;
 ``trigger_0``, ``trigger_1``, ...: each detector's row, or -1. Kept events are sorted loudest first, and also have
 what each ``adds_to_variance`` of those before it, and the most events so far ``on_one_trigger`` of theirs.
+Where triggers come in bunches, that is the most on one bunch, and each event also has what it ``adds_by_bunch``.
 """
 
 from __future__ import annotations
@@ -23,6 +24,10 @@ _FRACTIONS_IN_A_TICK = 1 << 30
 
 def trigger_columns(events: Table) -> list[Rows]:
     return [column for name, column in events.items() if name.startswith("trigger_")]
+
+
+def bunch_excess(events: Table) -> Floats:
+    return np.asarray(events["adds_by_bunch"] if "adds_by_bunch" in events else np.zeros(len(events["rank"])))
 
 
 def survivors(events: Table, ticks: Sequence[Ints], reach: int, poll: parallel.Poll = parallel.poll) -> Bools:

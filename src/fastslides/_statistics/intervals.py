@@ -16,19 +16,29 @@ TRUSTED_EFFECTIVE_COUNT = 5
 
 def count_interval(count: ArrayLike, variance: ArrayLike, largest: ArrayLike, level: float) -> tuple[Floats, Floats]:
     """The ends come from gamma laws. The upper allows for one more trigger like the busiest seen."""
-    from scipy.special import gammaincinv
+    tail = (1 - _checked_level(level)) / 2
+    mean, spread = np.asarray(count, np.float64), np.asarray(variance, np.float64)
+    low = np.where(mean > 0, _quantile(np.maximum(mean, 1), np.maximum(spread, 1), tail), 0.0)
+    return low, count_limit(mean, spread, largest, 1 - tail)
 
+
+def count_limit(count: ArrayLike, variance: ArrayLike, largest: ArrayLike, level: float) -> Floats:
+    """The one-sided upper limit that allows for one more trigger with `largest` events."""
+    weight = np.maximum(np.asarray(largest, np.float64), 1)
+    mean, spread = np.asarray(count, np.float64), np.asarray(variance, np.float64)
+    return _quantile(mean + weight, spread + weight**2, _checked_level(level))
+
+
+def _checked_level(level: float) -> float:
     if not isinstance(level, numbers.Real) or not 0 < float(level) < 1:
         raise InputError(f"level is {level!r}: give a probability between 0 and 1, such as 0.9")
-    mean, spread = np.asarray(count, np.float64), np.asarray(variance, np.float64)
-    weight = np.maximum(np.asarray(largest, np.float64), 1)
+    return float(level)
 
-    def quantile(mean: Floats, variance: Floats, probability: float) -> Floats:
-        return np.asarray(gammaincinv(mean**2 / variance, probability) * variance / mean)
 
-    tail = (1 - level) / 2
-    low = np.where(mean > 0, quantile(np.maximum(mean, 1), np.maximum(spread, 1), tail), 0.0)
-    return low, quantile(mean + weight, spread + weight**2, 1 - tail)
+def _quantile(mean: Floats, variance: Floats, probability: float) -> Floats:
+    from scipy.special import gammaincinv
+
+    return np.asarray(gammaincinv(mean**2 / variance, probability) * variance / mean)
 
 
 def effective_counts(count: ArrayLike, variance: ArrayLike) -> Floats:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._util.types import Floats, Ints
+from .._util.types import Column, Floats, Ints
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -17,8 +17,13 @@ class Totals:
 
     ring_counts: Ints
     ring_variances: Floats
-    ring_largest: Ints  # the most coincidences on one trigger
+    ring_largest: Ints  # the most coincidences on one trigger, or bunch
     variances: tuple[int, ...]  # of all rings together, which a float could not hold exactly
+    ring_excess: Floats = dataclasses.field(default_factory=lambda: np.zeros(0))  # what bunches add to the variances
+
+    def __post_init__(self) -> None:
+        if self.ring_excess.ndim == 1:
+            object.__setattr__(self, "ring_excess", np.zeros(self.ring_counts.shape))
 
     @classmethod
     def zeros(cls, rings: int, thresholds: int) -> Totals:
@@ -28,8 +33,8 @@ class Totals:
     @classmethod
     def side_by_side(cls, parts: Sequence[Totals]) -> Totals:
         """The thresholds of one part after those of the other."""
-        arrays = (np.hstack(own) for own in zip(*(part._arrays() for part in parts), strict=True))
-        return cls(*arrays, sum((part.variances for part in parts), ()))  # type: ignore[call-arg,arg-type]
+        counts, variances, largest, excess = map(np.hstack, zip(*(part._arrays() for part in parts), strict=True))
+        return cls(counts, variances, largest, sum((part.variances for part in parts), ()), excess)
 
     @property
     def counts(self) -> list[int]:
@@ -41,11 +46,13 @@ class Totals:
             self.ring_variances + other.ring_variances,
             np.maximum(self.ring_largest, other.ring_largest),
             tuple(map(operator.add, self.variances, other.variances)),
+            self.ring_excess + other.ring_excess,
         )
 
     def at(self, threshold: int) -> Totals:
         """Only the threshold at this place."""
-        return Totals(*(own[:, [threshold]] for own in self._arrays()), (self.variances[threshold],))  # type: ignore[call-arg,arg-type]
+        counts, variances, largest, excess = (own[:, [threshold]] for own in self._arrays())
+        return Totals(counts, variances, largest, (self.variances[threshold],), excess)
 
     def among_rings(self, places: Ints, rings: int) -> Totals:
         """These rings at their `places` in a longer list."""
@@ -54,5 +61,5 @@ class Totals:
             target[places] = own
         return dataclasses.replace(wider, variances=self.variances)
 
-    def _arrays(self) -> tuple[Ints, Floats, Ints]:
-        return self.ring_counts, self.ring_variances, self.ring_largest
+    def _arrays(self) -> tuple[Column, ...]:
+        return self.ring_counts, self.ring_variances, self.ring_largest, self.ring_excess

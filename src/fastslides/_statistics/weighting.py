@@ -29,6 +29,7 @@ def difference_in_errors(totals: Totals, counted: Sequence[int], pooled: Sequenc
     The `totals` are at one threshold, and from the `counted` livetimes.
     """
     counts, variances, livetimes = totals.ring_counts[:, 0], totals.ring_variances[:, 0], np.array(counted, float)
+    variances = variances + np.maximum(totals.ring_excess[:, 0], 0)
     weight_changes = ring_weights(shares, counted) - ring_weights(pooled, counted)
     if not livetimes.any():
         return 0.0

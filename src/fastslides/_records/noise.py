@@ -1,0 +1,113 @@
+"""What a result knows of its noise, beyond the counts."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._statistics.bunch_test import Bunches
+from .._statistics.bunches import BunchCounter
+from .._util.ticks import scalar_to_ticks
+from .._util.types import Floats, Ints
+from ..segments import Segments
+from .run import Settings
+
+
+@dataclasses.dataclass(frozen=True)
+class Partners:
+    """What one more trigger could meet."""
+
+    densities: Floats  # by detector and ring: triggers a live tick in the busiest group, and one more
+    slides: Floats  # by ring, the most in which a trigger finds another detector live
+
+
+@dataclasses.dataclass(frozen=True)
+class Noise:
+    """Results of format 1 have the defaults."""
+
+    bunches: Bunches = dataclasses.field(default_factory=Bunches)
+    partners: Partners | None = None
+    #: See _statistics/competition.py. None where events are not clustered.
+    room: float | None = None
+    #: By detector, rows of (start, end), with which a merge counts the events' bunches again. None in a closed box.
+    live: list[Ints] | None = None
+    #: By ring, how many sets of groups were counted apart. None if no ring was split so.
+    group_parts: Ints | None = None
+
+
+def bunch_counter(length: float, settings: Settings, starts: Ints, lengths: Ints, live: Sequence[Ints]) -> BunchCounter:
+    ticks = max(scalar_to_ticks(length, settings.tick, "bunch"), 1)
+    return BunchCounter(ticks, starts, lengths, live, settings.min_detectors, _strides(settings))
+
+
+def _strides(settings: Settings) -> list[int] | list[tuple[float, ...]]:
+    if settings.multipliers is None:
+        return list(zip(*settings.offsets or (), strict=True))
+    step = scalar_to_ticks(settings.step, settings.tick, "step")
+    return [step * multiplier for multiplier in settings.multipliers]
+
+
+def most_on_one_more(noise: Noise, settings: Settings) -> Floats | None:
+    """By ring, the most events of all slides that one more trigger, or bunch, could be expected to be in."""
+    if noise.partners is None:
+        return None
+    densities, detectors, strides = noise.partners.densities, len(settings.detectors), _strides(settings)
+    size, widths = noise.bunches.size, np.zeros((detectors, detectors))
+    for (a, b), window in zip(itertools.combinations(range(detectors), 2), settings.windows.values(), strict=True):
+        widths[a, b] = widths[b, a] = 2 * window / settings.tick + 1
+    most = np.zeros(densities.shape[1])
+    for own in range(detectors):
+        # By n, the sets of n partners that it meets in one slide. A detector that moves with it may always have one.
+        sets = np.zeros((settings.min_detectors, len(most)))
+        sets[0] = size * (densities[own] > 0)
+        for other in {*range(detectors)} - {own}:
+            partners = densities[other] * widths[own, other]
+            if strides[other] == strides[own]:
+                partners = np.maximum(partners, size * (partners > 0))
+            sets[1:] += sets[:-1] * partners
+        np.maximum(most, sets[-1], out=most)
+    if settings.cluster:
+        most = np.minimum(
+            most, 1 + math.floor((noise.bunches.length + widths.max() * settings.tick) / settings.cluster)
+        )
+    return most * noise.partners.slides
+
+
+def joined_noise(parts: Sequence[Noise], places: Sequence[Ints], rings: int, tick: float) -> Noise:
+    """That of the union of some results, whose rings stand at `places` among all."""
+    every = [part.bunches for part in parts]
+    found_in = list(dict.fromkeys(name for own in every for name in own.found_in))
+    group_parts, partners, live = np.zeros(rings, np.int64), None, None
+    for part, own in zip(parts, places, strict=True):
+        group_parts[own] += 1 if part.group_parts is None else part.group_parts
+    if len(known := [part.partners for part in parts if part.partners]) == len(parts):
+        partners = Partners(np.zeros((len(known[0].densities), rings)), np.zeros(rings))
+        for some, own in zip(known, places, strict=True):
+            partners.densities[:, own] = np.maximum(partners.densities[:, own], some.densities)
+            partners.slides[own] = some.slides
+    if len(lives := [part.live for part in parts if part.live]) == len(parts):
+        by_detector = ([Segments.from_ticks(edges, tick=tick) for edges in own] for own in zip(*lives, strict=True))
+        live = [functools.reduce(Segments.__or__, own).ticks for own in by_detector]
+    rooms = [part.room for part in parts if part.room]
+    return Noise(
+        Bunches(max(own.length for own in every), found_in, max(own.size for own in every)),
+        partners,
+        max(rooms) if len(rooms) == len(parts) else None,
+        live,
+        group_parts if group_parts.max(initial=0) > 1 else None,
+    )
+
+
+def shares_of_groups(part: Noise, joined: Noise, places: Ints) -> Floats:
+    """By ring, the share of all the groups that a part has.
+
+    It sees about that share of the pairs that each of its events is in, if bunches spread over the groups at random.
+    """
+    if joined.group_parts is None or not joined.bunches.length:
+        return np.ones(len(places))
+    return np.asarray((1 if part.group_parts is None else part.group_parts) / joined.group_parts[places])

@@ -1,0 +1,323 @@
+"""Whether errors, limits and p-values hold on simulated noise that is not steady Poisson noise.
+
+`python validation/noise_studies.py [STUDY ...]` prints the tables of docs/validation.md. The tests run fewer trials.
+"""
+
+import argparse
+import dataclasses
+import functools
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+
+import fastslides as fs
+from fastslides.errors import collecting_warnings
+
+RANK = fs.Quadrature("snr")
+ALL, FEW = fs.Slides.regular(1), fs.Slides.regular(1, 30)
+
+
+def network_of(rates, segments, window=0.05, vetoes=None, network=None, **noise):
+    """A function that draws a Network from a generator, and takes further options for it."""
+
+    def draw(rng, **options):
+        detectors = {
+            f"D{d}": fs.simulate.triggers(
+                rate,
+                segments[d] if isinstance(segments, dict) else segments,
+                seed=rng,
+                snr=4,
+                peak_rate=getattr(rate, "peak", None),
+                vetoes=vetoes and vetoes[d],
+                **noise,
+            )
+            for d, rate in enumerate(rates)
+        }
+        return fs.Network(detectors, window, rank=RANK, threads=1, **(network or {}), **options)
+
+    return draw
+
+
+def changing(function, peak):
+    function.peak = peak
+    return function
+
+
+def vetoes_of(duration, seed):
+    """About a fifth of the time, in pieces of about 5 s."""
+    rng = np.random.default_rng(seed)
+    starts = rng.uniform(0, duration, duration // 25)
+    return np.column_stack([starts, starts + rng.exponential(5, len(starts))]).tolist()
+
+
+def trials_of(draw, measure, trials, seed=0):
+    rng = np.random.default_rng(seed)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", fs.FastslidesWarning)
+        return np.array([measure(draw(rng)) for _ in range(trials)], float)
+
+
+# Errors and intervals
+
+
+@dataclasses.dataclass
+class Case:
+    name: str
+    draw: Callable
+    estimates: Callable  # of a Network: one Estimate for each of `names`
+    names: tuple = ("",)
+
+
+def totals(*slides):
+    return lambda network: [network.background(each) for each in slides]
+
+
+def louder(slides, ranks, **options):
+    return lambda network: list(map(network.significance(slides, **options).louder, ranks))
+
+
+def coverage(case, trials, seed=0):
+    """For each estimate of the case. The truth is the mean rate over the trials."""
+
+    def numbers(each):
+        by_trigger = each.count_variance / each.livetime**2
+        return each.rate, each.rate_error**2, by_trigger, each.effective_count, *each.interval(0.9), each.upper_limit()
+
+    found = trials_of(case.draw, lambda network: list(map(numbers, case.estimates(network))), trials, seed)
+    rate, variance, by_trigger, effective, low, high, limit = found.transpose(2, 0, 1)
+    truth, spread = rate.mean(axis=0), rate.var(axis=0, ddof=1)
+    return {
+        "Effective count": np.median(effective, axis=0),
+        "By trigger / true variance": by_trigger.mean(axis=0) / spread,
+        "Ours / true variance": variance.mean(axis=0) / spread,
+        "90% interval covers": ((low <= truth) & (truth <= high)).mean(axis=0),
+        "95% limit holds": (truth <= limit).mean(axis=0),
+    }
+
+
+RUN = [(0, 4000)]
+VETOED = {"segments": [(0, 1500), (1600, 4000)], "vetoes": [vetoes_of(4000, 1), vetoes_of(4000, 2)]}
+BOTH = totals(ALL, FEW), ("all slides", "30 slides")
+SHORT, LONG = {"bunch_size": 5, "bunch_length": 0.01}, {"bunch_size": 10, "bunch_length": 8}
+MIXED = {"bunch_size": (4, 10), "bunch_length": 1}
+BANK = {"templates": 40, "glitch_rate": 0.02, "window": 0.015, "network": {"cuts": [fs.Equal("template_id")]}}
+BANK_RANKS = (0, 7.5, 10), ("all ranks", "rank 7.5", "rank 10")
+LINEAR = fs.Slides.regular(0.5, circular=False)
+IN_AND = {"min_detectors": 3}
+
+BUNCHES = [
+    Case("Poisson, with 8 s bunches allowed for", functools.partial(network_of((0.2, 0.2), RUN), bunch=8), *BOTH),
+    Case("5 triggers in 10 ms", network_of((0.05, 0.05), RUN, **SHORT), *BOTH),
+    Case("4 to 10 in 1 s", network_of((0.05, 0.05), RUN, **MIXED), *BOTH),
+    Case("10 in 8 s", network_of((0.05, 0.05), RUN, **LONG), *BOTH),
+    Case("10 in 60 s", network_of((0.01, 0.01), [(0, 20000)], bunch_size=10, bunch_length=60), *BOTH),
+    Case("5 in 10 ms, with vetoes and a gap", network_of((0.05, 0.05), **VETOED, **SHORT), *BOTH),
+    Case("10 in 8 s, with vetoes and a gap", network_of((0.05, 0.05), **VETOED, **LONG), *BOTH),
+    Case("4 to 10 in 1 s, three in OR", network_of((0.03,) * 3, RUN, **MIXED), *BOTH),
+    Case(
+        "5 in 10 ms, three in AND, multipliers 1, 0, 0",
+        network_of((0.2,) * 3, RUN, 0.1, network=IN_AND, **SHORT),
+        totals(fs.Slides.regular(1, 300, (1, 0, 0))),
+        ("300 slides",),
+    ),
+    Case(
+        "4 to 10 in 1 s, thinned",
+        network_of((0.05, 0.05), RUN, **MIXED),
+        louder(ALL, (0, 6.5), keep=100, precision=0.1),
+        ("all ranks", "rank 6.5"),
+    ),
+    Case(
+        "A bank with glitches, clustered",
+        network_of((1, 1), RUN, **BANK),
+        louder(LINEAR, BANK_RANKS[0], cluster=1),
+        BANK_RANKS[1],
+    ),
+    Case(
+        "The same, 200 slides, with vetoes",
+        network_of((1, 1), **VETOED, **BANK),
+        louder(fs.Slides.regular(0.5, 200, circular=False), BANK_RANKS[0], cluster=1),
+        BANK_RANKS[1],
+    ),
+    Case(
+        "The same, all slides, thinned",
+        network_of((1, 1), RUN, **BANK),
+        louder(LINEAR, BANK_RANKS[0], cluster=1, keep=100, precision=0.05),
+        BANK_RANKS[1],
+    ),
+]
+
+
+def crowded(product, slides, **options):
+    """At a coincidence rate of 0.1 Hz."""
+    draw = network_of((1, 1), **({"segments": [(0, 1000)]} | options))
+    return draw, louder(slides, (0,), cluster=10 * product)
+
+
+HUNDREDS = fs.Slides.regular(1, 300)
+SWELL = changing(lambda time: 1 + 0.8 * np.sin(time / 160), 1.8)
+COMPETITION = [
+    *(Case(f"Rate times `cluster` of {product}", *crowded(product, HUNDREDS)) for product in (0.03, 0.1, 0.3, 1, 3)),
+    Case("1, with 10 slides", *crowded(1, fs.Slides.regular(1, 10))),
+    Case("1, in blocks of 100 s", *crowded(1, fs.Slides.regular(1, block=100))),
+    Case("1, with vetoes", *crowded(1, HUNDREDS, vetoes=[vetoes_of(1000, 1), vetoes_of(1000, 2)])),
+    Case("1, rates swing by 80%", network_of((SWELL, SWELL), [(0, 1000)]), louder(HUNDREDS, (0,), cluster=10)),
+]
+
+
+def loud_glitches(expected):
+    """Gaussian noise never reaches the rank 12."""
+    draw = network_of(
+        (0.5, 0.5), [(0, 2000)], 0.015, network=BANK["network"], templates=10, glitch_rate=expected / 2000
+    )
+    return draw, louder(ALL, (12,), cluster=1, keep=3000)
+
+
+PAPER = functools.partial(network_of, segments=[(0, 1e4)], window=0.025)
+FEW_TRIGGERS = [
+    *(Case(f"{n} expected against 20 000", PAPER((n / 1e4, 2)), *BOTH) for n in (0.3, 1, 3, 10)),
+    Case("2 expected in each", PAPER((2e-4, 2e-4), window=0.4), totals(ALL), ("all slides",)),
+    Case("1 bunch of 5 expected", PAPER((1e-4, 0.1), **SHORT), totals(ALL), ("all slides",)),
+    *(Case(f"Clustered bank, {n / 2:g} loud glitches expected", *loud_glitches(n)) for n in (2, 6)),
+]
+
+
+def print_coverage(cases, trials):
+    for number, case in enumerate(cases):
+        found = coverage(case, trials)
+        if not number:
+            print(f"| Noise | {' | '.join(found)} |\n|---|{'--:|' * len(found)}")
+        for name, (effective, by_trigger, ours, *shares) in zip(
+            case.names, zip(*found.values(), strict=True), strict=True
+        ):
+            label = "; ".join(filter(None, [case.name, name]))
+            cells = [f"{effective:.0f}", f"{by_trigger:.2f}", f"{ours:.2f}", *(f"{share:.1%}" for share in shares)]
+            print(f"| {label} | {' | '.join(cells)} |", flush=True)
+
+
+# The test for bunches
+
+SLOW = changing(lambda time: 0.5 + 0.25 * np.sin(time / 320), 0.75)
+POISSON = {
+    "Steady, 40 triggers each": network_of((0.01, 0.01), RUN),
+    "Steady, 800": network_of((0.2, 0.2), RUN),
+    "Steady, 8000": network_of((2, 2), RUN),
+    "Rates swing by 50% in 2000 s": network_of((SLOW, SLOW), RUN),
+    "Vetoes and a gap": network_of((0.5, 0.5), **VETOED),
+    "Times on a 16 Hz grid": network_of((0.2, 0.2), RUN, sample_rate=16),
+    "Rates jump tenfold once": network_of((changing(lambda time: np.where(time < 777, 1, 0.1), 1),) * 2, RUN),
+}
+ONE = fs.Slides.regular(1, 1)
+
+
+def bunch_lengths(draw, trials, seed=0):
+    return trials_of(draw, lambda network: network.background(ONE).bunch, trials, seed)
+
+
+def print_test(trials):
+    print("| Noise | Fires in | Median length found |\n|---|--:|--:|")
+    for name, draw in POISSON.items():
+        print(f"| {name} | {np.mean(bunch_lengths(draw, 10 * trials) > 0):.2%} | |", flush=True)
+    for case in (*BUNCHES[1:5], BUNCHES[10]):
+        found = bunch_lengths(case.draw, trials // 5)
+        print(f"| {case.name} | {np.mean(found > 0):.0%} | {np.median(found):.2g} s |", flush=True)
+
+
+# Rings
+
+UNEVEN = [(0, 8000), *((8100 + 500 * n, 8500 + 500 * n) for n in range(20))]
+QUIET_THEN_BUSY = changing(lambda time: np.where(time < 8000, 0.03, 0.12), 0.12)
+COME_AND_GO = {
+    0: [(0, 9000), (9500, 12000)],
+    1: [(0, 7000), (7600, 10500), (11000, 12000)],
+    2: [(6000 + 600 * n, 6400 + 600 * n) for n in range(10)],
+}
+STEADY_RINGS = {
+    "Steady, in one long ring and 20 short": network_of((0.05, 0.05), UNEVEN),
+    "The same, a tenth of the triggers": network_of((0.005, 0.005), UNEVEN),
+    "The same, in bunches of 4 to 10": network_of((0.01, 0.01), UNEVEN, **MIXED),
+    "The same, a clustered bank with glitches": network_of((0.1, 0.1), UNEVEN, **BANK | {"glitch_rate": 0.002}),
+}
+DIFFERING_RINGS = {
+    "The short rings 4 times as busy": network_of((QUIET_THEN_BUSY,) * 2, UNEVEN),
+    "Three detectors that come and go": network_of((0.04, 0.04, 0.15), COME_AND_GO),
+}
+
+
+def ring_trials(draw, trials, seed=0, weighting="auto"):
+    """The loudest candidate's p-value; whether significance found that the rings differ; whether background warned."""
+
+    def measure(network):
+        significance = network.significance(fs.Slides.regular(4), cluster=1, weighting=weighting)
+        with collecting_warnings() as said:
+            network.background(fs.Slides.regular(4))
+        loudest = significance.candidates()["p_value"].min(initial=1)
+        return loudest, significance.rings_differ, any("rings differ" in message for message in said)
+
+    return trials_of(draw, measure, trials, seed).T
+
+
+def print_rings(trials):
+    print("| Noise | Weighted in | `background` warns in | p < 0.01 | p < 0.1 | p < 0.5 | p < 0.1 if pooled |")
+    print(f"|---|{'--:|' * 6}")
+    for name, draw in (STEADY_RINGS | DIFFERING_RINGS).items():
+        p_values, *flags = ring_trials(draw, trials)
+        cells = [f"{np.mean(own):.1%}" for own in (*flags, p_values < 0.01, p_values < 0.1, p_values < 0.5)]
+        pooled = f"{np.mean(ring_trials(draw, trials, 0, 'pooled')[0] < 0.1):.1%}" if name in DIFFERING_RINGS else ""
+        print(f"| {name} | {' | '.join(cells)} | {pooled} |", flush=True)
+
+
+# Drift and thinning
+
+
+def print_drift(trials):
+    print("| Noise | Fires in | With `bunch=0` |\n|---|--:|--:|")
+    for case in BUNCHES[1:4]:
+        draws = case.draw, functools.partial(case.draw, bunch=0)
+        fires = (trials_of(draw, lambda network: network.drift(ALL, bins=2).drifting, trials) for draw in draws)
+        print(f"| {case.name} | {' | '.join(f'{own.mean():.1%}' for own in fires)} |", flush=True)
+
+
+def thinning_errors(draw, precision, trials, seed=0):
+    """The root mean square, over trials, of thinned rates over exact ones less 1: at the worst of 12 ranks."""
+
+    def measure(network):
+        exact, thinned = (
+            network.significance(LINEAR, 1, keep=keep, precision=p) for keep, p in ((10**7, None), (100, precision))
+        )
+        ranks = exact.events()["rank"]
+        ranks = ranks[np.geomspace(100, len(ranks) - 1, 12).astype(int)]
+        return [thinned.louder(rank).rate / exact.louder(rank).rate - 1 for rank in ranks]
+
+    return np.sqrt(np.mean(trials_of(draw, measure, trials, seed) ** 2, axis=0)).max()
+
+
+def print_thinning(trials):
+    print("| Noise | `precision` | Error at the worst rank |\n|---|--:|--:|")
+    for name, draw in (
+        ("A bank", network_of((2, 2), RUN, **BANK | {"glitch_rate": 0})),
+        ("A bank with glitches", BUNCHES[10].draw),
+        ("10 in 8 s", BUNCHES[3].draw),
+    ):
+        for precision in (0.1, 0.03):
+            print(f"| {name} | {precision} | {thinning_errors(draw, precision, trials // 5):.3f} |", flush=True)
+
+
+STUDIES = {
+    "bunches": functools.partial(print_coverage, BUNCHES),
+    "test": print_test,
+    "limits": functools.partial(print_coverage, FEW_TRIGGERS),
+    "competition": functools.partial(print_coverage, COMPETITION),
+    "rings": print_rings,
+    "drift": print_drift,
+    "thinning": print_thinning,
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("studies", nargs="*", metavar="STUDY", help=f"of {', '.join(STUDIES)} (default: all)")
+    parser.add_argument("--trials", type=int, default=1000)
+    arguments = parser.parse_args()
+    for study in arguments.studies or STUDIES:
+        print(f"\n{study}\n")
+        STUDIES[study](arguments.trials)
