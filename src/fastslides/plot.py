@@ -53,10 +53,15 @@ def _say(ax: Axes, text: str) -> Axes:
     return ax
 
 
+def _second_scale(ax: Axes, factor: float, unit: str) -> None:
+    scalings = (lambda rate: np.asarray(rate) * factor, lambda rate: np.asarray(rate) / factor)
+    ax.secondary_yaxis("right", functions=scalings).set_ylabel(unit)
+
+
 def far_against_rank(
     significance: Significance, ax: Axes | None = None, *, level: float = 0.9, open_box: bool = False
 ) -> Axes:
-    """The false-alarm rate against rank, with its interval.
+    """The false-alarm rate against rank, with its interval. Thinned values are dashed.
 
     Parameters
     ----------
@@ -81,12 +86,16 @@ def far_against_rank(
         return _say(ax, "no background events")
     ranks = curve["rank"]
     ax.fill_between(ranks, curve["far_low"] * YEAR, curve["far_high"] * YEAR, alpha=0.25, label=f"{level:.0%} interval")
-    ax.plot(ranks, curve["far"] * YEAR, label="background")
+    thinned = int(np.flatnonzero(curve["thinned"]).max(initial=-1)) + 1
+    ax.plot(ranks[thinned:], curve["far"][thinned:] * YEAR, color="C0", label="background")
+    if thinned:
+        ax.plot(ranks[: thinned + 1], curve["far"][: thinned + 1] * YEAR, "--", color="C0", label="thinned")
     if open_box:
         candidates = significance.candidates(level)
         shown = slice(_MOST_POINTS)
         ax.plot(candidates["rank"][shown], candidates["far"][shown] * YEAR, "^", color="C3", label="candidates")
     ax.set_yscale("log")
+    _second_scale(ax, 1 / YEAR, "Hz")
     if 0 < 20 * ranks[0] < ranks[-1]:
         ax.set_xscale("log")
     ax.legend()
@@ -212,6 +221,7 @@ def rate_against_shift(drift: Drift, ax: Axes | None = None) -> Axes:
     check_kind(drift, "drift", Drift)
     ax = _axes(ax)
     ax.errorbar(drift.shift, drift.rate, drift.rate_error, fmt="o")
+    _second_scale(ax, YEAR, "per year")
     ax.set(xlabel="shift (s)", ylabel="rate (Hz)", title=f"short against long shifts: {drift.sigma:+.1f} sigma")
     return ax
 
@@ -295,7 +305,7 @@ def _measure_delays(
     for name in names:
         shared |= live[name] if detectors[name].segments is None else []
     span = (live[first] | live[second]).extent
-    wide = Network(detectors, reach, network._cuts, rank=network._rank, segments=shared, span=span)
+    wide = Network(detectors, reach, network.cuts, rank=network.rank, segments=shared, span=span)
 
     def bin_numbers(events: Coincidences) -> Ints:
         return np.clip(edges.searchsorted(events.dt(second, first), "right") - 1, 0, bins - 1)

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 Drawing = Callable[["Axes"], object]
 
 _STYLE = """
-body { font: 16px/1.45 system-ui, sans-serif; color: #1c2128; max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
+body { font: 16px/1.45 system-ui, sans-serif; color: #1c2128; max-width: 76rem; margin: 2rem auto; padding: 0 1rem }
 h1 { font-size: 1.5rem } h2 { font-size: 1.15rem; margin-top: 2rem; border-bottom: 1px solid #d5dae0 }
 .headline { margin: .3rem 0 } .headline strong { display: block; font-size: 1.5rem; font-weight: 500 }
 .note, footer { color: #57606a; font-size: .9rem }
@@ -28,8 +28,8 @@ h1 { font-size: 1.5rem } h2 { font-size: 1.15rem; margin-top: 2rem; border-botto
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; display: block; overflow-x: auto }
 th, td { padding: .15rem .6rem; text-align: right } tr:nth-child(even) { background: #f4f6f8 }
 .facts th, .facts td { text-align: left; vertical-align: top } .facts td { overflow-wrap: anywhere }
-.facts th, .data td { white-space: nowrap } .data { font-size: .9rem }
-.plots { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(26rem, 100%), 1fr)); gap: 1rem }
+.facts th, .data td { white-space: nowrap } .data { font-size: .85rem; margin-top: .6rem }
+.plots { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(28rem, 100%), 1fr)); gap: 1rem }
 img { width: 100% } footer { margin-top: 2rem }
 """
 

@@ -66,4 +66,6 @@ def _cell(name: str, value: object) -> str:
 def aligned(table: Table) -> str:
     rows = cells(table)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)) for row in rows)
+    justify = [str.ljust if name == "note" else str.rjust for name in table]
+    lines = ("  ".join(pad(cell, width) for pad, cell, width in zip(justify, row, widths, strict=True)) for row in rows)
+    return "\n".join(map(str.rstrip, lines))

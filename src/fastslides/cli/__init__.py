@@ -1,12 +1,14 @@
 """The `fastslides` command. It only parses arguments and prints; the work is the library's.
 
 Each command is a module whose docstring is its help. Its `add_arguments` declares the options, and its `run` returns
-the text to print, or prints through ``arguments.terminal``.
+any text to print, or prints through ``arguments.terminal``.
 """
 
 from __future__ import annotations
 
 import argparse
+import functools
+import importlib
 import sys
 from collections.abc import Sequence
 from decimal import Decimal
@@ -15,22 +17,14 @@ from typing import NoReturn
 from .._util import parallel
 from .._util.progress import progress_bar
 from .._version import __version__
-from ..errors import collecting_warnings
-from . import background, demo, inspection, merge, outputs, paper, plan, pycbc, scan, significance
+from ..errors import collecting_warnings, wording
+from . import outputs
+from .messages import reworded
 from .terminal import Terminal
 
 _NOT_OPTIONS = {"run", "triggers", "files"}
-_COMMANDS = {
-    "background": background,
-    "significance": significance,
-    "scan": scan,
-    "pycbc": pycbc,
-    "plan": plan,
-    "inspect": inspection,
-    "merge": merge,
-    "paper": paper,
-    "demo": demo,
-}
+_COMMANDS = ("background", "significance", "scan", "pycbc", "plan", "inspect", "merge", "paper", "demo")
+_MODULES = {"inspect": "inspection"}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -61,7 +55,9 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
     )
     parser.add_argument("--version", action="version", version=f"fastslides {__version__}")
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
-    for name, module in _COMMANDS.items():
+    chosen = [name for name in argv[:1] if name in _COMMANDS]
+    for name in chosen or _COMMANDS:  # to import the others would only delay the start
+        module = importlib.import_module(f".{_MODULES.get(name, name)}", __name__)
         summary, _, examples = (module.__doc__ or "").partition("\n\n")
         command = commands.add_parser(
             name,
@@ -73,16 +69,17 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
         )
         module.add_arguments(command)
         command.set_defaults(run=module.run)
-    if argv and argv[0] in commands.choices:
+    if chosen:
         return commands.choices[argv[0]].parse_intermixed_args(argv[1:])
     return parser.parse_args(argv)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parse(sys.argv[1:] if argv is None else argv)
+    token = wording.set(functools.partial(reworded, options=set(vars(arguments)) - _NOT_OPTIONS))
     try:
         with progress_bar() as wipe_progress:
-            arguments.terminal = terminal = Terminal(set(vars(arguments)) - _NOT_OPTIONS, wipe_progress)
+            arguments.terminal = terminal = Terminal(wipe_progress, "needs_livetime" in arguments)
             arguments.warnings = terminal.warnings
             with terminal.attempt(), collecting_warnings(terminal.warn):
                 outputs.check(arguments)
@@ -93,4 +90,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("fastslides: interrupted", file=sys.stderr)
         return 130
+    finally:
+        wording.reset(token)
     return terminal.status or int(getattr(arguments, "failed", False))

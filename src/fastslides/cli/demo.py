@@ -23,16 +23,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     running.add_output_arguments(parser)
 
 
-def run(arguments: argparse.Namespace) -> str:
+def run(arguments: argparse.Namespace) -> None:
     rng = np.random.default_rng(0)
     segments = {"H1": [(0, 48_000), (50_000, 100_000)], "L1": [(1_000, 100_000)]}
     detectors = {name: simulate.triggers(rate, segments[name], seed=rng) for name, rate in _RATES.items()}
     network, slides = Network(detectors, _WINDOW), Slides.regular(step=1)
     sizes = " and ".join(str(len(triggers)) for triggers in detectors.values())
-    truth = [
-        (
-            "simulated",
-            f"{sizes} Poisson triggers, whose true rate is {theory.mean_rate(_RATES, _WINDOW):.5g} Hz",
-        )
-    ]
-    return running.finish(arguments, network.background(slides), network, slides, (truth, {}))
+    truth = f"{sizes} Poisson triggers, whose true rate is {theory.mean_rate(_RATES, _WINDOW):.5g} Hz"
+    running.Delivery(arguments, network.background(slides), network, slides, lines=[("simulated", truth)]).deliver()

@@ -14,15 +14,18 @@ from typing import Any
 
 from ..cuts import Cut, Equal, Ratio, Within
 from ..errors import InputError, warn
-from ..io import detectors_in, open_triggers, read_segments, read_triggers
+from ..io import detectors_in, open_triggers, read_segments, read_slides, read_triggers
 from ..network import Network
 from ..ranks import Quadrature, Sum
+from ..segments import Segments
 from ..slides import Slides
 from ..windows import LightTravel, Window
 from . import outputs, values
 
+RANK_HELP = "quadrature:COLUMN, or just COLUMN, or sum:COLUMN (default: quadrature:snr)"
 
-def add_reading_arguments(group: Any) -> None:
+
+def add_reading_arguments(group: argparse._ActionsContainer) -> None:
     group.add_argument(
         "--columns",
         type=values.columns,
@@ -33,6 +36,11 @@ def add_reading_arguments(group: Any) -> None:
     )
     group.add_argument("--where", metavar="FILTER", help="keep the rows that pass, as in 'snr >= 6'")
     group.add_argument("--table", metavar="NAME", help="which table or dataset, where a file has several")
+    group.add_argument(
+        "--time-unit",
+        metavar="UNIT",
+        help="of trigger files that do not say: ps, ns, us, ms, days, mjd... (default: s)",
+    )
 
 
 def add_arguments(parser: argparse.ArgumentParser, files: str = "+") -> None:
@@ -55,6 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser, files: str = "+") -> None:
         "--span", nargs=2, type=values.seconds, metavar=("START", "END"), help="use only this time (default: all)"
     )
     add_reading_arguments(group)
+    group.add_argument("--segment-unit", metavar="UNIT", help="the same, for --segments and --vetoes (default: s)")
     group.add_argument(
         "--delay",
         type=values.named(values.seconds),
@@ -97,6 +106,18 @@ def add_arguments(parser: argparse.ArgumentParser, files: str = "+") -> None:
         metavar="N",
         help="from 2 (OR) up to all (AND)",
     )
+    group.add_argument(
+        "--coincident-time",
+        action="store_true",
+        help="first cut all detectors to the time that they share, as PyCBC does",
+    )
+    group.add_argument(
+        "--bunch",
+        type=values.duration_or_auto,
+        default="auto",
+        metavar="SECONDS",
+        help="for the error: the longest bunch of triggers from one glitch; 0 for none, auto to test for them",
+    )
     within, ratio = (values.named(values.at_least(least)) for least in (0, 1))
     group.add_argument("--within", type=within, **repeated, metavar="COLUMN=D", help="cut: |a - b| <= D")
     group.add_argument("--ratio", type=ratio, **repeated, metavar="COLUMN=R", help="cut: max / min <= R")
@@ -119,12 +140,13 @@ def add_arguments(parser: argparse.ArgumentParser, files: str = "+") -> None:
         metavar="NAME=SECONDS,...",
         help="one explicit slide; repeatable; linear unless --circular",
     )
+    group.add_argument("--offsets-file", metavar="FILE", help="explicit slides: a time_slide table, or a plain one")
     kind = group.add_mutually_exclusive_group()
     kind.add_argument("--linear", action="store_true", help="shift without wrapping, as PyCBC does")
     kind.add_argument(
         "--circular",
         action="store_true",
-        help="wrap around each ring, a stretch in which the same detectors observe (default, but for --offsets)",
+        help="wrap around each ring, a stretch in which the same detectors observe (default, but for explicit slides)",
     )
     group.add_argument(
         "--block",
@@ -141,12 +163,24 @@ def add_arguments(parser: argparse.ArgumentParser, files: str = "+") -> None:
 
 
 def make_slides(arguments: argparse.Namespace) -> Slides:
-    if not arguments.offsets:
+    if not (arguments.offsets or arguments.offsets_file):
         step = 1 if arguments.step is None else arguments.step
         return Slides.regular(step, arguments.slides, arguments.multipliers, not arguments.linear, arguments.block)
+    if arguments.offsets and arguments.offsets_file:
+        raise InputError("--offsets and --offsets-file both list the slides: give one")
     if (arguments.step, arguments.slides, arguments.multipliers) != (None, None, None):
-        raise InputError("--offsets lists the slides itself: leave out --step, --slides and --multipliers")
-    return Slides.from_offsets(map(dict, arguments.offsets), arguments.circular, arguments.block)
+        option = "--offsets" if arguments.offsets else "--offsets-file"
+        raise InputError(f"{option} lists the slides itself: leave out --step, --slides and --multipliers")
+    if any(len(dict(slide)) < len(slide) for slide in arguments.offsets):
+        raise InputError("--offsets names a detector twice in one slide: repeat --offsets for each slide")
+    names, layout = list(_trigger_files(arguments)), {"circular": arguments.circular, "block": arguments.block}
+    if arguments.offsets:
+        slides = Slides.from_offsets(map(dict, arguments.offsets), **layout)
+    else:
+        slides = read_slides(arguments.offsets_file, detectors=names or None, **layout)
+    if names:
+        _warn_of_repeated_slides(slides, names)
+    return slides
 
 
 def make_window(arguments: argparse.Namespace, names: Sequence[str]) -> Window:
@@ -198,8 +232,8 @@ def make_network(
         triggers: Any = (open_triggers if in_pieces else read_triggers)(
             paths,
             name,
-            segments=segment_source(segments[name], name),
-            vetoes=segment_source(vetoes[name], name),
+            segments=segment_source(segments[name], name, arguments.segment_unit),
+            vetoes=segment_source(vetoes[name], name, arguments.segment_unit),
             columns={"time": "time"} | dict(zip(needed, needed, strict=True)) | chosen_columns(arguments, name),
             **reading_options(arguments),
         )
@@ -208,10 +242,11 @@ def make_network(
         detectors[name] = triggers.shifted(-delays[name]) if name in delays else triggers
     _warn_of_shared_files(arguments, files)
     min_detectors = len(files) if arguments.min_detectors is None else arguments.min_detectors
-    return Network(detectors, window, cuts, min_detectors, rank, threads=arguments.threads, span=arguments.span)
+    options = {name: getattr(arguments, name) for name in ("threads", "span", "coincident_time", "bunch")}
+    return Network(detectors, window, cuts, min_detectors, rank, **options)
 
 
-def warn_of_repeated_slides(slides: Slides, names: Sequence[str]) -> None:
+def _warn_of_repeated_slides(slides: Slides, names: Sequence[str]) -> None:
     first_with: dict[tuple[float, ...], int] = {}
     for number, slide in enumerate(slides.offsets or (), 1):
         first = first_with.setdefault(tuple(slide.get(name, 0) - slide.get(names[0], 0) for name in names), number)
@@ -247,7 +282,7 @@ def _warn_of_shared_files(arguments: argparse.Namespace, files: dict[str, list[s
 
 
 def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    return {"where": arguments.where, "table": arguments.table}
+    return {"where": arguments.where, "table": arguments.table, "unit": arguments.time_unit}
 
 
 def chosen_columns(arguments: argparse.Namespace, detector: str | None) -> dict[str, str | int]:
@@ -287,9 +322,11 @@ def _by_detector(texts: Sequence[str], names: Sequence[str], option: str) -> dic
     return {name: [path for owner, path in given if owner in (None, name)] for name in names}
 
 
-def segment_source(paths: Sequence[str], detector: str | None) -> Any:
+def segment_source(
+    paths: Sequence[str], detector: str | None, unit: str | None = None
+) -> Segments | Sequence[str] | None:
     flagged = [path.rpartition("#") if "#" in path and not os.path.exists(path) else (path, "", "") for path in paths]
-    if not any(flag for _, _, flag in flagged):
+    if not any(flag or unit for _, _, flag in flagged):
         return paths or None
-    lists = [read_segments(path, flag or None, detector=detector) for path, _, flag in flagged]
+    lists = [read_segments(path, flag or None, detector=detector, unit=unit) for path, _, flag in flagged]
     return functools.reduce(operator.or_, lists)

@@ -85,7 +85,7 @@ def run_check(check: Check, trials: int, seed: int) -> Outcome:
     slides = Slides.regular(1, None, check.multipliers, block=check.block)
     table = simulate.variance_against_slides(check.network, slides, trials, seed=seed)
     counts = np.unique(np.geomspace(1, len(table["slides"]), _POINTS).round().astype(np.int64))
-    poisson, reuse = check.terms(counts)
+    poisson, reuse = map(np.asarray, check.terms(counts))
     return Outcome(
         check,
         counts,
@@ -119,6 +119,6 @@ def worked_runs() -> list[WorkedRun]:
     window, duration, far = 0.025, 1e7, 1e-8
     runs = []
     for rates in ([math.sqrt(far / (2 * window))] * 2, [1e-7, 2.0]):
-        at_100, floor = theory.relative_error(rates, window, duration, [100, math.inf])
+        at_100, floor = np.asarray(theory.relative_error(rates, window, duration, [100, math.inf]))
         runs.append(WorkedRun(rates, at_100, floor, theory.saturation(rates, window)))
     return runs

@@ -18,6 +18,8 @@ from ..planning import Planner
 from . import inputs, values
 from .running import as_json
 
+_NEED_FILES = ("within", "ratio", "overlap", "equal", "segments", "vetoes", "span", "delay", "coincident_time")
+
 
 def _rates(text: str) -> dict[str, float] | list[float]:
     if "=" in text:
@@ -30,22 +32,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("plan")
     group.add_argument("--rates", type=_rates, metavar="[NAME=]HZ,...", help="trigger rates, instead of files")
     group.add_argument("--duration", type=values.number, metavar="SECONDS", help="of the data, with --rates")
-    group.add_argument("--pass-chance", type=values.number, metavar="P", help="that a random pair passes the cuts")
+    group.add_argument(
+        "--pass-chance",
+        type=values.number,
+        metavar="P",
+        help="that a random pair passes the cuts (default: measured, or 1 with --rates)",
+    )
     group.add_argument("--target-livetime", type=values.number, metavar="SECONDS", help="find the slides for this")
     group.add_argument("--target-error", type=values.number, metavar="SHARE", help="or for this relative error")
     group.add_argument("--json", action="store_true", help="print one JSON object")
 
 
 def _planner(arguments: argparse.Namespace) -> Planner:
+    if arguments.offsets or arguments.offsets_file:
+        raise InputError("a plan is for regular slides: give --step, and no --offsets or --offsets-file")
     slides, rates, chance = inputs.make_slides(arguments), arguments.rates, arguments.pass_chance
     if arguments.triggers and rates is None and arguments.duration is None:
         return Planner(inputs.make_network(arguments), slides, pass_chance=chance)
     if arguments.triggers or rates is None or arguments.duration is None:
         raise InputError("give either trigger files, or --rates and --duration")
-    if inputs.make_cuts(arguments) or arguments.segments or arguments.vetoes or arguments.span:
-        raise InputError(
-            "cuts, segments and vetoes need trigger files: with --rates, give --pass-chance and --duration"
-        )
+    for name in _NEED_FILES:
+        if getattr(arguments, name):
+            option = "--" + name.replace("_", "-")
+            raise InputError(f"{option} needs trigger files: with --rates, give --pass-chance and --duration")
     window = inputs.make_window(arguments, list(rates) if isinstance(rates, dict) else [])
     needed = len(rates) if arguments.min_detectors is None else arguments.min_detectors
     return Planner.from_rates(

@@ -153,7 +153,7 @@ def run(arguments: argparse.Namespace) -> str:
 
 
 def _read_primary(arguments: argparse.Namespace, name: str | None, path: str) -> Triggers:
-    lists = {}
+    lists: dict[str, Any] = {}
     for kind in ("segments", "vetoes"):
         given = [inputs.split_name(text) for text in getattr(arguments, kind)]
         if others := {owner for owner, _ in given} - {None, name, "primary"}:

@@ -5,10 +5,9 @@ from __future__ import annotations
 import contextlib
 import os
 import sys
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 
-from ..errors import InputError
-from .wording import reworded
+from ..errors import InputError, wording
 
 _NO_LIVETIME = "the slides have no livetime"
 
@@ -16,22 +15,19 @@ _NO_LIVETIME = "the slides have no livetime"
 class Terminal:
     """Commands find it as ``arguments.terminal``."""
 
-    def __init__(self, options: Collection[str], wipe_progress: Callable[[], object]) -> None:
+    def __init__(self, wipe_progress: Callable[[], object], needs_livetime: bool) -> None:
         self.status = 0
         self.warnings: list[str] = []
-        self._options, self._wipe_progress = options, wipe_progress
-
-    def reworded(self, message: str) -> str:
-        return reworded(message, self._options)
+        self._wipe_progress, self._needs_livetime = wipe_progress, needs_livetime
 
     def print(self, text: str) -> None:
         self._wipe_progress()
         print(text, flush=True)
 
     def warn(self, message: str) -> None:
-        if message.startswith(_NO_LIVETIME):  # a script may go on without a rate, but a command has nothing to give
+        if self._needs_livetime and message.startswith(_NO_LIVETIME):  # the library goes on, with no rate
             raise InputError(message)
-        self.warnings.append(self.reworded(message))
+        self.warnings.append(wording.get()(message))
         self._complain("warning", self.warnings[-1])
 
     @contextlib.contextmanager
@@ -46,7 +42,7 @@ class Terminal:
         except Exception as error:
             if os.environ.get("FASTSLIDES_DEBUG"):
                 raise
-            self._complain("error", f"{option}: " * bool(option) + self.reworded(_explain(error)))
+            self._complain("error", f"{option}: " * bool(option) + wording.get()(_explain(error)))
             self.status = 1
 
     def _complain(self, kind: str, message: str) -> None:

@@ -15,6 +15,7 @@ from ..ranks import Quadrature, Sum
 Value = TypeVar("Value")
 
 _MOST_SECONDS = TICK_LIMIT * NANOSECOND
+_LONGEST = _MOST_SECONDS / 16  # of a window
 
 
 def number(text: str) -> float:
@@ -43,13 +44,13 @@ def seconds(text: str) -> Decimal:
 
 
 def duration(text: str) -> Decimal:
-    if (value := seconds(text)) < 0:
-        raise ArgumentTypeError(f"{text!r} is negative: give seconds that are zero or more")
+    if not 0 <= (value := seconds(text)) < _LONGEST:
+        raise ArgumentTypeError(f"{text!r} is not between 0 and {_LONGEST:.2g} seconds")
     return value
 
 
-def duration_or_auto(text: str) -> Decimal | str:
-    return "auto" if text.lower() == "auto" else duration(text)
+def duration_or_auto(text: str) -> float | str:
+    return "auto" if text.lower() == "auto" else float(duration(text))
 
 
 def integer(text: str) -> int:

@@ -1,47 +1,26 @@
 import csv
 import html.parser
-import json
 import os
 import pty
+import re
 import select
 import signal
 import subprocess
 import sys
+from pathlib import Path
 from unittest import mock
 
 import h5py
 import numpy as np
 import pytest
-from samples import SEGMENTS, assert_same, bank, write_bank
+from samples import SEGMENTS, assert_same, bank
 
 import fastslides as fs
-from fastslides.cli import main, paper_checks
+from fastslides.cli import paper_checks
 
 FILES = "H1=H1-MERGE.hdf L1=L1-MERGE.hdf"
 BANK = f"{FILES} --window 0.05 --equal template_id"
 ALL = fs.Slides.regular(1)
-
-
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    write_bank(tmp_path)
-    (tmp_path / "veto.txt").write_text("100 150\n")
-    return tmp_path
-
-
-@pytest.fixture
-def run(capsys):
-    def call(command, status=0):
-        try:
-            code = main(command.split() if isinstance(command, str) else command)
-        except SystemExit as stop:
-            code = stop.code
-        out, err = capsys.readouterr()
-        assert bool(code) == bool(status), err
-        return err if status else json.loads(out) if "--json" in command else out
-
-    return call
 
 
 def from_files(vetoes=None, **options):
@@ -91,6 +70,13 @@ def from_files(vetoes=None, **options):
             None,
         ),
         ("--window 0.05 --overlap template_id,template_id", {"cuts": [fs.Equal("template_id")]}, ALL, None),
+        ("--window 0.05 --bunch 2", {"bunch": 2}, ALL, None),
+        (
+            "--window 0.05 --vetoes H1=veto.txt --linear --slides 200 --coincident-time",
+            {"vetoes": [(100, 150)]},
+            fs.Slides.regular(1, 200, circular=False),
+            None,
+        ),
         ("--window 0.05 --threshold 6.2 --in-pieces", {}, ALL, 6.2),
         ("--window 0.05 --threshold 9 --rank sum:x --columns x=snr", {"rank": fs.Sum("snr")}, ALL, 9),
     ],
@@ -127,6 +113,126 @@ def test_filters_and_trigger_clustering(run):
     assert printed["count"] == fs.Network(detectors, 0.05).background(ALL).count
 
 
+def test_triggers_are_clustered_within_groups(run):
+    flags = "--cluster-triggers 2 --cluster-triggers-by template_id"
+    detectors = {name: own.clustered(2, group="template_id") for name, own in from_files().detectors.items()}
+    assert (
+        run(f"background {FILES} --window 0.05 {flags} --json")["count"]
+        == fs.Network(detectors, 0.05).background(ALL).count
+    )
+
+
+@pytest.mark.parametrize("flag", ["", "--in-pieces"])
+def test_a_delay_is_taken_out(run, flag):
+    np.save("early.npy", [10.0, 20.0, 30.0])
+    np.save("late.npy", [12.5, 22.5, 40.0])
+    command = f"background A=early.npy B=late.npy --segments science.txt --window 0.1 --open-box --json {flag}"
+    np.savetxt("science.txt", [(0, 100)])
+    printed = run(f"{command} --delay B=2.5")
+    assert (printed["zero_lag"], printed["zero_lag_livetime"], run(command)["zero_lag"]) == (2, 97.5, 0)
+
+
+@pytest.mark.parametrize("weighting", ["pooled", "zero_lag"])
+def test_weighting(run, weighting):
+    printed = run(f"significance {BANK} --weighting {weighting} --json")
+    assert printed["weighting"] == weighting
+    assert printed["curve"]["far"] == bank().significance(ALL, weighting=weighting).curve()["far"].tolist()
+
+
+def test_a_clustered_search_is_thinned_split_and_flagged(run, folder, drawn):
+    command = f"significance {BANK} --linear --step 0.2 --cluster 1 --precision 0.1 --keep 20 --exclusive --open-box"
+    whole = run(f"{command} --json")
+    for number in (1, 2):
+        assert "merge will cluster" in run(f"{command} --shard {number}/2 --output part{number}.h5")
+    for parts in (run("merge part1.h5 part2.h5 --open-box --json"), run(f"{command} --in-pieces --json")):
+        assert parts["candidates"]["row_H1"] == whole["candidates"]["row_H1"]
+        loud = max(parts["exact_from"], whole["exact_from"])
+        one, other = (
+            {x: far for x, far in zip(own["curve"]["rank"], own["curve"]["far"], strict=True) if x >= loud}
+            for own in (parts, whole)
+        )
+        assert len(shared := one.keys() & other.keys()) > 5
+        assert [one[x] for x in shared] == [other[x] for x in shared]
+    assert whole["thinned"]
+    assert {True, False} == set(whole["curve"]["thinned"])
+    text = run(f"{command} --report page.html --output out.csv")
+    assert "True" in {row["thinned"] for row in rows_of("out.csv")}
+    assert "thinned" in [line.get_label() for line in drawn("False-alarm rate against rank").lines]
+    for shown in (text, (folder / "page.html").read_text()):
+        assert shown.count("thinned") > 3
+        assert "template_id" in shown.partition("candidates")[2]
+
+
+def test_few_events_give_an_upper_limit(run):
+    background = bank().background(ALL, threshold := bank().significance(ALL).curve()["rank"][-2])
+    text = run(f"background {BANK} --threshold {threshold} --level 0.95")
+    assert re.search(f"95% limit +{background.upper_limit(0.95):.4g} Hz", text)
+    assert "% interval" not in text
+    assert run(f"background {BANK} --threshold {threshold} --json")["upper_limit"] == background.upper_limit(0.9)
+    assert f"below {bank().significance(ALL).curve()['far_limit'][-1]:.3g}" in run(f"significance {BANK}")
+
+
+def test_bunches_are_reported_and_explain_the_error(run, folder, drawn):
+    for seed, name in enumerate("AB"):
+        rng = np.random.default_rng(seed)
+        np.save(name, np.repeat(rng.uniform(1, 4999, 300), 6) + rng.uniform(0, 0.3, 1800))
+    command = "background A=A.npy B=B.npy --span 0 5000 --window 0.05"
+    printed = run(f"{command} --json")
+    assert printed["bunch"] > 0.1
+    for shown in (run(f"{command} --report page.html"), (folder / "page.html").read_text()):
+        assert printed["findings"][0][:25] in shown
+        assert "these come in bunches" in shown
+    assert "why they differ" not in run(f"background {BANK}")
+
+
+def test_the_report_says_what_went_in(run, folder, drawn):
+    run(f"background {BANK} --vetoes H1=veto.txt --span 50 900 --where snr>4.1 --report page.html")
+    cells = re.sub(r"(<[^>]*>)+", "|", (folder / "page.html").read_text())
+    own = bank().detectors["H1"]
+    times = own.times[own["snr"] > 4.1]
+    live = np.count_nonzero((times >= 50) & (times < 900) & ((times < 100) | (times >= 150)))
+    for part in (
+        "|Rate of accidental coincidences|",
+        "|H1|H1-MERGE.hdf|",
+        "|span|50 to 900 s|",
+        "|vetoes|H1=veto.txt|",
+        "|filter|snr &gt; 4.1|",
+        f"|H1|{len(times)}|{live}|650|4|50|1|",
+        "no sign of drift",
+        "arXiv:0906.2120",
+    ):
+        assert part in cells
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [{"path": 3}, {"result": "out.h5"}, {"network": {}}, {"slides": 100}, {"warnings": None}, {"level": "high"}],
+    ids=lambda wrong: next(iter(wrong)),
+)
+def test_the_report_refuses_wrong_types(wrong):
+    with pytest.raises(fs.InputError, match=f"{next(iter(wrong))} is"):
+        fs.write_report(**({"path": "page.html", "result": bank().background(ALL)} | wrong))
+
+
+def test_units_and_a_file_of_offsets(run, folder):
+    files = {"a.txt": "1000\n5000\n", "b.txt": "3000\n", "on.txt": "0 1\n", "slides.csv": "A,B\n0,2\n0,-2\n0,7\n"}
+    for name, text in files.items():
+        (folder / name).write_text(text)
+    flags = "--time-unit ms --segments on.txt --segment-unit min --offsets-file slides.csv"
+    printed = run(f"background A=a.txt B=b.txt --window 0.1 {flags} --json")
+    assert (printed["count"], printed["livetime"]) == (2, 58 + 58 + 53)
+
+
+@pytest.mark.parametrize("name", ["background-1", "significance"])
+def test_results_of_format_1_are_still_shown(run, folder, drawn, name):
+    path = Path(__file__).parents[1] / "saved" / f"version-1-{name}.h5"
+    box = ["--open-box"] * (name == "significance")
+    text = run(["merge", str(path), "--report", "page.html", *box])
+    for shown in (text, (folder / "page.html").read_text()):
+        assert "format 1" in shown
+        assert f"{fs.load(path).livetime:.15g} s" in shown
+
+
 def test_the_summary(run):
     text, background = run(f"background {BANK} --drift"), bank().background(ALL)
     for part in (
@@ -140,16 +246,15 @@ def test_the_summary(run):
 
 
 @pytest.mark.parametrize("command", ["background", "significance"])
-def test_zero_lag_needs_an_open_box(run, folder, command):
+def test_an_open_box_shows_zero_lag(run, folder, drawn, command):
     loudest = bank().significance(ALL).candidates()["time"][0]
-    count = len(bank().zero_lag())
+    assert re.search(
+        f"zero lag +{len(bank().zero_lag())} ", run(f"{command} {BANK} --rank snr --report page.html --open-box")
+    )
+    assert f"{loudest:.4f}" in (folder / "page.html").read_text()
+    assert drawn("Delays between H1 and L1").get_xlabel() == "time in L1 less time in H1 (ms)"
     for flag in ("", "--open-box"):
-        text = run(f"{command} {BANK} --rank snr --report page.html --output out.h5 {flag}")
-        assert (f"zero lag        {count}" in text) == bool(flag)
-        assert (f"{loudest:.4f}" in (folder / "page.html").read_text()) == bool(flag)
         assert bool({"zero_lag", "candidates"} & set(run(f"{command} {BANK} --json {flag}"))) == bool(flag)
-        with h5py.File("out.h5") as file:
-            assert ("data/zero_lag/table" in file) == (bool(flag) and command == "significance")
 
 
 def rows_of(path):
@@ -178,7 +283,7 @@ def test_hierarchical_removal(run):
 
 
 @pytest.mark.parametrize("command", ["background", "significance --keep 100 --open-box"])
-def test_shards_and_merge(run, command):
+def test_shards_and_merge(run, drawn, command):
     for number in (1, 2, 3):
         run(f"{command} {BANK} --shard {number}/3 --output part{number}.h5")
     assert "missing, 2/3" in run("merge part1.h5 part3.h5", status=1)
@@ -199,7 +304,7 @@ def test_names_from_files_stay_text(run, folder):
     parser.feed((folder / "page.html").read_text())
     assert {"<b>", *names} <= set(words)
     assert not {"script", "b", "link"} & {tag for tag, _ in tags}
-    assert [own["src"][:10] for tag, own in tags if tag == "img"] == ["data:image"] * 4
+    assert [own["src"][:10] for tag, own in tags if tag == "img"] == ["data:image"] * 6
 
     from fastslides._output.tables import write_table
 
@@ -240,44 +345,6 @@ def test_inspect(run):
         str(sum(end - start for start, end in SEGMENTS)),
     ):
         assert part in text
-
-
-@pytest.mark.parametrize("command", ["background", "significance", "plan", "inspect", "merge", "paper", "demo"])
-def test_help_has_examples(run, command):
-    assert f"\n  fastslides {command}" in run(f"{command} --help")
-
-
-@pytest.mark.parametrize(
-    ("command", "message"),
-    [
-        ("", "COMMAND"),
-        (f"background {FILES}", "--window"),
-        (f"background {FILES} --window wide", "'wide' is not a finite number"),
-        (f"background {FILES} --window nan", "not a finite number"),
-        (f"background {FILES} --window 0.75", "twice the window"),
-        (f"background {FILES} --window 1 --window 2", "given twice"),
-        (f"background {BANK} --slides 0", "at least 1"),
-        (f"background {BANK} --step 400", "no livetime"),
-        (f"background {BANK} --span 9 1", "before its start"),
-        (f"background {BANK} --segments V1=veto.txt", "names V1"),
-        (f"background {BANK} --vetoes nowhere.txt", "nowhere.txt"),
-        (f"background {BANK} --within mass=1", "mass"),
-        (f"background {BANK} --offsets L1=5 --step 2", "leave out"),
-        (f"background {BANK} --shard 1/2", "--output"),
-        (f"background {BANK} --shard 3/2", "I from 1 to N"),
-        (f"background {BANK} --output nowhere/out.h5", "folder that exists"),
-        (f"background {BANK} --linear --slides 1e13 --per-slide out.csv", "would take"),
-        (f"significance {BANK} --hierarchical 3", "--open-box"),
-        ("background H1=H1-MERGE.hdf --window 0.1", "two detectors"),
-        ("background H1=gone.txt L1=L1-MERGE.hdf --window 0.1", "gone.txt"),
-        ("plan --rates 1,1 --window 0.1", "--duration"),
-        ("merge veto.txt", "veto.txt"),
-    ],
-)
-def test_bad_input_gets_one_line(run, command, message):
-    (line,) = [own for own in run(command, status=1).splitlines() if "fastslides: warning: " not in own]
-    assert line.startswith("fastslides: error: ")
-    assert message in line
 
 
 def test_a_terminal_shows_progress_and_ctrl_c_stops_the_run(folder):

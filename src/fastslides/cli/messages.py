@@ -9,23 +9,27 @@ import re
 from collections.abc import Collection
 
 _RENAMED = {
+    "cluster": "cluster_window",
     "count": "slides",
     "error": "target_error",
     "executor": "scheduler",
     "far": "removal_far",
     "livetime": "target_livetime",
     "max_removals": "hierarchical",
+    "padding": "veto_window",
+    "step": "timeslide_interval",
     "unit": "time_unit",
 }
 
 _PHRASES = {
     r"Decimal\('(.*?)'\)": r"\1",
     r"columns=\{.*?\} or (--columns)": r"\1",
-    r", or None for all cores": "",
+    r", or (None for all cores|a list with one for each trigger)": "",
+    r"give \(start, end\)$": "give the start first",
+    r"give a (longer|shorter) (step|block|padding)\b": r"give a \1 `\2`",
     r"None for all": "'all'",
     r"^offsets\[(\d+)\](\[.*?\])?": lambda found: f"slide {int(found[1]) + 1} of the offsets",
     r"^span\[0\]": "span",
-    r"give Slides\.regular\(\.\.\.\)": "give --step, and no --offsets",
     r"`?exclude=.zero_lag.`?": "--exclusive",
     r"`?circular=False`?": "--linear",
     r"`detector`": "the NAME in NAME=FILE",
