@@ -54,6 +54,17 @@ def test_matching_a_measured_rate_finds_the_pass_chance(rates):
     assert start.matched(1e3).forecast() == planner(1).forecast()  # cuts cannot raise a rate
 
 
+def test_the_pass_chance_is_measured_on_a_few_slides():
+    slides_seen = set()
+
+    def every_other(a, b):
+        slides_seen.update(np.round(a["time"] - b["time"]) % 1000)
+        return np.floor(b["time"]) % 2 == 0
+
+    fs.Planner(evenly({"A": 0.2, "B": 1}, [(0, 1000)], cuts=[every_other]))
+    assert 0 < len(slides_seen) <= 201
+
+
 @pytest.mark.parametrize(("livetime", "slides"), [(1, 1), (1000, 1), (1001, 2), (998_001, 999), (999_000, 999)])
 def test_slides_for_livetime_at_the_ends(livetime, slides):
     assert fs.Planner.from_rates(RATES, WINDOW, 1000).slides_for_livetime(livetime) == slides
@@ -69,6 +80,7 @@ def test_slides_for_livetime_at_the_ends(livetime, slides):
         (lambda net: fs.Planner(net, fs.Slides.from_offsets([{"B": 5}])), "needs regular slides"),
         (lambda net: fs.Planner(net, pass_chance="half"), "pass_chance is 'half'"),
         (lambda net: fs.Planner(evenly(RATES, [(0, 1000)], cuts=[lambda a, b: a["time"] < 0])), "trial run"),
+        (lambda net: fs.Planner.from_rates(RATES, WINDOW, 1.5), "no livetime"),
         (lambda net: fs.Planner.from_rates(net, WINDOW, 10), "rates is"),
         (lambda net: fs.Planner.from_rates(RATES, "wide", 10), "window is"),
         (lambda net: fs.Planner.from_rates(RATES, WINDOW, [10, 20]), "duration is"),

@@ -90,3 +90,15 @@ def test_a_frequency_window_on_triggers_that_crowd_at_one_frequency():
     variance = theory.rate_variance([2, 2], 0.2, ring, len(shifts), pass_chance=chances)
     assert_scatter(counts / len(shifts) / ring, theory.mean_rate([2, 2], 0.2, pass_chance=chances), variance)
     assert theory.rate_variance([2, 2], 0.2, ring, len(shifts), pass_chance=chances.mean()) < variance / 2
+
+
+def test_detectors_that_stay_together_reuse_their_pairs():
+    """Three of four. A pair that is x apart leaves 2w - |x| for a third, whose square integrates to 14 w**3 / 3."""
+    rates, w = [1.0, 2.0, 3.0, 5.0], 0.01
+    alone = 0
+    for i, rate in enumerate(rates):
+        others = rates[:i] + rates[i + 1 :]
+        alone += rate * (3 * w**2 * sum(map(math.prod, itertools.combinations(others, 2)))) ** 2
+    together = rates[0] * rates[1] * (rates[2] + rates[3]) ** 2 * 14 * w**3 / 3
+    terms = theory.variance_terms(rates, w, 1, 1, 3, multipliers=(0, 0, 1, 2), bins=False)
+    assert terms.reuse == pytest.approx(alone + together)
