@@ -15,6 +15,7 @@ myst_heading_anchors = 4
 
 default_role = "py:obj"  # `Name` in a docstring links to it
 templates_path = [str(Path(__file__).with_name("templates"))]
+autosummary_filename_map = {"fastslides.scan": "scan-function"}  # macOS cannot tell its file from that of Scan
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # the docstrings say what is accepted in words
 numpydoc_show_class_members = False

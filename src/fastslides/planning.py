@@ -121,7 +121,8 @@ class Planner:
         predicted_moments(rates, window, min_detectors)  # checks them
         checked_positive(duration, "duration")
         named = dict(rates) if isinstance(rates, Mapping) else {f"detector {i}": r for i, r in enumerate(rates, 1)}
-        network = Network({name: [] for name in named}, window, min_detectors=min_detectors, segments=[(0, duration)])
+        with collecting_warnings():  # that it has no triggers
+            network = Network(dict.fromkeys(named, ()), window, min_detectors=min_detectors, segments=[(0, duration)])
         self = cls.__new__(cls)
         self._set_slides(slides, network_timing(network))
         self._rates = list(named.values())
