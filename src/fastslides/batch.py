@@ -90,7 +90,18 @@ class Batch:
         return TriggerBatch(detector, self._detectors[detector], self.index[detector])
 
     def dt(self, a: str, b: str) -> Floats:
-        """The shifted time in `a` less that in `b`, in seconds; NaN where either takes no part."""
+        """The shifted time in one detector less that in another.
+
+        Parameters
+        ----------
+        a, b
+            The names of the two detectors.
+
+        Returns
+        -------
+        numpy.ndarray
+            The time in `a` less that in `b`, in seconds. It is NaN where either takes no part.
+        """
         both = self[a].present & self[b].present
         ticks = self._short_way(self._shifted(a) - self._shifted(b))
         return np.where(both, array_to_seconds(ticks, self._slide_table.timing.tick), np.nan)

@@ -251,6 +251,13 @@ class Network:
         -------
         PerSlide
             Arrays in slide order.
+
+        Examples
+        --------
+        >>> net = Network({"A": [2.5], "B": [0.5]}, window=0.1, segments=[(0, 4)])
+        >>> each = net.per_slide(Slides.regular(step=1))
+        >>> each.counts.tolist(), each.livetimes.tolist()
+        ([0, 1, 0], [4.0, 4.0, 4.0])
         """
         prepared, threshold = self._prepared(slides), self._threshold(threshold)
         slide_table = prepared.slide_table
@@ -294,6 +301,12 @@ class Network:
         -------
         Coincidences
             Their `slide` is 0.
+
+        Examples
+        --------
+        >>> events = Network({"A": [1.0, 2.5], "B": [2.55]}, window=0.1, segments=[(0, 4)]).zero_lag()
+        >>> events.index["A"].tolist(), events.time.tolist()
+        ([1], [2.525])
         """
         return zero_lag_of(self._unshifted, self._threshold(threshold), self._cluster_ticks(cluster))
 
@@ -447,7 +460,19 @@ class Network:
         return find_contributors(self._prepared(slides), self._threshold(threshold), top)
 
     def drift(self, slides: Slides, threshold: float | None = None, bins: int = 8) -> Drift:
-        """The rate against the size of the shift, and a test of whether short shifts differ from long ones."""
+        """The rate against the size of the shift, and a test of whether short shifts differ from long ones.
+
+        Parameters
+        ----------
+        slides, threshold
+            As for `background`.
+        bins
+            How many ranges the shifts are divided into. The shortest is tested against the rest.
+
+        Returns
+        -------
+        Drift
+        """
         threshold, bins = self._threshold(threshold), checked_count(bins, "bins", 2)
         analysis = self._analysis(slides, threshold=threshold)
         prepared = self._unshifted.with_slides(analysis.slide_table)

@@ -27,14 +27,26 @@ class _BuiltInRank:
 
 @dataclass(frozen=True)
 class Sum(_BuiltInRank):
-    """Ranks a coincidence by the sum of `column` over its triggers."""
+    """Ranks a coincidence by the sum of a column over its triggers.
+
+    Parameters
+    ----------
+    column
+        The name of a column that every detector has, such as a log-likelihood ratio.
+    """
 
     _squared: ClassVar[bool] = False
 
 
 @dataclass(frozen=True)
 class Quadrature(_BuiltInRank):
-    """Ranks a coincidence by the root of the sum of the squares of `column` over its triggers."""
+    """Ranks a coincidence by the root of the sum of the squares of a column over its triggers.
+
+    Parameters
+    ----------
+    column
+        The name of a column that every detector has. With ``"snr"``, the rank is the network's SNR.
+    """
 
     _squared: ClassVar[bool] = True
 

@@ -275,9 +275,23 @@ def monte_carlo(
     seed: Seed = None,
     threshold: float | None = None,
 ) -> list[Background]:
-    """The backgrounds of independent trials. `make_network` draws a Network from the generator it is given.
+    """The backgrounds of independent trials.
 
-    Warnings that single trials would give by chance are left out.
+    Parameters
+    ----------
+    make_network
+        A function that draws a `Network` from the NumPy generator that it is given.
+    slides, threshold
+        As for `Network.background`.
+    trials
+        How many networks to draw.
+    seed
+        An integer or a NumPy generator.
+
+    Returns
+    -------
+    list of Background
+        One for each trial. Warnings that single trials would give by chance are left out.
     """
 
     def measure(network: Network) -> Background:
@@ -291,7 +305,15 @@ def monte_carlo(
 def variance_against_slides(make_network: MakeNetwork, slides: Slides, trials: int, *, seed: Seed = None) -> Table:
     """The scatter over trials of the rate from the first 1, 2, 3, ... slides.
 
-    The columns are ``slides``, ``mean_rate``, ``variance``, and ``variance_error``, its own standard error.
+    Parameters
+    ----------
+    make_network, slides, trials, seed
+        As for `monte_carlo`.
+
+    Returns
+    -------
+    dict of numpy.ndarray
+        The columns ``slides``, ``mean_rate``, ``variance``, and ``variance_error``, its own standard error.
     """
 
     def measure(network: Network) -> Floats:
