@@ -207,8 +207,6 @@ class Planner:
         other._set_pass_chance(self._pass_chance_for(checked_positive(rate, "rate"), count))
         return other
 
-    _matched = matched
-
     def predicted_error(self, rate: float, count: int | None = None) -> float:
         """The error that the formulas give a measured rate, to compare with its `rate_error`.
 
