@@ -144,6 +144,14 @@ def test_within_the_slides_reach_the_p_value_is_at_least_their_share():
     assert table["p_value"][0] == pytest.approx((1 + 2 * (150 // 7)) / 301)
 
 
+def test_times_on_a_grid_are_no_link():
+    rng = np.random.default_rng(9)
+    first, second = (rng.choice(5000, 1000, replace=False) * 1.0 for _ in range(2))
+    trials = fs.scan(first, {"aux": second}, [0.001, 0.6], segments=DAY).trials("aux")
+    assert trials["expected"] == pytest.approx(1000 * 1000 / 5000, rel=0.02)
+    assert trials["p_value"].min() > 0.05
+
+
 def test_one_bunch_that_no_slide_met_is_no_discovery():
     bunches = np.add.outer([1000.0, 2000, 3000, 4000], np.linspace(0, 0.01, 20)).ravel()
     table = fs.scan(bunches, {"once": [2000.0]}, 0.1, segments=DAY).to_table()

@@ -263,7 +263,7 @@ def test_the_command_prints_and_writes_the_ranking(command):
     assert all(name in page for name in [*NAMES, "broken"])
     facts = json.loads(command("strain.csv H1-*.h5 --json").out)
     assert [row["count"] for row in facts["channels"]] == expected["count"].tolist()
-    assert (facts["trial_count"], facts["slides"]) == (12, "300 linear slides, step 1.25 s")
+    assert (facts["trial_count"], facts["slides"]) == (12, "300 linear slides, step 2.0 s")
 
 
 def test_written_vetoes_are_exact_and_remove_the_link(command):

@@ -8,7 +8,7 @@ With FASTSLIDES_DATA set, real channels that are moved in time are scanned too.
 
 import os
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +29,7 @@ class Noise:
     triggers: int = 1000  # in each channel, on average
     bunch: float = 1  # triggers in a bunch, on average
     length: float = 0  # of a bunch, in seconds
+    power_law: bool = False  # of the sizes of bunches, up to 300, in place of a geometric law
     storm: float = 0  # how long the shared rate takes to change, in seconds; 0 for a steady rate
 
     def rate(self, rng):
@@ -44,7 +45,7 @@ class Noise:
     def draw(self, rng, cumulative):
         count = rng.poisson(self.triggers / self.bunch)
         starts = np.interp(rng.random(count), cumulative, np.arange(len(cumulative)))
-        sizes = rng.geometric(1 / self.bunch, count)
+        sizes = rng.zipf(2.3, count).clip(max=300) if self.power_law else rng.geometric(1 / self.bunch, count)
         times = np.repeat(starts, sizes) + rng.uniform(0, self.length, sizes.sum())
         # A loud bunch is loud throughout.
         snr = 6 * np.repeat(1 + rng.pareto(2.5, count), sizes) * rng.uniform(1, 1.2, len(times))
@@ -56,16 +57,18 @@ class Noise:
         return fs.scan(self.draw(rng, cumulative), others, windows, thresholds, threads=1), others
 
 
+MIXED = Noise(bunch=4, length=2, storm=1000)
 NOISES = {
     "Poisson": Noise(),
     "Bunches of 5 in 0.05 s": Noise(bunch=5, length=0.05),
     "Bunches of 10 in 8 s": Noise(bunch=10, length=8),
-    "Rates that change together in 1000 s": Noise(storm=1000),
-    "Bunches of 4 in 2 s, and rates that change together in 1000 s": Noise(bunch=4, length=2, storm=1000),
-    "The same, changing in 200 s": Noise(bunch=4, length=2, storm=200),
-    "The same, with 100 triggers a channel": Noise(triggers=100, bunch=4, length=2, storm=1000),
-    "The same, with 10 000 triggers a channel": Noise(triggers=10_000, bunch=4, length=2, storm=1000),
-    "Rates that change together in 20 s": Noise(storm=20),
+    "Bunches of 1 to 300 in 1 s, by a power law": Noise(bunch=2.3, length=1, power_law=True),
+    "Storms of 1000 s": Noise(storm=1000),
+    "Bunches of 4 in 2 s, storms of 1000 s": MIXED,
+    "The same, 100 triggers a channel": replace(MIXED, triggers=100),
+    "The same, 5000 triggers a channel": replace(MIXED, triggers=5000),
+    "Bunches of 4 in 2 s, storms of 200 s": replace(MIXED, storm=200),
+    "Storms of 20 s": Noise(storm=20),
 }
 
 
@@ -94,7 +97,7 @@ def moved_real_scans(folder, shifts):
         yield fs.scan(primary, channels, WINDOWS, (8, 10, 15, 25)), channels
 
 
-def main(runs=400):
+def main(runs=200):
     rng = np.random.default_rng(1)
     print("| Noise | One trial | 1 channel, 16 trials | 20 channels, 320 trials | Poisson test, 20 channels |")
     print("|---|--:|--:|--:|--:|")
@@ -102,10 +105,12 @@ def main(runs=400):
         single = false_alarms(noise.scan(rng, 1, 0.5, 6) for _ in range(runs))[0]
         one, many = (false_alarms(noise.scan(rng, channels) for _ in range(runs)) for channels in (1, 20))
         print(f"| {name} | {single:.1%} | {one[0]:.1%} | {many[0]:.1%} | {many[1]:.0%} |", flush=True)
+    ours, theirs = false_alarms(MIXED.scan(rng, 200) for _ in range(runs // 2))
+    print(f"\n200 channels, bunches of 4 in 2 s, storms of 1000 s: {ours:.1%}; Poisson test {theirs:.0%}", flush=True)
     if folder := os.environ.get("FASTSLIDES_DATA"):
         shifts = rng.uniform(200, 2000, runs) * rng.choice([-1, 1], runs)
         ours, theirs = false_alarms(moved_real_scans(Path(folder) / "tables", shifts))
-        print(f"\nFour real channels, moved by 200 to 2000 s: {ours:.1%}; Poisson test {theirs:.0%}")
+        print(f"Four real channels, moved by 200 to 2000 s: {ours:.1%}; Poisson test {theirs:.0%}")
 
 
 if __name__ == "__main__":

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import collections
-import difflib
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -136,6 +135,8 @@ class Scan:
     def _row(self, channel: str) -> int:
         names: list[str] = self._channels["channel"].tolist()
         if channel not in names:
+            import difflib
+
             near = difflib.get_close_matches(str(channel), names, 1, 0.0)[0]
             raise InputError(f"channel is {channel!r}, which was not in the scan: the nearest name is {near}")
         if self._channels["status"][row := names.index(channel)] == "unreadable":

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -36,7 +37,6 @@ from .sources import TriggerSource
 from .triggers import Triggers
 
 DEFAULT_SLIDE_COUNT = 300
-_USUAL_STEP = 1.0
 _CHANNELS_NAMED = 3
 
 
@@ -77,8 +77,8 @@ def scan(
     thresholds
         On the channels' column ``snr``. None takes all their triggers.
     slides
-        They shift ``"channel"`` against ``"primary"``. The default is 300 linear ones, 1 s or 2.5 times the widest
-        window apart: short, so that rates that rise and fall together do not look like a link.
+        They shift ``"channel"`` against ``"primary"``. The default is 300 linear ones, a second apart if the
+        windows allow: short, so that rates that rise and fall together do not look like a link.
     segments
         For a primary that brings none.
     delays
@@ -154,14 +154,21 @@ def scan(
 
 
 def default_step(primary: Triggers, widest: float) -> float:
-    """The usual step; less where the slides would reach over a twentieth of the time; more where windows need it."""
+    """A second; less where the slides would reach over a twentieth of the time; more where the window needs it.
+
+    It is whole seconds or a power of two. Real times lie on such grids, and meet more often when those are aligned.
+    """
     if primary.segments is not None:
         duration = primary.segments.duration
     else:
         duration = float(np.ptp(primary.times)) if len(primary) else 0.0
-    step = float(f"{min(_USUAL_STEP, duration / (10 * DEFAULT_SLIDE_COUNT)):.1g}")
-    needed = float(f"{max(2.5 * float(widest), 3 * primary.tick):.9g}")
-    return max(step, needed)
+    too_short = 2 * (float(widest) + primary.tick)
+    if too_short >= 1:
+        return math.floor(too_short) + 1.0
+    step = 1.0
+    while step > duration / (10 * DEFAULT_SLIDE_COUNT) and step / 2 > too_short:
+        step /= 2
+    return step
 
 
 def _listed(values: Any, what: str) -> list[Any]:

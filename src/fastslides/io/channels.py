@@ -11,7 +11,6 @@ import array
 import collections
 import fnmatch
 import functools
-import tempfile
 import threading
 import weakref
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -124,6 +123,8 @@ class _Spool:
     """Records that wait in a file with no name, which goes when this object does."""
 
     def __init__(self, content: bytes = b"") -> None:
+        import tempfile
+
         self._file = tempfile.SpooledTemporaryFile(_KEPT_IN_MEMORY)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
         self._file.write(content)
