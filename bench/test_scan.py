@@ -8,6 +8,7 @@ import tracemalloc
 import h5py
 import numpy as np
 import pytest
+from gwpy.table import EventTable
 from hveto.core import find_max_significance
 
 import fastslides as fs
@@ -39,6 +40,10 @@ def name(number):
     return f"X1:AUX-{number}"
 
 
+def for_hveto(channel, table):
+    return EventTable({column: table[column] for column in table.dtype.names} | {"channel": [channel] * len(table)})
+
+
 def scan(primary, channels, **options):
     return fs.scan(primary, channels, WINDOWS, THRESHOLDS, **options).to_table()
 
@@ -47,12 +52,7 @@ def scan(primary, channels, **options):
 def test_against_hveto(race, cores):
     """Our side starts from plain arrays too."""
     tables = {name(number): rows(number) for number in range(201)}
-    labelled = {}
-    for channel, table in tables.items():
-        labelled[channel] = np.rec.fromarrays(
-            [table["time"], table["frequency"], table["snr"], np.full(TRIGGERS, channel, "U12")],
-            names="time,frequency,snr,channel",
-        )
+    labelled = {channel: for_hveto(channel, table) for channel, table in tables.items()}
     primary = labelled.pop(name(0))
 
     def ours():

@@ -201,9 +201,8 @@ def test_executors_give_the_same_and_report_progress(tmp_path):
     with concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         for source in (omicron(tmp_path), snax(tmp_path), IN_MEMORY):
             with observing((shares := []).append):
-                assert_as_in_memory(scan := fs.scan(PRIMARY, source, *TRIALS, executor=pool))
-                shares.clear()
-                fs.scan(scan.primary, source, *TRIALS, executor=pool)
+                scan = fs.scan(PRIMARY, source, *TRIALS, executor=pool)
+            assert_as_in_memory(scan)
             assert shares == sorted(shares)
             assert shares[0] < shares[-1] == 1
 
@@ -272,6 +271,12 @@ def test_written_vetoes_are_exact_and_remove_the_link(command):
     facts = json.loads(command("strain.csv *.h5 --vetoes vetoes.txt --json").out)
     assert facts["triggers"] == 300 - fs.scan(PRIMARY, IN_MEMORY, *TRIALS).to_table()["count"][0]
     assert "chance explains it" in command("strain.csv *ASC* --delay primary=500 --write-vetoes v.txt").err
+
+
+def test_the_command_reads_many_files_in_processes(command, monkeypatch):
+    expected = command("strain.csv *.h5 --json").out
+    monkeypatch.setattr("fastslides.cli.scan._FILES_PER_PROCESS", 3)
+    assert command("strain.csv *.h5 --json").out == expected
 
 
 def test_the_primary_may_share_a_file_with_the_channels(command):

@@ -10,6 +10,8 @@ examples:
 from __future__ import annotations
 
 import argparse
+import contextlib
+import signal
 import textwrap
 from decimal import Decimal
 from typing import Any
@@ -17,6 +19,7 @@ from typing import Any
 from .._output import scan_summary, summary
 from .._output.tables import aligned, write_table
 from .._scan_report import write_scan_report
+from .._util import parallel
 from .._util.atomic import replacing
 from ..errors import InputError, warn
 from ..io import read_triggers
@@ -27,6 +30,8 @@ from ..segments import Segments
 from ..slides import Slides
 from ..triggers import Triggers
 from . import inputs, outputs, running, values
+
+_FILES_PER_PROCESS = 100
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -118,7 +123,7 @@ def run(arguments: argparse.Namespace) -> str:
         own = set(map(outputs.identity, expand(path, name)))
         if not (files := [file for file in files if outputs.identity(file) not in own]):
             raise InputError(f"{path} is the only file: name the primary's channel in it, as in H1:STRAIN={path}")
-    with running.executor_for(arguments) as executor:
+    with _executor(arguments, len(files)) as executor:
         result = scan(
             primary,
             files,
@@ -150,6 +155,19 @@ def run(arguments: argparse.Namespace) -> str:
         with terminal.attempt("--report"):
             write_scan_report(arguments.report, result, 0.9, arguments.warnings)
     return ""
+
+
+def _executor(arguments: argparse.Namespace, files: int) -> contextlib.AbstractContextManager[Any]:
+    """Opening a file is mostly Python's work, which threads cannot share. Many files are worth starting processes."""
+    workers = min(parallel.resolve_threads(None), files // _FILES_PER_PROCESS)
+    if arguments.scheduler or workers < 2:
+        return running.executor_for(arguments)
+    import concurrent.futures
+    import multiprocessing
+
+    deaf_to_ctrl_c = (signal.SIGINT, signal.SIG_IGN)
+    context = multiprocessing.get_context("spawn")
+    return concurrent.futures.ProcessPoolExecutor(workers, context, signal.signal, deaf_to_ctrl_c)
 
 
 def _read_primary(arguments: argparse.Namespace, name: str | None, path: str) -> Triggers:
