@@ -12,7 +12,7 @@ from scipy.stats import nbinom
 
 import fastslides as fs
 from fastslides._engine import _partners
-from fastslides._statistics.chance_counts import bunch_sizes, log10_tail
+from fastslides._statistics.chance_counts import bunching_of, log10_tail
 from fastslides.errors import collecting_warnings
 
 CALIBRATION = runpy.run_path(str(Path(__file__).parent.parent / "validation" / "scan_calibration.py"))
@@ -159,11 +159,12 @@ def test_one_bunch_that_no_slide_met_is_no_discovery():
     assert table["p_value"][0] > 4 * 0.2 / 5000  # the true chance of landing on a bunch
 
 
-def test_bunch_sizes_against_every_place_of_the_window():
+def test_bunching_against_every_place_of_the_window():
     ticks = np.array([100, 101, 101, 105, 300, 309, 700])
     for window in (0, 2, 5):
         inside = (np.abs(np.arange(1000)[:, None] - ticks) <= window).sum(axis=1)
-        assert bunch_sizes(ticks, np.array([window]), 1000)[0] == pytest.approx(inside.var() / inside.mean())
+        expected = [inside.var() / inside.mean(), np.mean((inside - inside.mean()) ** 3) / inside.var()]
+        assert np.ravel(bunching_of(ticks, np.array([window]), 1000)) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(("count", "mean", "variance"), [(0, 2, 3), (9, 2, 3), (900, 5, 5.2), (4000, 300, 700)])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,7 +22,9 @@ _CHANNELS_LISTED = 100
 _HISTOGRAMS = 6
 
 
-def write_scan_report(path: str | os.PathLike[str], scan: Scan, level: float, warnings: Sequence[str]) -> None:
+def write_scan_report(
+    path: str | os.PathLike[str], scan: Scan, level: float, warnings: Sequence[str], inputs: Mapping[str, str]
+) -> None:
     table, ranking = scan.to_table(), scan_summary.ranking(scan, _CHANNELS_LISTED)
     scanned = int((table["status"] == "ok").sum())
     shown = f"The first {_CHANNELS_LISTED} of {scanned}. " * (scanned > _CHANNELS_LISTED)
@@ -37,7 +39,7 @@ def write_scan_report(path: str | os.PathLike[str], scan: Scan, level: float, wa
     parts = [
         page.headline("Channels that go with the primary", scan_summary.verdict(scan)),
         page.warnings(warnings),
-        page.facts(scan_summary.settings_lines(scan)),
+        page.facts([*scan_summary.settings_lines(scan), *inputs.items()]),
         page.section("Overview", page.pictures(overview)),
         page.section(
             "Delays in the top channels",

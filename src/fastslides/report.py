@@ -15,6 +15,7 @@ import numpy as np
 from . import plot
 from ._output import digests, forecasts, page, summary
 from ._output.closed_box import blind_contributors
+from ._scan_report import write_scan_report
 from ._util.atomic import check_writable
 from ._util.ticks import YEAR
 from ._util.types import Table
@@ -22,6 +23,7 @@ from .drift import Drift
 from .errors import InputError, check_kind, collecting_warnings, import_extra, warn, wording
 from .network import Network
 from .results import Background
+from .scan_result import Scan
 from .significance import Significance, record_of, warn_if_doubtful
 from .slides import Slides
 from .sources import files_of
@@ -46,7 +48,7 @@ _COLUMNS_EXPLAINED = (
 
 def write_report(
     path: str | os.PathLike[str],
-    result: Background | Significance,
+    result: Background | Significance | Scan,
     network: Network | None = None,
     slides: Slides | None = None,
     *,
@@ -64,7 +66,7 @@ def write_report(
     path
         An existing file is replaced whole, or not at all.
     result
-        For a `Hierarchy`, give its `significance`.
+        For a `Hierarchy`, give its `significance`. A `Scan` has a page of its own, and needs no `network`.
     network, slides
         Those that gave the result. With them the page also has the live times, the drift check and more plots.
     open_box
@@ -87,7 +89,7 @@ def write_report(
     >>> write_report(os.devnull, network.background(slides), network, slides)
     """
     check_kind(path, "path", str, os.PathLike)
-    check_kind(result, "result", Background, Significance)
+    check_kind(result, "result", Background, Significance, Scan)
     optional = {"network": Network, "slides": Slides, "inclusive": Significance, "drift": Drift, "inputs": Mapping}
     for (name, kind), value in zip(optional.items(), (network, slides, inclusive, drift, inputs), strict=True):
         if value is not None:
@@ -96,11 +98,14 @@ def write_report(
     for message in messages:
         check_kind(message, "an item of warnings", str)
     check_kind(level, "level", numbers.Real)
+    import_extra("matplotlib", "plot", "the report")
+    check_writable(path)
+    if isinstance(result, Scan):
+        write_scan_report(path, result, level, list(map(str, messages)), inputs or {})
+        return
     names = record_of(result).run.settings.detectors
     if network is not None and list(network.detectors) != names:
         raise InputError(f"network has {', '.join(network.detectors)}: give the result's own, of {', '.join(names)}")
-    import_extra("matplotlib", "plot", "the report")
-    check_writable(path)
 
     report = _Report(result, network if slides else None, slides, bool(open_box), level, inclusive, drift)
     with collecting_warnings() as own:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._model.slide_table import NetworkTiming
-from .._statistics.chance_counts import bunch_sizes, chance_of
+from .._statistics.chance_counts import Bunching, bunching_of, chance_of
 from .._util import parallel
 from .._util.columns import numbers_of
 from .._util.types import Column, Floats, Ints
@@ -53,7 +53,8 @@ class Scanner:
                 f"none of the primary's {len(primary)} triggers is live: check its segments and vetoes, and their clock"
             )
         self._levels = 1 if thresholds is None else len(thresholds)
-        self._bunch = np.tile(bunch_sizes(self.primary, windows, total_length(self._live.ticks)), self._levels)
+        by_window = bunching_of(self.primary, windows, total_length(self._live.ticks))
+        self._bunching = Bunching(*np.tile(by_window, self._levels))
         self._plans: dict[tuple[Segments, Segments], tuple[ShiftPlan, list[str]]] = {}
         #: Against a channel that is live whenever the primary observes. Making it checks the slides.
         self.plan, self.warnings = self._plan_for(self._segments, self._segments)
@@ -85,9 +86,9 @@ class Scanner:
             return Verdict(name, "empty", cause, livetime=plan.zero_lag_livetime)
 
         counts = plan.count(self.primary, times, levels, self._windows, self._levels, parallel.poll)
-        counts = counts.reshape(len(self._bunch), -1)
+        counts = counts.reshape(self._levels * len(self._windows), -1)
         unshifted, slid = counts[:, plan.zero_lag], counts.take(plan.slides, axis=1)
-        chance = chance_of(unshifted, slid, plan.exposures, plan.nearest, self._bunch)
+        chance = chance_of(unshifted, slid, plan.exposures, plan.nearest, self._bunching)
         trials = np.empty(len(counts), TRIAL)
         for field, values in zip(TRIAL.names or (), (unshifted, *chance), strict=True):
             trials[field] = values

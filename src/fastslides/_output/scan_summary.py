@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from .._util.types import Table
+from ..errors import wording
 from ..scan_result import Scan
 from .summary import Lines, duration
 
@@ -62,7 +63,9 @@ def not_scanned(scan: Scan) -> Lines:
     """The unreadable channels first."""
     table = scan.to_table()
     rows = sorted(np.flatnonzero(table["status"] != "ok"), key=lambda row: table["status"][row] != "unreadable")
-    return [(str(table["channel"][row]), f"{table['status'][row]}: {table['note'][row]}") for row in rows]
+    return [
+        (str(table["channel"][row]), f"{table['status'][row]}: {wording.get()(table['note'][row])}") for row in rows
+    ]
 
 
 def power_of_ten(exponent: float) -> str:

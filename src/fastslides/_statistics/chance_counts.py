@@ -23,25 +23,34 @@ class Chance(NamedTuple):
     extrapolated: Bools
 
 
-def bunch_sizes(ticks: Ints, windows: Ints, livetime: int) -> Floats:
-    """By window, the variance over the mean of the number of these sorted triggers in a window placed at random."""
-    sizes = np.ones(len(windows))
-    for w, window in enumerate(windows.tolist()):
-        width = 2 * window + 1
-        edges = np.concatenate([ticks, ticks + width])
+class Bunching(NamedTuple):
+    """Of the number of primary triggers in a window placed at random. Both are 1 for Poisson triggers."""
+
+    spread: Floats  # its variance over its mean
+    skew: Floats  # its third central moment over its variance
+
+
+def bunching_of(ticks: Ints, windows: Ints, livetime: int) -> Bunching:
+    """By window, for these sorted triggers."""
+    ratios = []
+    for window in windows.tolist():
+        edges = np.concatenate([ticks, ticks + 2 * window + 1])
         order = np.argsort(edges, kind="stable")
-        inside = np.cumsum(np.where(order < len(ticks), 1.0, -1.0))[:-1]
-        lengths = np.diff(edges[order])
-        sizes[w] = (lengths * inside**2).sum() / (len(ticks) * width) - len(ticks) * width / livetime
-    return np.maximum(sizes, 1.0)
+        inside = np.cumsum(np.where(order < len(ticks), 1.0, -1.0))
+        shares = np.diff(edges[order]) / livetime
+        shares = np.append(shares, max(1 - shares.sum(), 0))  # before the first window and after the last
+        mean = np.average(inside, weights=shares)
+        second, third = (np.average((inside - mean) ** power, weights=shares) for power in (2, 3))
+        ratios.append((second / mean, third / second if second else 1.0))
+    return Bunching(*np.maximum(ratios, 1.0).T)
 
 
-def chance_of(counts: Floats, slid: Floats, exposures: Floats, nearest: slice, bunch: Floats) -> Chance:
+def chance_of(counts: Floats, slid: Floats, exposures: Floats, nearest: slice, bunching: Bunching) -> Chance:
     """Judge the zero-lag `counts` of several trials.
 
     `slid` is by trial and slide, in order of shift. `exposures` are the slides' livetimes over that of zero lag, and
-    positive. `nearest` are the slides with the shortest shifts. `bunch` is the least variance over mean that each
-    trial can have: sparse slides may never meet a bunch.
+    positive. `nearest` are the slides with the shortest shifts. `bunching` makes up for the large, rare bunches that
+    the slides may never meet.
     """
     slides, exposure = len(exposures), exposures.sum()
     expected = slid.sum(axis=1) / exposure
@@ -52,12 +61,14 @@ def chance_of(counts: Floats, slid: Floats, exposures: Floats, nearest: slice, b
     independent = np.maximum(slides * (1 - likeness) / (1 + likeness), 1)
     # Rates that change together within the slides' reach raise the shortest shifts, and zero lag with them.
     mean = np.maximum(expected, slid[:, nearest].sum(axis=1) / exposures[nearest].sum())
-    mean += bunch / exposure  # as if one more bunch had been met
-    variance = np.maximum(squares / exposure * slides / max(slides - 1, 1), bunch * mean)
+    mean += bunching.spread / exposure  # as if one more bunch had been met
+    variance = np.maximum(squares / exposure * slides / max(slides - 1, 1), bunching.spread * mean)
     variance *= 1 + _WIDENING / independent
 
     reached = np.count_nonzero(residuals >= (counts - 0.5 - expected)[:, None] * np.sqrt(exposures), axis=1)
-    log10_p = log10_tail(counts, mean, variance)
+    # Bunches of very unequal size have a longer tail. A law of smaller mean, moved up by the rest, has it too.
+    varying = np.minimum(mean, 2 * variance / (bunching.skew + 1))
+    log10_p = log10_tail(counts - (mean - varying), varying, variance)
     log10_p = np.where(reached > 0, np.maximum(log10_p, np.log10((reached + 1) / (slides + 1))), log10_p)
     return Chance(expected, np.sqrt(variance), log10_p, (reached == 0) & (counts > 0))
 
@@ -67,7 +78,7 @@ def log10_tail(counts: Floats, mean: Floats, variance: Floats) -> Floats:
     from scipy.special import betainc, betaln
 
     shape, odds = mean**2 / (variance - mean), 1 - mean / variance
-    tail = np.where(counts > 0, betainc(np.maximum(counts, 1), shape, odds), 1.0)
+    tail = np.where(counts > 0, betainc(np.maximum(counts, 1e-9), shape, odds), 1.0)
     result: Floats = np.log10(np.maximum(tail, _SMALLEST_FLOAT))
     if (far := tail < _SMALLEST_FLOAT).any():
         # So far out, each term is a nearly constant share of the one before.

@@ -18,12 +18,13 @@ from typing import Any
 
 from .._output import scan_summary, summary
 from .._output.tables import aligned, write_table
-from .._scan_report import write_scan_report
 from .._util import parallel
 from .._util.atomic import replacing
 from ..errors import InputError, warn
 from ..io import read_triggers
 from ..io.paths import expand
+from ..io.raw_table import listed
+from ..report import write_report
 from ..scan_result import Scan
 from ..scanning import DEFAULT_SLIDE_COUNT, default_step, scan
 from ..segments import Segments
@@ -47,6 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--span", nargs=2, type=values.seconds, metavar=("START", "END"), help="use only this time (default: all)"
     )
     inputs.add_reading_arguments(group)
+    group.add_argument("--segment-unit", metavar="UNIT", help="as --time-unit, for segment and veto files (default: s)")
     group.add_argument("--primary-where", metavar="FILTER", help="for the primary, in place of --where")
     group.add_argument("--ignore", **repeated, metavar="NAME", help="channels to leave out; * is any text; repeatable")
     group.add_argument(
@@ -153,7 +155,10 @@ def run(arguments: argparse.Namespace) -> str:
             _write_vetoes(result, arguments.veto_channel, arguments.write_vetoes)
     if arguments.report:
         with terminal.attempt("--report"):
-            write_scan_report(arguments.report, result, 0.9, arguments.warnings)
+            given = {"primary's file": [path], "channels' files": arguments.files}
+            given |= {"segments": arguments.segments, "vetoes": arguments.vetoes}
+            named = {label: listed(own, 3) for label, own in given.items() if own}
+            write_report(arguments.report, result, warnings=arguments.warnings, inputs=named)
     return ""
 
 
@@ -176,7 +181,7 @@ def _read_primary(arguments: argparse.Namespace, name: str | None, path: str) ->
         given = [inputs.split_name(text) for text in getattr(arguments, kind)]
         if others := {owner for owner, _ in given} - {None, name, "primary"}:
             raise InputError(f"--{kind} names {others.pop()}: in a scan they are the primary's, so give only the file")
-        lists[kind] = inputs.segment_source([file for _, file in given], name)
+        lists[kind] = inputs.segment_source([file for _, file in given], name, arguments.segment_unit)
     options = inputs.reading_options(arguments)
     options["where"] = arguments.primary_where or arguments.where
     primary = read_triggers(path, name, **lists, columns=inputs.chosen_columns(arguments, "primary") or None, **options)
