@@ -40,9 +40,12 @@ _FILES_SHOWN = 5
 _LOUD_EVENTS = 1000
 
 _COLUMNS_EXPLAINED = (
-    "far is the false-alarm rate. Where the effective count of independent background events is below 5,"
-    " the bounds are an upper limit. Thinned values come from some of the slides, and crowded ones from events that"
-    " compete in the clustering; their bounds allow for that."
+    f"far is the false-alarm rate. {digests.LIMIT_EXPLAINED} Thinned values come from some of the slides, and crowded"
+    " ones from events that compete in the clustering; their bounds allow for that."
+)
+_RINGS_TILT = (
+    "Long shifts come only from long rings, so rings that differ in rate tilt the plot against shift. The drift"
+    " check compares shifts within each ring, and is not misled."
 )
 
 
@@ -213,7 +216,8 @@ class _Report:
         if self.open_box and self.loaded:
             for pair in list(self.loaded.windows)[:_MOST_PAIRS_PLOTTED]:
                 drawings[f"Delays between {' and '.join(pair)}"] = functools.partial(self._draw_delays, pair)
-        return page.section("Plots", page.pictures(drawings))
+        tilted = self.drift is not None and len(record_of(result).rings.starts) > 1
+        return page.section("Plots", page.pictures(drawings), page.note(_RINGS_TILT) * tilted)
 
     def _draw_delays(self, pair: tuple[str, str], ax: Axes) -> None:
         assert self.loaded is not None

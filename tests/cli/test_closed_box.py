@@ -115,6 +115,14 @@ def test_a_closed_run_asks_for_no_candidates(run, drawn):
     assert "box closed" in run("merge closed.h5 --open-box", status=1)
 
 
+def test_a_shard_that_is_not_blind_says_so_and_its_merge_is(run, folder):
+    flags = "--cluster 1 --precision 0.1 --keep 100 --linear --equal group --columns group=snr"
+    for number in (1, 2):
+        assert "not blind" in run(f"significance {SEARCH} {flags} --shard {number}/2 --output part{number}.h5")
+    run("merge part1.h5 part2.h5 --output all.h5")
+    assert not ((times_in(folder / "all.h5") > START + 1) & (times_in(folder / "all.h5") < START + 999)).any()
+
+
 def test_both_backgrounds_from_one_command(run, folder, drawn, network):
     exclusive, inclusive = (network.significance(SLIDES, 1, exclude=own) for own in (network.zero_lag(), None))
     closed = run(f"significance {SEARCH} --cluster 1 --exclusive --json")

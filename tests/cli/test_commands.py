@@ -227,7 +227,7 @@ def test_units_and_a_file_of_offsets(run, folder):
 def test_results_of_format_1_are_still_shown(run, folder, drawn, name):
     path = Path(__file__).parents[1] / "saved" / f"version-1-{name}.h5"
     box = ["--open-box"] * (name == "significance")
-    text = run(["merge", str(path), "--report", "page.html", *box])
+    text = run(["merge", str(path), "--partial", "--report", "page.html", *box])
     for shown in (text, (folder / "page.html").read_text()):
         assert "format 1" in shown
         assert f"{fs.load(path).livetime:.15g} s" in shown

@@ -10,6 +10,11 @@ from .._statistics.intervals import TRUSTED_EFFECTIVE_COUNT
 from .._util.types import Table
 from ..significance import Significance, record_of
 
+LIMIT_EXPLAINED = (
+    f"Under {TRUSTED_EFFECTIVE_COUNT} effective events, the bound is an upper limit, which allows for one more glitch"
+    " of any loudness."
+)
+
 _FLAGS = ("none_louder", "thinned", "interpolated", "crowded")
 _OF_A_BACKGROUND = ("louder", "effective_count", "far", "far_low", "far_high", "far_limit", "ifar_years", "p_value")
 
@@ -64,8 +69,10 @@ def _rates(table: Table, level: float, seconds: float) -> Table:
 
 
 def _notes(table: Table) -> Table:
-    flags = [name for name in (*_FLAGS, "thinned_inclusive", "interpolated_inclusive") if name in table]
+    flags = {name: table[name] for name in _FLAGS if name in table}
+    for name in ("thinned", "interpolated") if "far_inclusive" in table else ():
+        flags[f"inclusive {name}"] = table[f"{name}_inclusive"] & ~table[name]
     notes = [
-        ", ".join(name.replace("_", " ") for name in flags if table[name][row]) for row in range(len(table["rank"]))
+        ", ".join(name.replace("_", " ") for name in flags if flags[name][row]) for row in range(len(table["rank"]))
     ]
     return {"note": np.array(notes)} if any(notes) else {}

@@ -28,7 +28,8 @@ h1 { font-size: 1.5rem } h2 { font-size: 1.15rem; margin-top: 2rem; border-botto
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; display: block; overflow-x: auto }
 th, td { padding: .15rem .6rem; text-align: right } tr:nth-child(even) { background: #f4f6f8 }
 .facts th, .facts td { text-align: left; vertical-align: top } .facts td { overflow-wrap: anywhere }
-.facts th, .data td { white-space: nowrap } .data { font-size: .85rem; margin-top: .6rem }
+.facts th, .data td:not(:last-child) { white-space: nowrap }
+.data { font-size: .85rem; margin-top: .6rem }
 .plots { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(28rem, 100%), 1fr)); gap: 1rem }
 img { width: 100% } footer { margin-top: 2rem }
 """

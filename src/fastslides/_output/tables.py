@@ -60,7 +60,7 @@ def _cell(name: str, value: object) -> str:
         return str(value)
     if value != value:
         return "-"
-    return f"{value:.4f}" if name.startswith("time") else f"{value:.1%}" if name == "share" else f"{value:.4g}"
+    return f"{value:.4f}" if name.startswith("time") else f"{100 * value:.3g}%" if name == "share" else f"{value:.4g}"
 
 
 def aligned(table: Table) -> str:

@@ -38,7 +38,7 @@ _PHRASES = {
     r"use open_triggers": "give --in-pieces",
     r"use Network\.background with a threshold": "run 'fastslides background' with --threshold",
     r"use background, which needs none,": "leave out --per-slide,",
-    r"use expected_zero_lag": "use the expected number",
+    r"\bexpected_zero_lag\b": "the expected count",
     r"(,| or|, or) use Triggers\.from_ticks for times in another unit": "",
     r"(with|by) Triggers\.from_ticks": "with --time-unit",
     r"LightTravel": "--light-travel",

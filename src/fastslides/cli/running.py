@@ -178,6 +178,7 @@ class Delivery:
                 digest = digests.candidate_digest(result, self._candidates, _CANDIDATES_SHOWN, level)
                 tables["Loudest candidates (rates in Hz)"] = digest
         blocks = [f"{title}\n{aligned(table)}" for title, table in tables.items() if len(table["rank"])]
+        blocks += [digests.LIMIT_EXPLAINED] * any(" below " in block for block in blocks)
         return "\n\n".join([summary.as_text(summary.settings_lines(result) + lines + self.lines), *blocks])
 
     def _facts(self) -> dict[str, object]:
