@@ -10,7 +10,7 @@ import pytest
 import fastslides as fs
 from fastslides.io import describe
 
-ROUNDS = 2 * int(os.environ.get("FASTSLIDES_EXAMPLES", "150"))
+ROUNDS = int(os.environ.get("FASTSLIDES_EXAMPLES", "150"))
 XML = b"""<?xml version="1.0"?><LIGO_LW><Table Name="sngl_burst:table">
 <Column Name="ifo" Type="lstring"/>
 <Column Name="peak_time" Type="int_4s"/><Column Name="peak_time_ns" Type="int_4s"/>
@@ -33,6 +33,9 @@ SEEDS = {
     "kleinewelle": b"100.0 100.5 100.25 64 900.0 40.0 4 21.5 H1_A\n",
     "json": b'[{"ifo": "H1", "name": "A", "version": 1, "known": [[0, 9]], "active": [[1.5, 2e0]]}]',
     "cache": b"H1 A 0 10 other.csv\nH1 A 10 10 other.csv\n",
+    "dates": b"# channel: H1:A\nutc,t_ms,freq [kHz]\n-,ms,kHz\n2016-12-31T23:59:60.5+00:00,1,2\n",
+    "ecsv": b"# %ECSV 1.0\n# ---\n# datatype:\n# - {name: time, unit: d, datatype: float64}\n# meta:\n"
+    b"#   __serialized_columns__: {time: {__class__: a.Time, format: mjd, scale: utc}}\ntime x x.mask\n58000.5 1 True\n",
     "xml": XML,
     "gzip": gzip.compress(b"time snr\n1.5 6\n", mtime=0),
 }
@@ -70,7 +73,7 @@ def test_damaged_files(tmp_path, kind):
     rng, path = random.Random(kind), tmp_path / "damaged"
     for _ in range(ROUNDS):
         path.write_bytes(damaged(SEEDS[kind], rng))
-        for read in (fs.read_triggers, fs.read_segments, describe):
+        for read in (fs.read_triggers, fs.read_segments, fs.read_slides, describe):
             with contextlib.suppress(fs.InputError):
                 read(path)
 

@@ -61,6 +61,7 @@ def test_every_unit_converts_exactly(tmp_path, unit, counts, in_header):
         *(f"{name},snr\n1500000,6\n" for name in ("Time (us)", "time [\u00b5s]", "timestamp_us", "TIME_USEC")),
         *(f"{name},snr\n1500000000,6\n" for name in ("t_ns", "time_ns", "gps_ns", "Arrival time (nanoseconds)")),
         *(f"{name},snr\n1.5,6\n" for name in ("timestamp", "time_s", "Time Stamp", "unix_time", "hit_time", "TOA")),
+        "time,snr,h\n1.5,6,3\n",
         "time_min,snr\n0.025,6\n",
         "Time (ms since start),snr\n1500,6\n",
         "time [ms]  peak frequency  snr\n1500 30 6\n",
@@ -104,6 +105,7 @@ def test_ways_to_say_one_and_a_half_seconds(saved, text):
         ("x [furlongs]\n1\n", {"columns": {"time": 0}}, "no unit of time"),
         ("time a b\nms Hz\n1 2 3\n", {}, "do not fit the 3 columns"),
         ("time [ms]\nus\n1\n", {}, "both .* ms, and in us"),
+        ("time,frequency [kHz]\ns,Hz\n1,2\n", {}, "both .* kHz, and in Hz"),
         ("time [ms]\n1\n", {"unit": "us"}, "unit is us, but .* in ms"),
         ("time\n1\n", {"unit": "parsec"}, "give one of ps"),
         ("time,time_ns\n1,2\n", {"unit": "ms"}, "two columns"),
@@ -125,6 +127,9 @@ def test_what_is_not_understood_is_refused_by_name(saved, text, options, message
 
 def test_a_unit_of_ones_own_and_lost_digits(saved):
     assert fs.read_triggers(saved("time [ticks]\n4\n"), unit="25 ns").ticks.tolist() == [100]
+    assert fs.read_triggers(saved("time,h\n1,5\n")).times.tolist() == [1]
+    assert fs.read_triggers({"sec": [1], "usec": [5]}, columns={"time": ("sec", "usec")}).ticks[0] == S + 5000
+    assert fs.read_triggers({"milliseconds": [4]}, columns={"time": 0}).ticks.tolist() == [4 * 10**6]
     assert fs.read_triggers({"time": [4]}, unit=u.ms).ticks.tolist() == [4 * 10**6]
     with pytest.warns(fs.FastslidesWarning, match="fractions of one ns"):
         assert fs.read_triggers(saved("time [ns]\n4.25\n")).ticks.tolist() == [4]
@@ -278,6 +283,9 @@ def test_picoseconds_reach_the_count(saved, read):
         ("start\tend\tnote\n1\t2.5\tlock 1", {}),
         ("1 2.5 run_a", {}),
         ("wind 1 2.5 1.5", {}),
+        ("1 2 a truck on the road\n2 2.25\n2.25 2.5 wind", {}),
+        ("start end reason\n1 2 a truck\n2 2.5 wind", {}),
+        ("1 2 2019a\n2 2.5 2019b", {}),
         ("# my vetoes\n1 2.5", {}),
     ],
 )
@@ -303,6 +311,7 @@ def test_segments_of_dates(saved):
     [
         ("a,b\n1,3", "by position, with 'a' as the start and 'b' as the end", 2),
         ("centre,length\n1,3", "'centre' as the start and 'length' as the duration", 3),
+        ("start,minutes\n5,10", "'minutes' as the duration", 600),
         ("a [ms],b [ms]\n1000,3000", "by position", 2),
         ("start [ms],duration\n1000,3000", "taken as ms", 3),
         ("000010 1300000020", "41 years", 1300000010),
@@ -321,6 +330,8 @@ def test_a_gating_file_is_named(saved):
 @pytest.mark.parametrize(
     "text",
     [
+        "h1,l1,note\n0,5,new\n-2.5,0,",
+        "# H1 L1\n0 5\n-2.5 0",
         "H1 L1\n0 0\n0 5\n-2.5 0\n0 5",
         "slide,offset_H1 [ms],offset_L1 [ms]\n1,0,5000\n2,-2500,0",
         "slide,ifo,offset\n7,H1,0\n3,H1,-2.5\n7,L1,5\n3,L1,0",

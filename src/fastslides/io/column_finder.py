@@ -221,6 +221,8 @@ class ColumnFinder:
             return ValueColumn((position,))
         text = stated or (own.unit if own.is_bracketed or isinstance(place, str) or own.role or is_frequency else "")
         if hertz := hertz_in(text):
+            if hertz_in(own.unit) not in (None, hertz):
+                raise self._two_units(position, own.unit, text)
             return ValueColumn((position,), factor=hertz)
         unit = time_unit(text)
         if is_frequency and text.lower() not in spellings.PLAIN_UNITS:
@@ -299,10 +301,7 @@ class ColumnFinder:
                     f" know: say what it is with `unit`, one of {UNIT_NAMES}; or name another column as the time"
                 )
             if more and unit.contradicts(more):
-                raise InputError(
-                    f"{self.raw.origin} says both that {self.name_of(position)} is in {unit.name}, and in {more.name}:"
-                    " mend the file"
-                )
+                raise self._two_units(position, unit.name, more.name)
             unit = unit.with_more(more or Unit())
         return unit
 
@@ -379,6 +378,11 @@ class ColumnFinder:
         raise InputError(
             f"{self.raw.origin} has {problem} hold a trigger's time: name the one, as in columns={{'time': NAME}}"
             f" or --columns time=NAME, among {self._offer()}"
+        )
+
+    def _two_units(self, position: int, one: str, other: str) -> InputError:
+        return InputError(
+            f"{self.raw.origin} says both that {self.name_of(position)} is in {one}, and in {other}: mend the file"
         )
 
     def _offer(self) -> str:

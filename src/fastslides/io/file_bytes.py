@@ -9,6 +9,7 @@ import importlib
 import io
 import os
 import stat
+import sys
 import zlib
 from collections.abc import Callable, Iterator
 
@@ -138,7 +139,7 @@ def too_large(path: str, limit: int) -> InputError:
 
 
 @contextlib.contextmanager
-def library_errors(path: str, format: str) -> Iterator[None]:
+def library_errors(path: str, format: str, library: str) -> Iterator[None]:
     """Libraries raise errors of many types on a damaged file; make them one."""
     try:
         yield
@@ -146,9 +147,10 @@ def library_errors(path: str, format: str) -> Iterator[None]:
         raise
     except Exception as error:
         reason = " ".join(str(error).split())[:200] or type(error).__name__
+        version = getattr(sys.modules.get(library), "__version__", "")
         raise InputError(
-            f"{path} cannot be read as {format} ({reason}): if it is cut short, copy it again; if other programs read"
-            " it, upgrade the library for this format, or load it yourself and pass the table"
+            f"{path} cannot be read as {format} by {library} {version} ({reason}): if it is cut short, copy it again;"
+            f" if other programs read it, upgrade {library}, or load it yourself and pass the table"
         ) from error
 
 

@@ -7,6 +7,7 @@ import contextlib
 import datetime
 import math
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -135,7 +136,8 @@ class RawColumn(abc.ABC):
     def labels(self) -> tuple[list[str], Ints]:
         """As `texts`, but alike in every format: "" for what is missing, and "1" for 1.0."""
         distinct, codes = self.texts()
-        labels = ("" if text.lower() in MISSING_WORDS else text for text in map(str.strip, distinct))
+        plain = (unicodedata.normalize("NFKC", text).strip().rstrip(".") for text in distinct)
+        labels = ("" if text.lower() in MISSING_WORDS else text for text in plain)
         return [re.sub(r"^(\d+)\.0*$", r"\1", label) for label in labels], codes
 
     @abc.abstractmethod
@@ -167,7 +169,7 @@ def time_remedy(shown: str, unit: Unit, tick: float) -> str:
     if shown.lower() in MISSING_WORDS:
         return "give every row a time, or remove the row"
     if DATE.fullmatch(shown):
-        return "write each date and its time of day in one column, as in 2021-03-04T05:06:07.25Z"
+        return "write the date, year first, and the time of day in one column, as in 2021-03-04T05:06:07.25Z"
     if GROUPED_DIGITS.fullmatch(shown):
         return MARK_REMEDY
     if unit.is_seconds:

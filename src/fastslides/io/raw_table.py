@@ -75,8 +75,8 @@ class RawTable(abc.ABC):
         """The time that the file says was analysed, if that is not simply `segments`."""
         return None
 
-    def expect(self, names: Sequence[str]) -> None:
-        """Hear which columns the user will ask for: a comment that has those names is then the header."""
+    def expect(self, names: Sequence[str] | None) -> None:
+        """Hear which columns will be asked for, or None for any: a comment with those names is then the header."""
         return
 
     def idle_detectors(self) -> list[str]:

@@ -108,7 +108,7 @@ def _read_one(source: Any, asked: _Asked) -> Segments:
     if not isinstance(source, str) and not is_table(source):
         flag = _flag_in_memory(str(getattr(source, "name", None) or ""), source, asked)
         if hasattr(source, "active"):
-            return _of_flags("the flag", [flag], asked)
+            return _of_flags("the source", [flag], asked)
         return segments_in(flag.active(), asked.unit)
     origin = source if isinstance(source, str) else "the table"
     with opened(source) as contents:

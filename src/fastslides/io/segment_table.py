@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,8 @@ from .raw_table import Block, RawTable, listed
 from .units import SECONDS, Unit
 
 _LAYOUTS = "'start end', 'start end duration' or 'index start end duration'"
+_LETTERS = re.compile(r"[^\W\d]")
+_NO_LABEL = re.compile(r"(?i)[-+]?(nan|inf|[\d.,]+[ed][-+]?\d+)")
 _LABELS = ("flag", "flag_name", "name", "label")
 
 
@@ -102,7 +105,8 @@ def _places_by_position(finder: ColumnFinder, block: Block) -> _Places:
     if len(numbers) == 4 or (len(numbers) == 3 and not lengths and _starts_with_index(block, numbers)):
         numbers = numbers[1:]
     places = _Places(*numbers)
-    if numbers[1] in finder.with_role("duration"):
+    second = spellings.heading(raw.names[numbers[1]])
+    if second.role == "duration" or second.stem == second.unit != "":  # as in "minutes"
         places = _Places(numbers[0], None, numbers[1])
     if any(raw.names):
         parts = zip(places._fields, places[:3], strict=False)
@@ -117,11 +121,11 @@ def _places_by_position(finder: ColumnFinder, block: Block) -> _Places:
 
 
 def _is_word(*cells: str) -> bool:
-    """A label, and no damaged number."""
-    return bool(cells[0]) and all(
-        not cell or (cell[0].isalpha() and not DATE.fullmatch(cell) and cell.lower() not in ("nan", "inf"))
-        for cell in cells
-    )
+    """A label, and no damaged number: those would hardly come twice in a row."""
+    has_letters = [
+        _LETTERS.search(cell) and not _NO_LABEL.fullmatch(cell) and not DATE.fullmatch(cell) for cell in cells
+    ]
+    return bool(has_letters[0] and (has_letters[1] or (cells[0][0].isalpha() and not cells[1])))
 
 
 def _starts_with_index(block: Block, positions: list[int]) -> bool:

@@ -11,7 +11,9 @@ from ..slides import Slides
 from . import spellings
 from .column_finder import ColumnFinder
 from .formats import opened
+from .labels import is_site_code
 from .paths import expand
+from .raw_column import RawColumn
 from .raw_table import Block, RawTable, listed
 from .units import Unit, checked_unit
 
@@ -52,6 +54,8 @@ def read_slides(
     >>> read_slides({"H1": [0, 0, 0], "L1": [0, 5, 10]}).offsets
     ({'H1': 0.0, 'L1': 5.0}, {'H1': 0.0, 'L1': 10.0})
     """
+    if type(path) in (list, tuple) and not path:
+        raise InputError("the list of files with slides is empty: check the pattern that made it")
     slides: list[dict[str, Fraction]] = []
     for source in expand(path):
         with opened(source, preferred="time_slide") as contents:
@@ -76,6 +80,7 @@ def read_slides(
 def _slides_in(raw: RawTable, unit: Unit | None) -> list[dict[str, Fraction]]:
     if raw.is_blank:
         return []
+    raw.expect(None)
     if not any(raw.names):
         raise InputError(f"{raw.origin} has no header: add one that names each column's detector, as in 'H1 L1'")
     finder, block = ColumnFinder(raw, unit), next(raw.blocks(range(len(raw.names)), None))
@@ -84,7 +89,7 @@ def _slides_in(raw: RawTable, unit: Unit | None) -> list[dict[str, Fraction]]:
         columns = {
             _detector_in(name): _seconds(finder, block, position)
             for position, name in enumerate(raw.names)
-            if name and spellings.plain(name) not in _SLIDE
+            if name and spellings.plain(name) not in _SLIDE and not _is_remark(name, block[position])
         }
         if offset is not None or any(map(spellings.count_known, zip(columns))):
             raise InputError(
@@ -109,7 +114,14 @@ def _detector_in(name: str) -> str:
     for word in _OFFSET:
         stem = stem.removeprefix(f"{word}_").removesuffix(f"_{word}")
     start = name.lower().find(stem)
-    return name[start : start + len(stem)] if start >= 0 else name
+    name = name[start : start + len(stem)] if start >= 0 else name
+    return name.upper() if is_site_code(name) else name
+
+
+def _is_remark(name: str, column: RawColumn) -> bool:
+    """Only words, under a name that is no detector's."""
+    words = column.labels()[0]
+    return not is_site_code(name) and any(words) and not any(word.lstrip("+-.")[:1].isdigit() for word in words)
 
 
 def _seconds(finder: ColumnFinder, block: Block, position: int) -> list[Fraction]:

@@ -83,6 +83,8 @@ def heading(name: str) -> Heading:
     if len(words + clocks) > 1 and words and (words[-1].lower() in TIME_SUFFIXES or words[-1].lower().endswith("hz")):
         last = words.pop()
         units.append(last.lower() if last.lower() in TIME_SUFFIXES else last)
+    elif len(words) == 1 < len(words[0]) and words[0].lower() in TIME_SUFFIXES:
+        units.append(words[0].lower())
     words = [word.lower() for word in words or clocks[:1]]
     rest = [word for word in words if word not in _QUALIFIERS]
     role = _ROLES.get(rest[0], "") if len(rest) == 1 else ""
@@ -104,7 +106,7 @@ def count_known(names: Iterable[str]) -> int:
 
 def _is_known(name: str) -> bool:
     stem, unit, role, is_bracketed = heading(name)
-    if stem in ("from", "to", "until", "date", "times"):
+    if stem in ("from", "to", "until", "date", "times") or re.search(r"[,;|\t]", name):
         return False
     has_time_unit = is_bracketed and " " not in name.strip() and getattr(time_unit(unit), "seconds", None)
     return bool(role or has_time_unit) or is_time(name) or any(stem in known for known in RENAMED.values())

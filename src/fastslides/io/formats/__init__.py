@@ -54,23 +54,23 @@ def opened(source: Any, table: str | None = None, preferred: str | None = None) 
     if any(head.startswith(_HDF5_MAGIC, offset) for offset in (0, 512, 1024, 2048)):
         from . import hdf5
 
-        name, reader = "HDF5", hdf5.opened
+        name, library, reader = "HDF5", "h5py", hdf5.opened
     elif head.startswith(b"root\0"):
         from . import root
 
-        name, reader = "ROOT", root.opened
+        name, library, reader = "ROOT", "uproot", root.opened
     elif head.startswith(b"PAR1"):
         from . import parquet
 
-        name, reader = "Parquet", parquet.opened
+        name, library, reader = "Parquet", "pyarrow", parquet.opened
     elif head.startswith((b"\x93NUMPY", b"PK\x03\x04", b"PK\x05\x06")):
         from . import npy
 
-        name, reader = "NumPy data", npy.opened
+        name, library, reader = "NumPy data", "numpy", npy.opened
     else:
         yield _text_contents(content, table, preferred)
         return
-    with library_errors(source, name), reader(content, table) as contents:
+    with library_errors(source, name, library), reader(content, table) as contents:
         yield contents
 
 
@@ -84,6 +84,8 @@ def _text_contents(content: FileBytes, table: str | None, preferred: str | None)
         from .lsc_tables import Document
 
         document = Document(content)
+        if preferred and not document.rows(preferred, ""):
+            raise InputError(f"{content.path} has no rows of the table {preferred}: give a file that has")
         return Contents("LIGO_LW XML", document.tables(table or preferred), document.flags(), takes_unit=False)
     if content.opening.startswith("{") or content.opening.replace("[", " ", 1).lstrip()[:1] in tuple("{[]"):
         from .segment_json import read_flags

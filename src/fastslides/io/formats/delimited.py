@@ -14,7 +14,7 @@ from ..file_bytes import FileBytes
 from ..raw_table import CWB_REFUSAL, Derived, RawTable
 from ..text import _scan
 from ..text.cells import Text, TextTable, in_parts
-from ..text.dialect import BLANKS, is_number, sniff
+from ..text.dialect import BLANKS, is_number, sniff, with_labels_quoted
 from . import astropy_tables
 
 _OMICRON = ["time", "frequency", "snr", "q", "amplitude", "phase", "tstart", "tend", "fstart", "fend"]
@@ -59,8 +59,9 @@ class DelimitedTable(TextTable):
         self.origin = content.path
         if _CWB_HEADER.search(content.text, 0, 8192):
             raise InputError(f"{self.origin} {CWB_REFUSAL}")
-        self._dialect = sniff(content.text, self.origin)
-        self.text = Text(content.text, self.origin, points=self._dialect.points)
+        data = with_labels_quoted(content.text, self.origin)
+        self._dialect = sniff(data, self.origin)
+        self.text = Text(data, self.origin, points=self._dialect.points)
         self._has_warned = False
         self.names = self._dialect.names
         self.units, self.metadata = dict(enumerate(self._dialect.units)), self._dialect.metadata
@@ -71,9 +72,10 @@ class DelimitedTable(TextTable):
         elif self.names:
             self._recognise_layout(self._dialect.sample)
 
-    def expect(self, names: Sequence[str]) -> None:
+    def expect(self, names: Sequence[str] | None) -> None:
         suggested = self._dialect.suggested
-        if not any(self.names) and set(map(spellings.plain, names)) & set(map(spellings.plain, suggested)):
+        is_meant = names is None or set(map(spellings.plain, names)) & set(map(spellings.plain, suggested))
+        if suggested and is_meant and not any(self.names):
             self.names = suggested
 
     def _recognise_names(self) -> None:

@@ -28,6 +28,7 @@ _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]{3,5}[!?])")
 _RULE = re.compile(r"[-=+_ ]*")
 _EMPTY = re.compile(r'[\s,;|"]*')
 _BRACKETED = re.compile(r"[\[(](.*)[\])]")
+_LABELLED = re.compile(rb'(?m)^( *[-\d.]+(?: +[-\d.]+){1,3})(?: +([A-Za-z][^"\t\n]*)| *)$')
 _PROSE = {"the", "is", "are", "of", "in", "and", "for", "with", "was", "by"}
 _STATEMENT = re.compile(r"(\w[\w ]{0,30}?)\s*[:=]\s*(\S.*)")
 _TIMES_IN = re.compile(
@@ -58,6 +59,18 @@ class Dialect:
     metadata: dict[str, str] = field(default_factory=dict)
     #: The words of a last comment that could be a header, though none is a name that we know.
     suggested: Sequence[str] = ()
+
+
+def with_labels_quoted(data: bytes, origin: str) -> bytes:
+    """Lists such as 'start end reason' may give a reason of several words, or none. Quotes make each one cell."""
+    lines = [line for line in _first_lines(data, origin) if not _is_comment(line.text, BLANKS)]
+    if lines and spellings.count_known(lines[0].text.split()) > 1 and not _LABELLED.match(lines[0].text.encode()):
+        del lines[0]
+    matches = [_LABELLED.fullmatch(line.text.encode()) for line in lines]
+    shapes = {(len(own[1].split()), len((own[2] or b"").split())) if own else (0, 0) for own in matches}
+    if len(shapes) < 2 or len({numbers for numbers, _ in shapes}) > 1:
+        return data
+    return _LABELLED.sub(lambda own: b'%s "%s"' % (own[1], (own[2] or b"").strip()), data)
 
 
 def sniff(data: bytes, origin: str) -> Dialect:
