@@ -35,7 +35,8 @@ SEEDS = {
     "cache": b"H1 A 0 10 other.csv\nH1 A 10 10 other.csv\n",
     "dates": b"# channel: H1:A\nutc,t_ms,freq [kHz]\n-,ms,kHz\n2016-12-31T23:59:60.5+00:00,1,2\n",
     "ecsv": b"# %ECSV 1.0\n# ---\n# datatype:\n# - {name: time, unit: d, datatype: float64}\n# meta:\n"
-    b"#   __serialized_columns__: {time: {__class__: a.Time, format: mjd, scale: utc}}\ntime x x.mask\n58000.5 1 True\n",
+    b"#   __serialized_columns__: {time: {__class__: a.Time, format: mjd, scale: utc}}\n"
+    b"time x x.mask\n58000.5 1 True\n",
     "xml": XML,
     "gzip": gzip.compress(b"time snr\n1.5 6\n", mtime=0),
 }

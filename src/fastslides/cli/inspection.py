@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import argparse
 
-from ..errors import InputError
+from ..errors import InputError, wording
 from ..io.description import Description, describe
 from . import values
 from .running import as_json
@@ -39,5 +39,7 @@ def run(arguments: argparse.Namespace) -> str:
             found.append(Description(path, "", 0, errors=[str(error)]))
     if len(found) == len(faults) == 1:
         raise faults[0]
+    for each in found:
+        each.notes, each.errors = (list(map(wording.get(), own)) for own in (each.notes, each.errors))
     arguments.failed = any(each.errors for each in found)
     return "\n".join(as_json(each.to_dict()) for each in found) if arguments.json else "\n\n".join(map(str, found))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,15 +16,22 @@ _TIME_FORMATS = {"gps": "s", "unix": "unixdate", "unix_tai": "Astropy's unix_tai
 _TIME_FORMATS |= dict.fromkeys(["iso", "isot", "fits", "datetime", "datetime64"], "date")
 
 
-def parse_header(text: str, origin: str) -> dict[str, Any]:
+class Header(NamedTuple):
+    """Each by the name of a column, but the metadata."""
+
+    types: Mapping[str, str] = {}
+    units: Mapping[str, str] = {}
+    #: The times that are held as two floats.
+    pairs: Sequence[str] = ()
+    metadata: Mapping[str, Any] = {}
+
+
+def parse_header(text: str, origin: str) -> Header:
     import yaml
 
     try:
         # This loader makes only text, lists and mappings, whatever the tags ask for.
-        header = yaml.load(text, yaml.BaseLoader)
-        meta = header.get("meta", {})
-        meta = {key: value for entry in meta for key, value in entry.items()} if isinstance(meta, list) else dict(meta)
-        return {"columns": {column["name"]: column for column in header["datatype"]}, "meta": meta}
+        return _header_of(yaml.load(text, yaml.BaseLoader))
     except (yaml.YAMLError, AttributeError, KeyError, TypeError, ValueError, RecursionError) as error:
         reason = " ".join(str(error).split())[:100]
         raise InputError(
@@ -32,22 +39,30 @@ def parse_header(text: str, origin: str) -> dict[str, Any]:
         ) from None
 
 
-def decoded(raw: RawTable, header: str | Mapping[str, Any] | None) -> RawTable:
-    """The table as it was before Astropy wrote it. HDF5 has the masks even if the header was left out."""
-    header = parse_header(header, raw.origin) if isinstance(header, str) else header or {"columns": {}, "meta": {}}
-    meta = dict(header["meta"])
+def _header_of(document: Any) -> Header:
+    meta = document.get("meta", {})
+    meta = {key: value for entry in meta for key, value in entry.items()} if isinstance(meta, list) else dict(meta)
     special = meta.pop("__serialized_columns__", {})
-    raw.metadata = plain_metadata({key: own for key, own in meta.items() if isinstance(own, str)}) | dict(raw.metadata)
-    units = {name: column.get("unit", "") for name, column in header["columns"].items()}
+    types, units = (
+        {own["name"]: str(own.get(key, "")) for own in document["datatype"]} for key in ("datatype", "unit")
+    )
     for name, column in special.items():
         if (kind := column.get("__class__", "").rpartition(".")[2]) == "TimeDelta":
             units[name] = "d" if "jd1" in column or column["format"] == "jd" else column["format"]
         elif kind == "Time":
             format = "jd" if "jd1" in column else _TIME_FORMATS.get(column["format"], column["format"])
             units[name] = format if format == "s" else f"{format} {column['scale']}"
+    pairs = [name for name in special if {f"{name}.jd1", f"{name}.jd2"} <= types.keys()]
+    return Header(types, units, pairs, plain_metadata({key: own for key, own in meta.items() if isinstance(own, str)}))
+
+
+def decoded(raw: RawTable, header: str | Header | None) -> RawTable:
+    """The table as it was before Astropy wrote it. HDF5 has the masks even if the header was left out."""
+    _, units, pairs, metadata = parse_header(header, raw.origin) if isinstance(header, str) else header or Header()
+    raw.metadata = {**metadata, **raw.metadata}
     own_units = dict(zip(raw.names, (raw.units.get(position, "") for position in range(len(raw.names))), strict=True))
     if any(name.endswith((".mask", ".jd1")) for name in raw.names):
-        raw = _Folded(raw, [name for name in special if f"{name}.jd1" in raw.names])
+        raw = _Folded(raw, [name for name in pairs if f"{name}.jd2" in raw.names])
     raw.units = {position: units.get(name) or own_units.get(name, "") for position, name in enumerate(raw.names)}
     return raw
 

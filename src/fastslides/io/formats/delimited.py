@@ -46,8 +46,8 @@ def table(content: FileBytes) -> RawTable:
         return raw
     header = astropy_tables.parse_header(re.sub(r"(?m)^##.*\n|^# ?", "", comments[1].decode()), raw.origin)
     if not raw.count_rows():
-        raw.names, raw.is_blank = list(header["columns"]), False
-    types = [header["columns"].get(name, {}).get("datatype", "") for name in raw.names]
+        raw.names, raw.is_blank = list(header.types), not header.types
+    types = [header.types.get(name, "") for name in raw.names]
     raw.format, raw.metadata, raw.kinds = "ECSV", {}, [_ECSV_KINDS.get(own.rstrip("0123456789")) for own in types]
     return astropy_tables.decoded(raw, header)
 
