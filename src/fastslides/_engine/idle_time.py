@@ -11,6 +11,7 @@ import numpy as np
 
 from .._model.slide_table import NetworkTiming
 from .._util.clocks import Timeline, warn_if_clocks_differ
+from .._util.compiled import core
 from .._util.types import Ints
 from ..errors import warn
 from ..segments import Segments, came_from_dates
@@ -82,20 +83,13 @@ def idle_stretches(ticks: Ints, live: Segments) -> tuple[float, Sequence[float]]
     if len(ticks) < _FEWEST_TRIGGERS or not len(live):
         return None
     edges = live.ticks
-    before = np.append(0, np.cumsum(edges[:, 1] - edges[:, 0]))
-    total = int(before[-1])
-
-    def in_livetime(some: Ints) -> tuple[Ints, Ints]:
-        some = np.sort(some)
-        place = edges.ravel().searchsorted(some, "right")
-        segment, some = place[inside := place % 2 == 1] // 2, some[inside]
-        return some, some - edges[segment, 0] + before[segment]
-
     # Ordinary triggers leave few parts of the livetime empty, even if only some are looked at.
-    parts = in_livetime(ticks[:: len(ticks) // 256 + 1])[1] // (total // 64 + 1)
-    if np.count_nonzero(np.bincount(parts)) > 64 * (1 - _IDLE_SHARE / 2):
+    if core.parts_covered(ticks[:: len(ticks) // 256 + 1], edges.ravel()) > 64 * (1 - _IDLE_SHARE / 2):
         return None
-    times, lived = in_livetime(ticks)
+    before, times = np.append(0, np.cumsum(edges[:, 1] - edges[:, 0])), np.sort(ticks)
+    place, total = edges.ravel().searchsorted(times, "right"), int(before[-1])
+    segment, times = place[inside := place % 2 == 1] // 2, times[inside]
+    lived = times - edges[segment, 0] + before[segment]
     if len(times) < _FEWEST_TRIGGERS:
         return None
     # Looking at only some triggers passes over strays in the idle time, and evens out the gaps elsewhere.

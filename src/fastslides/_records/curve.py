@@ -142,9 +142,9 @@ class Curve:
         own = self._rungs[place]
         return own.weights * (self._rungs[0].livetime / own.livetime if place else 1)
 
-    def read(self, ranks: Floats) -> Table:
+    def read(self, ranks: Floats, rounded: np.ufunc = np.rint) -> Table:
         """The `Sums`; the ``livetime`` of the slides that were counted; ``far``; what ``one_more`` trigger could add
-        to the mean; and the flags ``thinned``, ``interpolated`` and ``crowded``.
+        to the mean; and the flags ``thinned``, ``interpolated`` and ``crowded``. Interpolated counts are `rounded`.
         """
         columns, livetimes, far = np.zeros((len(Sums._fields), len(ranks))), np.zeros(len(ranks)), np.zeros(len(ranks))
         (thinned, interpolated, crowded), one_more = np.zeros((3, len(ranks)), bool), np.zeros(len(ranks))
@@ -153,7 +153,7 @@ class Curve:
             below = ranks < until if place else np.ones(len(ranks), bool)
             columns[:, below], livetimes[below], thinned[below] = own.read(ranks[below]), own.livetime, place > 0
             if own is self._rungs[-1] and (on_grid := below & (ranks < own.rung.exact_from)).any():
-                columns[:, on_grid], interpolated[on_grid] = self._read_grid(ranks[on_grid])
+                columns[:, on_grid], interpolated[on_grid] = self._read_grid(ranks[on_grid], rounded)
             crowded[below], one_more[below] = (
                 own.crowding(Sums(*columns).means[below]) >= CROWDED_FROM,
                 self._one_more[place],
@@ -175,7 +175,7 @@ class Curve:
         low = -high - 1
         while high - low > 1:
             places = np.array([high - (high - low) * step // 256 for step in range(255, -1, -1)])
-            first = int(np.argmax(self.read(ranks_at(places))["far"] <= far))
+            first = int(np.argmax(self.read(ranks_at(places), np.ceil)["far"] <= far))
             low, high = int(places[first - 1]) if first else low, int(places[first])
         return float(ranks_at(np.array([high]))[0])
 
@@ -195,7 +195,7 @@ class Curve:
                 ranks.append(listed[picks.astype(np.int64) - 1])
         return np.unique(np.concatenate(ranks))
 
-    def _read_grid(self, ranks: Floats) -> tuple[list[Floats], Bools]:
+    def _read_grid(self, ranks: Floats, rounded: np.ufunc) -> tuple[list[Floats], Bools]:
         nodes, own = np.array(self._record.grid_ranks), self._rungs[-1]
         wanted = np.maximum(ranks, nodes[0])
         nearest = nodes.searchsorted(wanted)
@@ -203,7 +203,7 @@ class Curve:
         columns = []
         for place, known in enumerate(self._grid):
             guess = np.exp(np.interp(np.arcsinh(wanted), np.arcsinh(nodes), np.log(np.maximum(known, 1e-300))))
-            columns.append(np.where(between, np.rint(guess) if own.is_plain or place < 2 else guess, known[nearest]))
+            columns.append(np.where(between, rounded(guess) if own.is_plain or place < 2 else guess, known[nearest]))
         return columns, between
 
     def _rings_differ(self) -> bool:
