@@ -23,12 +23,15 @@ EXP_FIT = (
     "--ranking-statistic exp_fit --sngl-ranking newsnr --statistic-features phasetd sensitive_volume normalize_fit_rate"
     " --statistic-keywords alpha_below_thresh:6 --statistic-files H1-FIT.hdf L1-FIT.hdf H1L1-PHASETD.hdf"
 )
+_OFFLINE = "[utils.data]\nallow_internet = False\n[utils.iers.iers]\nauto_download = False\n"
 
 
 def run(folder, command):
     """A program of this environment. Returns what it prints."""
     program, *arguments = shlex.split(command)
-    environment = os.environ | {"MPLBACKEND": "agg", "OPENBLAS_NUM_THREADS": "1"}
+    (folder / "astropy").mkdir(exist_ok=True)  # PyCBC uses Astropy, which must not fetch leap seconds
+    (folder / "astropy" / "astropy.cfg").write_text(_OFFLINE)
+    environment = os.environ | {"MPLBACKEND": "agg", "OPENBLAS_NUM_THREADS": "1", "XDG_CONFIG_HOME": str(folder)}
     path = Path(sys.executable).with_name(program)
     done = subprocess.run([path, *arguments], cwd=folder, env=environment, capture_output=True, text=True)
     assert not done.returncode, done.stderr

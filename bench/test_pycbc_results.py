@@ -7,8 +7,8 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from igwn_segments import segment, segmentlist
-from pycbc.events import ranking, stat, veto
+from gwpy.segments import DataQualityFlag
+from pycbc.events import ranking, stat
 from pycbc_programs import (
     QUADSUM,
     SLIDES,
@@ -37,7 +37,8 @@ def folder(tmp_path_factory):
     make_search(folder, 8000, templates=30, injections=100)
     make_statistic_files(folder)
     for name, start in (("H1", 1_260_005_000), ("L1", 1_260_015_000)):
-        veto.segments_to_file(segmentlist([segment(start, start + 700.5)]), str(folder / f"{name}.xml"), "CAT2", name)
+        flag = DataQualityFlag(f"{name}:CAT2:1", active=[(start, start + 700.5)], known=[(start, start + 1000)])
+        flag.write(folder / f"{name}.xml", format="ligolw")
     return folder
 
 

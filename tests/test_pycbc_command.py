@@ -239,6 +239,8 @@ def test_against_the_reference(tiny, tmp_path, ranking, name, features, keywords
         stats = {(*ids_of(n, event), event.slide): event.rank for n, own in backgrounds.items() for event in own[1]}
         assert suffix or all(own[1] for own in backgrounds.values())
         assert by_triggers(file, "stat", f"background{suffix}/", ["timeslide_id"]) == pytest.approx(stats, 1e-6, 1e-6)
+        longest = max(own[2] for own in backgrounds.values())
+        assert file[f"background{suffix}/ifar"].max() == pytest.approx(longest / YEAR)
         ifars = expected_ifars(folder, options, backgrounds)
         assert by_triggers(file, f"ifar{suffix}", "foreground/") == pytest.approx(ifars, 1e-6, 0)
     found = statmap.injections(merged(folder, "INJ"))

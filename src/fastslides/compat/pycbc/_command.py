@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import os
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
@@ -13,12 +14,12 @@ import numpy as np
 from ... import Network, Significance
 from ..._util import parallel
 from ..._util.checks import checked_count, checked_number
-from ...errors import InputError, warn
+from ...errors import InputError
 from ._files import Path, around, as_list, by_detector, chirp_masses
-from ._search import Search, coincident_time, combinations_of
+from ._search import Search, coincident_time, combinations_of, span_of
 from ._shards import merged_shards
 from ._statistics import Statistic
-from ._statmap import Backgrounds, Removal, Statmap
+from ._statmap import Backgrounds, Statmap
 
 #: Each of these limits the slides that are written whole.
 _MOST_SLIDES, _MOST_COINCIDENCES = 1000, 1_000_000
@@ -136,6 +137,7 @@ def coinc_statmap(
             ("timeslide_interval", timeslide_interval),
             ("cluster_window", cluster_window),
             ("veto_window", veto_window),
+            ("hierarchical_removal_window", hierarchical_removal_window),
             ("censor_ifar_threshold", censor_ifar_threshold),
         )
     }
@@ -146,10 +148,10 @@ def coinc_statmap(
         raise InputError("shard does one part and `shard_files` joins them all: give one or the other")
     if precision is None and (split or in_pieces or executor is not None):
         raise InputError("precision is needed to split a run by template: give one, such as 0.01")
-    removal = Removal(
-        hierarchical_removal_against, checked_number(hierarchical_removal_window, "hierarchical_removal_window")
-    )
-    _check_removal(checked_count(max_hierarchical_removal, "max_hierarchical_removal", -1), removal, split)
+    most_removals = checked_count(max_hierarchical_removal, "max_hierarchical_removal", -1)
+    _check_removal(most_removals, hierarchical_removal_against, split)
+    if not 0 < checked_number(level, "level") < 1:
+        raise InputError(f"level is {level}: give a probability between 0 and 1, such as 0.9")
 
     masses = None if template_bank is None else chirp_masses(template_bank)
     templates = None if masses is None else len(masses)
@@ -171,6 +173,7 @@ def coinc_statmap(
         segment_name=as_list(segment_name),
         gating_veto_windows=dict(gating_veto_windows or {}),
         additional_event_times=[checked_number(time, "additional_event_times") for time in additional_event_times],
+        hierarchical_removal_against=hierarchical_removal_against,
         precision=precision,
         keep=keep,
         level=level,
@@ -181,34 +184,17 @@ def coinc_statmap(
     )
     with parallel.limited_to(threads):
         networks = search.networks(files)
-        if idle := [name for name in search.combinations if name not in networks]:
-            if not networks:
-                raise InputError(f"{', '.join(idle)} has no coincident time: check the trigger files and the vetoes")
-            warn(f"{', '.join(idle)} has no coincident time, and is left out")
-        statmap, levels = _run(search, networks, files, decimation_factor, removal, shard, shard_files)
-        threshold = hierarchical_removal_ifar_thresh
-        if threshold is None and len(networks) > 1:
-            threshold = _COMBINED_REMOVAL_IFAR
-        while len(statmap.removed) != max_hierarchical_removal:
-            if (time := _next_removal(statmap, removal, threshold)) is None:
-                break
-            removed, levels = (*statmap.removed, time), [*levels, dict(levels[-1])]
-            options = {"exclude": removed, "padding": removal.window, "candidates": False}
-            for name, network in networks.items():
-                if statmap.segments[name] & around([time], -removal.window, removal.window):
-                    every = levels[0][name].every
-                    whole, sample = (search.background(network, own, **options) for own in (None, every))
-                    levels[-1][name] = Backgrounds(whole, sample, every)
-            statmap = dataclasses.replace(statmap, removed=removed, _levels=levels)
+        statmap, inclusive = _run(search, networks, files, decimation_factor, shard, shard_files)
+        statmap = _remove(statmap, inclusive, search, networks, most_removals, hierarchical_removal_ifar_thresh)
     if output_file is not None:
         statmap.save(output_file)
     return statmap
 
 
-def _check_removal(most: int, removal: Removal, split: bool) -> None:
-    if removal.against not in (("inclusive", "exclusive") if most else ("none",)):
+def _check_removal(most: int, against: str, split: bool) -> None:
+    if against not in (("inclusive", "exclusive") if most else ("none",)):
         raise InputError(
-            f"max_hierarchical_removal is {most} and `hierarchical_removal_against` is {removal.against}:"
+            f"max_hierarchical_removal is {most} and `hierarchical_removal_against` is {against}:"
             " give a number with inclusive or exclusive, or neither"
         )
     if most and split:
@@ -223,10 +209,9 @@ def _run(
     networks: Mapping[str, Network],
     files: Mapping[str, Path],
     every: int | None,
-    removal: Removal,
     shard: tuple[int, int] | None,
     shard_files: list[Path],
-) -> tuple[Statmap, list[dict[str, Backgrounds]]]:
+) -> tuple[Statmap, dict[str, Backgrounds]]:
     """All but hierarchical removal."""
     options = search.options() | {"trigger_files": {name: os.path.getsize(path) for name, path in files.items()}}
     options["decimation_factor"] = every
@@ -240,7 +225,7 @@ def _run(
     times = {name: search.zero_lag(network, None)["time"] for name, network in networks.items()}
     # Each combination has its own, so that a shard's slides do not depend on which others were asked for.
     factors = {
-        name: _decimation_factor(2 * float(np.ptp(own.extent or 0)) / search.timeslide_interval, len(times[name]))
+        name: _decimation_factor(2 * span_of(own) / search.timeslide_interval, len(times[name]))
         if every is None
         else checked_count(every, "decimation_factor")
         for name, own in segments.items()
@@ -256,8 +241,7 @@ def _run(
         name: background(name, "exclusive", exclude=times[name], padding=reach, candidates=False) for name in networks
     }
     vetoes = {name: around(own, -reach, reach) for name, own in times.items()}
-    statmap = Statmap(segments, exclusive, (), search, [inclusive], vetoes, removal, None if shard is None else options)
-    return statmap, [inclusive]
+    return Statmap(segments, exclusive, (), search, [inclusive], vetoes, None if shard is None else options), inclusive
 
 
 def _decimation_factor(slides: float, coincidences_per_slide: int) -> int:
@@ -268,10 +252,30 @@ def _decimation_factor(slides: float, coincidences_per_slide: int) -> int:
     return factor
 
 
-def _next_removal(statmap: Statmap, removal: Removal, ifar_threshold: float | None) -> float | None:
-    """The time of the most significant candidate that is left, if it is significant enough."""
-    table, suffix = statmap.foreground, "_exc" if removal.against == "exclusive" else ""
-    ifars = table[f"ifar{suffix}"]
-    significant = table[f"none_louder{suffix}"] if ifar_threshold is None else ifars > ifar_threshold
-    rows = np.flatnonzero(significant & (table.get("removals", 0) == len(statmap.removed)))
-    return float(table["time"][rows[ifars[rows].argmax()]]) if len(rows) else None
+def _remove(
+    statmap: Statmap,
+    inclusive: Mapping[str, Backgrounds],
+    search: Search,
+    networks: Mapping[str, Network],
+    most: int,
+    ifar_threshold: float | None,
+) -> Statmap:
+    """Take out the most significant candidate that is left, and count again, while it is significant enough."""
+    if ifar_threshold is None and len(networks) > 1:
+        ifar_threshold = _COMBINED_REMOVAL_IFAR
+    levels, reach = [dict(inclusive)], search.hierarchical_removal_window
+    suffix = "_exc" if search.hierarchical_removal_against == "exclusive" else ""
+    while len(statmap.removed) != most:
+        table = statmap.foreground
+        ifars = table[f"ifar{suffix}"]
+        significant = table[f"none_louder{suffix}"] if ifar_threshold is None else ifars > ifar_threshold
+        if not len(rows := np.flatnonzero(significant & (table.get("removals", 0) == len(statmap.removed)))):
+            break
+        removed = (*statmap.removed, float(table["time"][rows[ifars[rows].argmax()]]))
+        levels = [*levels, dict(levels[-1])]
+        for name, network in networks.items():
+            if statmap.segments[name] & around(removed[-1:], -reach, reach):
+                count = functools.partial(search.background, network, exclude=removed, padding=reach, candidates=False)
+                levels[-1][name] = Backgrounds(count(), count(inclusive[name].every), inclusive[name].every)
+        statmap = dataclasses.replace(statmap, removed=removed, _levels=levels)
+    return statmap

@@ -80,7 +80,9 @@ def gating_vetoes(files: Mapping[str, Path], windows: Mapping[str, tuple[float, 
     for name, (before, after) in windows.items():
         if before > 0 or after < 0:
             raise InputError(f"gating_veto_windows is {before},{after} for {name}: give a start <= 0 and an end >= 0")
-        if name in files and (before or after):
+        if (before or after) and name not in files:
+            warn(f"gating_veto_windows names {name}, which has no trigger file")
+        elif before or after:
             with opened(files[name], "a trigger file with gates") as file:
                 gating = file[name]["gating"]
                 times = [time for kind in ("auto", "file") if kind in gating for time in gating[kind]["time"][()]]

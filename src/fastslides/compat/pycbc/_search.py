@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import functools
 import itertools
 import operator
 from collections.abc import Mapping, Sequence
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -24,7 +26,7 @@ from ... import (
     read_triggers,
 )
 from ..._util.types import Table
-from ...errors import InputError
+from ...errors import InputError, collecting_warnings, warn
 from ._files import Path, around, digests, file_vetoes, gating_vetoes
 from ._statistics import Statistic
 
@@ -47,6 +49,8 @@ class Search:
     segment_name: Sequence[str]
     gating_veto_windows: Mapping[str, tuple[float, float]]
     additional_event_times: Sequence[float]
+    hierarchical_removal_against: str
+    hierarchical_removal_window: float
     censor_ifar_threshold: float
     precision: float | None
     keep: int
@@ -66,7 +70,7 @@ class Search:
         }
 
     def networks(self, files: Mapping[str, Path]) -> dict[str, Network]:
-        """The network of each combination whose detectors are ever live together."""
+        """The network of each combination whose coincident time can be slid."""
         names = list(dict.fromkeys(itertools.chain(*self.combinations.values())))
         if missing := [name for name in names if name not in files]:
             raise InputError(f"none of {', '.join(map(str, files.values()))} holds {missing[0]}: add its trigger file")
@@ -77,23 +81,33 @@ class Search:
         for name in names:
             own = events | vetoes[0].get(name, ()) | vetoes[1].get(name, ())
             sources[name] = read(files[name], name, vetoes=own, columns=self.statistic.columns)
-            sources[name] = sources[name].with_columns(single=self.statistic.single)
+            sources[name] = sources[name].with_columns(sngl_ranking=self.statistic.single)
         live = {name: Segments(own.segments or ()) - own.vetoes for name, own in sources.items()}
+        idle = [
+            combination
+            for combination, detectors in self.combinations.items()
+            if span_of(functools.reduce(operator.and_, map(live.__getitem__, detectors))) <= self.timeslide_interval
+        ]
+        if idle:
+            trouble = f"{', '.join(map(str, files.values()))} have no coincident time to slide for {', '.join(idle)}"
+            if len(idle) == len(self.combinations):
+                raise InputError(f"{trouble}: check them, the vetoes and `timeslide_interval`")
+            warn(f"{trouble}, so there are no candidates from there")
         return {
             combination: self._network({name: sources[name] for name in detectors})
             for combination, detectors in self.combinations.items()
-            if functools.reduce(operator.and_, map(live.__getitem__, detectors))
+            if combination not in idle
         }
 
     def _network(self, sources: Mapping[str, Triggers | TriggerSource]) -> Network:
         window = LightTravel(self.coinc_threshold)
         windows = Network(dict.fromkeys(sources, ()), window, segments=[(0, 1)]).windows
-        for argument in ("veto_window", "timeslide_interval"):
-            least = max(windows.values()) * (2 if argument == "timeslide_interval" else 1)
-            if getattr(self, argument) <= least:
+        widest = max(windows.values())
+        for argument, least in {"veto_window": 1, "hierarchical_removal_window": 1, "timeslide_interval": 2}.items():
+            if getattr(self, argument) <= least * widest:
                 raise InputError(
-                    f"{argument} is {getattr(self, argument)}, which the coincidence window of"
-                    f" {max(windows.values()):.4g} s would bridge: give more than {least:.4g}"
+                    f"{argument} is {getattr(self, argument)}, which the coincidence window of {widest:.4g} s would"
+                    f" bridge: give more than {least * widest:.4g}"
                 )
         rank, columns = self.statistic.of(list(sources), {frozenset(pair): own for pair, own in windows.items()})
         detectors = {name: own.with_columns(**columns[name]) for name, own in sources.items()}
@@ -102,13 +116,16 @@ class Search:
 
     def slides(self, network: Network, every: int = 1, count: int | None = None) -> Slides:
         pivot_alone = [1] + [0] * (len(network.detectors) - 1)
-        return Slides.regular(every * self.timeslide_interval, count, pivot_alone, circular=False)
+        step: Any = Decimal(f"{self.timeslide_interval:.9f}")  # in whole ticks, so that its multiples are slides too
+        return Slides.regular(every * step, count, pivot_alone, circular=False)
 
     def background(self, network: Network, every: int | None = None, **options: Any) -> Significance:
         """Of all the slides; or with every event of the slides whose number is a multiple of `every`."""
         keep = self.keep if every is None else _EVERY_EVENT
         slides, cluster = self.slides(network, every or 1), self.cluster_window
-        return network.significance(slides, cluster, self.executor, keep=keep, precision=self.precision, **options)
+        # Any doubt about all the slides is voiced for them, and it is no fault if the few have no livetime.
+        with contextlib.nullcontext() if every is None else collecting_warnings():
+            return network.significance(slides, cluster, self.executor, keep=keep, precision=self.precision, **options)
 
     def zero_lag(self, network: Network, cluster: float | None) -> Table:
         """A run of one slide lists it a piece at a time, where `Network.zero_lag` would read the files whole."""
@@ -127,6 +144,10 @@ def combinations_of(precedence: Sequence[str], wanted: Sequence[str]) -> dict[st
     if unknown := [name for name in wanted if name not in every]:
         raise InputError(f"combinations has {unknown[0]}: give some of {', '.join(every)}")
     return {name: own for name, own in every.items() if name in wanted or not wanted}
+
+
+def span_of(segments: Segments) -> float:
+    return float(np.ptp(segments.extent)) if segments else 0.0
 
 
 def coincident_time(network: Network) -> Segments:

@@ -95,9 +95,9 @@ class Statistic:
     def of(
         self, detectors: Sequence[str], windows: Mapping[frozenset[str], float]
     ) -> tuple[Quadrature | Sum | Bounded, dict[str, Derived]]:
-        """The rank, and the columns that it needs of each detector besides `single`, the single ranking."""
+        """The rank, and the columns that it needs of each detector besides `sngl_ranking`."""
         if self.name == "quadsum":
-            return Quadrature("single"), {name: {} for name in detectors}
+            return Quadrature("sngl_ranking"), {name: {} for name in detectors}
         density = self._density(detectors) if "phasetd" in self.features else None
         shared: Derived = {} if density is None else density.columns
         if self.name == "phasetd" and density is not None:
@@ -216,7 +216,7 @@ class _Fit:
 
     def rarity(self, triggers: Triggers) -> Floats:
         """Minus the logarithm of the density of noise at each trigger."""
-        templates, excess = triggers["template_id"], triggers["single"] - self.threshold
+        templates, excess = triggers["template_id"], triggers["sngl_ranking"] - self.threshold
         if templates.max(initial=0) >= len(self.slopes):
             raise InputError(f"{self.origin} has no fit for template {templates.max()}: give the fits of this bank")
         slopes, rates = self.slopes[templates], self.rates[templates]
@@ -253,12 +253,12 @@ class _PhaseTD(_Rank):
 
     def bound(self, triggers: Triggers) -> Floats:
         return np.asarray(
-            np.sqrt(np.maximum(triggers["single"] ** 2 + 2 * self.density.bound(triggers), 0) + _ROUNDING)
+            np.sqrt(np.maximum(triggers["sngl_ranking"] ** 2 + 2 * self.density.bound(triggers), 0) + _ROUNDING)
         )
 
     def __call__(self, batch: Batch) -> Floats:
         triggers = {name: batch[name] for name in self.density.detectors}
-        squares = sum(own["single"] ** 2 for own in triggers.values())
+        squares = sum(own["sngl_ranking"] ** 2 for own in triggers.values())
         return np.asarray(np.sqrt(np.maximum(squares + 2 * self.density.log_density(batch, triggers), 0)))
 
 

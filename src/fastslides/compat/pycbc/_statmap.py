@@ -29,11 +29,6 @@ class Backgrounds(NamedTuple):
     every: int  # their numbers are the multiples of this
 
 
-class Removal(NamedTuple):
-    against: str
-    window: float
-
-
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Statmap:
     """The candidates and the backgrounds of a search. From `coinc_statmap`.
@@ -54,7 +49,6 @@ class Statmap:
     _search: Search
     _levels: Sequence[Mapping[str, Backgrounds]]
     _foreground_vetoes: Mapping[str, Segments]
-    _removal: Removal
     _shard_options: Mapping[str, Any] | None  # None unless this is a shard
 
     @property
@@ -100,7 +94,7 @@ class Statmap:
             n: coincident_time(own) for n, own in networks.items()
         }
         found = {name: search.zero_lag(own, search.cluster_window) for name, own in networks.items()}
-        table = self._pooled(found) if found else pick_rows(self._candidates, slice(0))
+        table = self._pooled(found)
         table |= self._read(table, self.exclusive, segments, "_exc")
         if output_file is not None:
             datasets = _stored("foreground", table) | self._segment_datasets(segments)
@@ -133,7 +127,7 @@ class Statmap:
             datasets |= _stored(f"background_h{level}" if level else "background", events)
             if self.removed:
                 datasets |= {"background_h0": "background", **_stored(f"foreground_h{level}", self._left_at(level))}
-                attributes["hierarchical_removal_method"] = np.bytes_(self._removal.against)
+                attributes["hierarchical_removal_method"] = np.bytes_(self._search.hierarchical_removal_against)
                 attributes[f"foreground_time_h{level}"] = self._foreground_time
                 for name, own in backgrounds.items():
                     attributes[f"{self._group_of(name)}background_time_h{level}"] = own.whole.livetime
@@ -159,7 +153,7 @@ class Statmap:
     @functools.cached_property
     def _last_levels(self) -> Column:
         """For each candidate, the number of removals before its own; or all of them."""
-        near = np.abs(self._candidates["time"][:, None] - self.removed) <= self._removal.window
+        near = np.abs(self._candidates["time"][:, None] - self.removed) <= self._search.hierarchical_removal_window
         return np.asarray(np.column_stack([near, np.ones(len(near), bool)]).argmax(axis=1))
 
     @functools.cached_property
@@ -225,7 +219,8 @@ class Statmap:
             needed = more["stat"] < background.exact_from if self._search.precision is None else False
             table = join_rows([table, more | {"decimation_factor": np.full(len(more["stat"]), float(every)) * needed}])
         with collecting_warnings():  # that quiet ranks are interpolated
-            return table | {"ifar": 1 / (YEAR * background.far(table["stat"]))}
+            others = np.nextafter(table["stat"], np.inf)  # an event does not count against itself
+            return table | {"ifar": 1 / (YEAR * background.far(others))}
 
     def _segment_datasets(self, segments: Mapping[str, Segments]) -> Table:
         lists = {**segments, "coinc": _union(segments)} if len(segments) > 1 else segments
