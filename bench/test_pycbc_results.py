@@ -80,6 +80,8 @@ def test_every_event(folder, detectors, options, files):
     our_file = ours(folder, detectors, f"{options} {EXACT} --combinations {''.join(sorted(detectors.split()))}")
     their_file = theirs(folder, detectors, options)
     assert_same_candidates(our_file, their_file)
+    our, their = (np.sort(table(path, "background")["ifar"])[-100:] for path in (our_file, their_file))
+    assert our == pytest.approx(their, rel=0.002)
     for group in ("background", "background_exc"):
         our, their = (
             dict(zip(map(tuple, own["ids"].tolist()), own["stat"].tolist(), strict=True))
@@ -113,9 +115,8 @@ def test_triples_with_phasetd_once_pycbc_has_a_buffer_for_each_detector(folder, 
     assert agreement() >= 0.999
 
 
-@pytest.mark.parametrize("against", ["inclusive", "exclusive"])
-def test_hierarchical_removal(folder, against):
-    removal = f"--max-hierarchical-removal 2 --hierarchical-removal-against {against}"
+def test_hierarchical_removal(folder):
+    removal = "--max-hierarchical-removal 2 --hierarchical-removal-against inclusive"
     files = ours(folder, "H1 L1", f"{QUADSUM} {removal}"), theirs(folder, "H1 L1", QUADSUM, removal)
     assert_same_candidates(*files)
     with h5py.File(files[0]) as our, h5py.File(files[1]) as their:

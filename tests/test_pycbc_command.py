@@ -309,6 +309,10 @@ def test_the_bound_loses_no_loud_event_and_thinned_weights_add_up(small, tmp_pat
     assert 0 < table["exact"].sum() < len(truth)
     assert table["ifar"] == pytest.approx(truth, rel=0.2, abs=0)
     assert ((table["ifar_low"] <= truth) & (truth <= table["ifar_high"])).mean() > 0.9
+    ifars = [
+        own["background/ifar"][np.abs(own["background/stat"] - table["stat"][-1]).argmin()] for own in (file, whole)
+    ]
+    assert ifars == pytest.approx([truth[-1]] * 2, rel=0.2)
     # What PyCBC's own programs would make of the weights.
     louder = [file["background/decimation_factor"][file["background/stat"] >= stat].sum() for stat in table["stat"]]
     assert file["background_time"] / np.add(louder, 1) / YEAR == pytest.approx(table["ifar"], rel=0.1, abs=0)

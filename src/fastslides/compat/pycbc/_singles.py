@@ -56,8 +56,8 @@ class SingleRanking:
             trusted = np.where(variation < keywords["min_expected_psdvar"], 1, variation)
             ranking /= trusted ** keywords.get("scaling", 0.5)
             chisq = measured if "scaling" in keywords else measured / trusted
-        excess = np.fmax(chisq, 1) ** (keywords["q"] / keywords["n"])
-        ranking *= ((1 + excess) / 2) ** (-1 / keywords["q"])
+        poor = np.flatnonzero(chisq > 1)
+        ranking[poor] *= ((1 + chisq[poor] ** (keywords["q"] / keywords["n"])) / 2) ** (-1 / keywords["q"])
         if "sgveto" in self.name:
             ranking /= np.sqrt(np.fmax(triggers["sg_chisq"] / _SINE_GAUSSIAN_LIMIT, 1, dtype=np.float64))
         if "threshold" in keywords:

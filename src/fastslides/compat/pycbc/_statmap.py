@@ -15,7 +15,7 @@ from ..._util.hdf5 import write_hdf5
 from ..._util.rows import join_rows, pick_rows
 from ..._util.ticks import YEAR
 from ..._util.types import Column, Table
-from ...errors import InputError, collecting_warnings
+from ...errors import InputError
 from ._files import Path, around, as_list, by_detector, inside
 from ._search import Search, as_coincs, coincident_time
 from ._shards import save_shard
@@ -218,9 +218,10 @@ class Statmap:
             # Only an exact run leaves quiet ranks without kept events, for these to stand for.
             needed = more["stat"] < background.exact_from if self._search.precision is None else False
             table = join_rows([table, more | {"decimation_factor": np.full(len(more["stat"]), float(every)) * needed}])
-        with collecting_warnings():  # that quiet ranks are interpolated
-            others = np.nextafter(table["stat"], np.inf)  # an event does not count against itself
-            return table | {"ifar": 1 / (YEAR * background.far(others))}
+        order, louder = np.argsort(-table["stat"], kind="stable"), np.empty(len(table["stat"]))
+        weights = table["decimation_factor"].take(order)
+        louder[order] = weights.cumsum() - weights
+        return table | {"ifar": background.livetime / YEAR / (louder + 1)}
 
     def _segment_datasets(self, segments: Mapping[str, Segments]) -> Table:
         lists = {**segments, "coinc": _union(segments)} if len(segments) > 1 else segments
