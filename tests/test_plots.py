@@ -85,6 +85,13 @@ def test_the_band_holds_noise_even_in_bunches(bunch, slides):
     assert 0.84 < np.mean(inside) < 0.97
 
 
+def test_the_default_slides_fit_a_short_run_of_photons():
+    ticks = np.random.default_rng(0).integers(0, 10**12, 300)
+    detectors = {name: fs.Triggers.from_ticks(ticks + lag, tick=1e-12) for name, lag in (("A", 0), ("B", 1500))}
+    ax = fs.plot.delay_histogram(fs.Network(detectors, 2e-9, segments=[(0, 1)]), ax=axes())
+    assert (artist(ax, "zero lag").get_data().values[14], ax.get_xlabel()[-4:]) == (300, "(ns)")
+
+
 def test_detectors_that_are_never_live_together_have_no_delays():
     segments = {"A": [(0, 10)], "B": [(20, 30)], "C": [(0, 30)]}
     network = fs.Network({name: fs.Triggers([], segments=own) for name, own in segments.items()}, 0.01)

@@ -248,8 +248,9 @@ def delay_histogram(
     network
         The detectors, their livetime and the cuts.
     slides
-        Up to the first 200 are used; fewer where pairs are many. The default is linear slides of 1 s. Regular
-        ones shift the second detector by their step, or by the least multiple of it that clears `reach`.
+        Up to the first 200 are used; fewer where pairs are many. Regular ones shift the second detector by their
+        step, or by the least multiple of it that clears `reach`. The default is linear slides of 1 s, or of a
+        thousandth of the livetime if that is less.
     pair
         Two detectors' names, by default the first two. A delay is the second's time less the first's.
     ax
@@ -275,7 +276,7 @@ def delay_histogram(
     'time in B less time in A (ms)'
     """
     check_kind(network, "network", Network)
-    slides = Slides.regular(circular=False) if slides is None else slides
+    slides = Slides.regular(min(network.zero_lag_livetime / 1000, 1) or 1, circular=False) if slides is None else slides
     check_kind(slides, "slides", Slides)
     names = tuple(network.detectors)[:2] if pair is None else tuple(pair) if isinstance(pair, Iterable) else ()
     window = next((own for key, own in network.windows.items() if names in (key, key[::-1])), None)

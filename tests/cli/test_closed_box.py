@@ -110,9 +110,20 @@ def test_a_refusal_does_not_give_the_size_of_zero_lag(run):
 
 
 def test_a_closed_run_asks_for_no_candidates(run, drawn):
-    with mock.patch.object(fs.Network, "zero_lag", side_effect=AssertionError):
+    with (
+        mock.patch.object(fs.Network, "zero_lag", side_effect=AssertionError),
+        mock.patch.object(fs.Network, "significance", autospec=True, side_effect=fs.Network.significance) as measure,
+    ):
         run(f"significance {SEARCH} --output closed.h5 --report page.html")
+    assert measure.call_args.kwargs["candidates"] is False
     assert "box closed" in run("merge closed.h5 --open-box", status=1)
+
+
+def test_merge_closes_a_box_that_was_open(run, folder, drawn, network):
+    network.significance(SLIDES).save("open.h5")
+    run("merge open.h5 --output closed.h5 --report page.html")
+    for name, shown in (("open.h5", True), ("closed.h5", False), ("page.html", False)):
+        assert (np.abs(times_in(folder / name) - SIGNAL) < 1).any() == shown
 
 
 def test_a_shard_that_is_not_blind_says_so_and_its_merge_is(run, folder):
