@@ -4,7 +4,7 @@ PIP := -m pip install --quiet --disable-pip-version-check
 CYTHON := $(shell find src -name '*.pyx' -o -name '*.pxi')
 COMPILED := pyproject.toml setup.py $(CYTHON) $(shell find src -name '*.h')
 KERNEL_TESTS := tests/test_against_reference.py tests/test_large_cells.py tests/test_significance.py \
-	tests/test_cases.py tests/test_compat.py
+	tests/test_cases.py tests/test_compat.py tests/test_scan.py
 
 .PHONY: demo test test-checked lint docs package bench clean
 

@@ -213,6 +213,19 @@ def test_picosecond_tags_go_slide_by_slide():
         assert "ticks of 1e-09 s" in fs.scan(primary, {"ns": [1.0]}, 1e-9).to_table()["note"][0]
 
 
+def test_segments_narrow_those_of_the_primary():
+    scan = fs.scan(fs.Triggers([10.0, 900.0], segments=DAY), {"aux": [10.0, 900.0]}, 0.1, segments=[(500, 9000)])
+    assert (scan.settings["livetime"], scan.to_table()["count"][0]) == (4500, 1)
+
+
+def test_decades_apart():
+    times = np.array([1.0, 2e9])
+    channels = {"near": times + 0.05, "elsewhere": fs.Triggers([2.1e9], segments=[(2.1e9, 2.2e9)])}
+    with pytest.warns(fs.FastslidesWarning, match="never live with the primary"):
+        table = fs.scan(times, channels, 0.1, segments=[(0, 2e9 + 1)]).to_table()
+    assert (table["count"].tolist(), table["status"].tolist()) == ([2, 0], ["ok", "no livetime"])
+
+
 def test_a_primary_without_segments_is_warned_of():
     with pytest.warns(fs.FastslidesWarning, match="the primary has no segments"):
         scan = fs.scan([10.0, 500.0, 900.0], {"aux": [9.95, 900.05]}, 0.1)
@@ -231,6 +244,7 @@ def test_a_primary_without_segments_is_warned_of():
         ({"slides": fs.Slides.from_offsets([{"channel": 1e6}])}, "no slide has any livetime"),
         ({"channels": {}}, "no channels"),
         ({"channels": [1.0, 2.0]}, "channels must map"),
+        ({"channels": [fs.Triggers([1.0])]}, "channels must map"),
         ({"channels": {3: [1.0]}}, "name it with text"),
         ({"ignore": "a*"}, "outside `ignore`"),
         ({"delays": {"other": 1}}, "neither a channel nor"),

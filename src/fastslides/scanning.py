@@ -80,7 +80,7 @@ def scan(
         They shift ``"channel"`` against ``"primary"``. The default is 300 linear ones, a second apart if the
         windows allow: short, so that rates that rise and fall together do not look like a link.
     segments
-        For a primary that brings none.
+        When the primary observes. If it brings segments of its own, only the time in both counts.
     delays
         The seconds by which a channel, or ``"primary"``, is known to be late. Results keep the primary's clock.
     ignore
@@ -188,8 +188,8 @@ def _with_segments(primary: Triggers, segments: SegmentsLike | None, windows: In
     if not len(primary):
         raise InputError("the primary has no triggers, so no channel can go with it: check its file and any filter")
     if primary.segments is not None:
-        return primary
-    if segments is None:
+        segments = primary.segments if segments is None else primary.segments & segments
+    elif segments is None:
         edges = [(primary.ticks.min() - windows[-1], primary.ticks.max() + windows[-1] + 1)]
         segments = Segments.from_ticks(edges, tick=primary.tick)
         warn(

@@ -6,7 +6,7 @@ terms that need not know of each other:
 
     channel --> terms (each trigger; each close pair) --> tally[level, slide, narrowest window] --> running sums
 
-A trigger's level is the number of thresholds that it reaches. All times are sorted ticks, below 2**59 in size.
+A trigger's level is the number of thresholds that it reaches. All times are sorted ticks, below 2**61 in size.
 """
 
 cimport cython

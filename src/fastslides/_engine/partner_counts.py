@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from .._model.slide_table import NetworkTiming, make_slide_table
 from .._util import memory
 from .._util.parallel import Poll
+from .._util.ticks import SPAN_LIMIT
 from .._util.types import Floats, Ints
 from ..errors import InputError
 from ..segments import extent_of
@@ -16,7 +17,6 @@ from . import _partners
 
 Levels = NDArray[np.int32]
 
-_TIME_LIMIT = 2**59
 _NEAREST = 30  # slides, at least
 #: Visiting a pair, or a trigger in one slide, costs about this many look-ups in the table of bins.
 _LOOKUPS_PER_VISIT = 5
@@ -52,8 +52,9 @@ class ShiftPlan:
         self.nearest = slice(closest.min(initial=len(self.slides)), closest.max(initial=0) + 1)
 
         start, end = extent_of(timing.live) or (origin, origin)
-        self._span = 3 * max(end - origin, origin - start) + int(np.abs(shifts).max())
-        if self._span >= _TIME_LIMIT:
+        # The furthest from 0 that the kernel may see a time, with the copies of rings.
+        self._span = max(end - origin, origin - start) * (3 if table.circular else 1) + int(np.abs(shifts).max())
+        if self._span >= SPAN_LIMIT:
             raise InputError(
                 f"the segments and slides span too long a time for ticks of {timing.tick:g} s: give shorter segments"
             )

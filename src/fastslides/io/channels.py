@@ -99,7 +99,7 @@ def _is_collection(source: Any) -> bool:
 
 def _is_for_readers(source: Any) -> bool:
     items = source if isinstance(source, list | tuple) else [source]
-    return bool(items) and all(is_path(item) or is_table(item) for item in items)
+    return bool(items) and all(is_path(own) or (is_table(own) and not isinstance(own, Triggers)) for own in items)
 
 
 class _MappedChannels(Channels):
