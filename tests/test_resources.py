@@ -86,7 +86,9 @@ def test_progress_rises_to_the_end():
             lambda: busy().per_slide(fs.Slides.regular(1, 10**12, circular=False)),
             "1000000000000 slides would take",
         ),
-        (lambda: busy().background(fs.Slides.regular(1, block=1e-4)), "blocks would take"),
+        (lambda: busy().background(fs.Slides.regular(0.03, block=0.06)), "blocks would take"),
+        (lambda: busy().background(fs.Slides.regular(1, block=1e-5)), "no slide fits in one of less than 2 s"),
+        (lambda: busy().background(fs.Slides.from_offsets([{"B": 1}], True, 1e-5)), "no slide fits"),
     ],
 )
 def test_what_would_not_fit_is_refused(call, message):

@@ -110,11 +110,13 @@ def _list_visits(prepared: Prepared, visits: Visits, least_sum: float, capacity:
 
     try:
         with parallel.as_share(0, 0.9 if capacity else 0.3):
-            parallel.run(range(len(sizes)), new_lister, measure, visits.threads)
+            first, *others = parallel.run(range(len(sizes)), new_lister, measure, visits.threads)
     finally:
         listers.clear()  # they and their callbacks hold each other
     places = [0, *itertools.accumulate(sizes)]
     _require_rows(prepared, places[-1], most, f"the list of {places[-1]} coincidences")
+    if not others and capacity / 8 < places[-1] <= capacity:  # it is all in one place, with little to spare
+        return [column[: places[-1]] for column in first.columns]
     columns = new_columns(places[-1])
 
     def fill(lister: core.Lister, task: int) -> None:

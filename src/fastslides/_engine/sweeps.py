@@ -21,7 +21,7 @@ from .prepared import Prepared
 from .tasks import Sweep, Visits, divide_sweeps, expected_pairs
 
 _PARTNER_GROWTH = 4  # each stratum has this many times fewer partners than the one above
-_PAIRS_WORTH_A_STRATUM = 2.0  # for each trigger
+_PAIRS_WORTH_A_STRATUM = 0.1  # spared, for each trigger
 _STRATA_HANDICAP = 1.2  # on their estimated cost
 _SAMPLED_TERMS = 4096
 
@@ -93,8 +93,12 @@ def _edges(sample: Floats, least_sum: float, detectors: int, needed: int, pairs_
     The last is that below which a trigger cannot be the loudest of a wanted coincidence.
     """
     lowest = least_sum / (detectors if least_sum > 0 else needed) - 1e-11 * abs(least_sum) - 1e-300  # sums round
-    edges, depth = set(), len(sample) // _PARTNER_GROWTH
-    while depth and pairs_per_trigger * depth / len(sample) >= _PAIRS_WORTH_A_STRATUM:
-        edges.add(least_sum - float(sample[-depth]) * (detectors - 1))
+    edges, depth, size = [math.inf], len(sample) // _PARTNER_GROWTH, len(sample)
+    while depth:
+        edge = least_sum - float(sample[-depth]) * (detectors - 1)
+        anchors = sample.searchsorted(edge, "right") - sample.searchsorted(lowest) + 1
+        spared = pairs_per_trigger * anchors / size * depth * (_PARTNER_GROWTH - 1) / size
+        if lowest < edge < edges[-1] and spared >= _PAIRS_WORTH_A_STRATUM:
+            edges.append(edge)
         depth //= _PARTNER_GROWTH
-    return np.array([math.inf, *sorted((edge for edge in edges if edge > lowest), reverse=True), lowest])
+    return np.array([*edges, lowest])

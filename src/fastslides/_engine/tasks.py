@@ -21,6 +21,7 @@ _LONGEST_TASK = 2e8  # keeps a progress bar moving
 _FOLD_COST = 25.0
 _LOOKUP_COST = 20.0
 _SELECT_COST = 0.5
+_PHASE_COST = 2.0  # of telling that a trigger is near no anchor, and need not be folded
 _GROWTH_COST = 2.0  # how much more a pair costs when it may be part of a triple
 
 
@@ -38,11 +39,9 @@ class Sweep(NamedTuple):
         """Given all the triggers of the anchors' detector and of those that it looks in, and their pairs."""
         growth = 1 if len(self.term_ranges) == 2 else _GROWTH_COST
         visits = self.anchor_share * (pairs * (self.partner_share * growth) + anchors * _LOOKUP_COST)
-        return np.asarray(visits + anchors * _SELECT_COST + partners * self.folding_cost)
-
-    @property
-    def folding_cost(self) -> float:
-        return _FOLD_COST * self.partner_share + _SELECT_COST
+        folded = np.minimum(partners, pairs * (2 * self.anchor_share))
+        folding = self.partner_share * (folded * _FOLD_COST + partners * _PHASE_COST)
+        return np.asarray(visits + folding + (anchors + partners) * _SELECT_COST)
 
 
 class VisitTask(NamedTuple):
@@ -135,7 +134,8 @@ def divide_sweeps(
             tasks += [VisitTask(*start, batch, 0, 1) for batch in batches(own_cells[small], costs[small], target)]
             if large < len(costs):
                 # A part may have to fold again all that its first anchor reaches, so parts must not be too small.
-                refolding = partners[large] * sweep.folding_cost * min(density[wanted[large]] * spread, 1)
+                reached = partners[large] * min(density[wanted[large]] * spread, 1)
+                refolding = reached * (_FOLD_COST * sweep.partner_share + _SELECT_COST)
                 parts = math.ceil(costs[large] / max(target, 5 * refolding) / threads) * threads
                 parts = min(parts, int(sizes[sweep.detector, wanted[large]]))
                 tasks += [VisitTask(*start, own_cells[large : large + 1], part, parts) for part in range(parts)]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import contextvars
 import dataclasses
 import itertools
 import math
@@ -25,7 +26,8 @@ from .tasks import divide_sweeps, refusing_crowds, usable_threads
 
 _MOST_COUNTERS = 1 << 26  # of four bytes, one for each trigger and threshold, in one pass
 _MOST_CORRECTIONS = 1 << 21  # listed coincidences
-_CORRECTION_COST = 30.0  # nanoseconds for each trigger of one
+_CORRECTION_COST = 15.0  # nanoseconds for each trigger of one
+_PAIRING_COST = 60.0  # for each trigger
 
 
 def totals(
@@ -64,7 +66,7 @@ def totals(
 def _counters(prepared: Prepared, method: Method) -> int:
     """How many the method needs for each threshold."""
     if method is Method.COUNT_AND_CORRECT and prepared.slide_table.timing.min_detectors == 2:
-        return 4 * sum(map(len, prepared.detectors.values()))
+        return 2 * (len(prepared.ordered) + 1) * sum(map(len, prepared.detectors.values()))
     if method is Method.COUNT_BY_THRESHOLDS:
         return int(prepared.cell_table(False).cell_sizes()[1].sum(axis=0).max(initial=0))
     return 0
@@ -103,19 +105,44 @@ def _count_and_correct(prepared: Prepared, thresholds: Sequence[float] | None, t
     with parallel.as_share(0, 0.7):
         index = list_coincidences(larger, threshold, _MOST_CORRECTIONS)[1:]
 
-    shapes = [(len(tallies.least_sums) * pairs_count, len(own)) for own in prepared.detectors.values()]
-    with_earlier, with_later = ([np.zeros(shape, np.int64) for shape in shapes] for _ in range(2))
-    pairings = list(itertools.combinations(range(len(shapes)), 2)) if pairs_count else []
-    for done, (a, b) in enumerate(pairings):
-        ordered = [own if d in (a, b) else own.emptied() for d, own in enumerate(prepared.ordered)]
-        with parallel.as_share(0.7 + 0.3 * done / len(pairings), 0.7 + 0.3 * (done + 1) / len(pairings)):
-            totals(dataclasses.replace(prepared, ordered=ordered), thresholds, [*with_later[:b], *with_earlier[b:]])
+    events = np.empty((len(index[0]), len(index) + 2), np.int64)
+    for d, rows in enumerate(index):
+        events[:, 2 + d] = rows
+    ranks = core.sum_terms(index, terms) if terms else np.zeros(len(events))
+    with parallel.as_share(0.7, 1):
+        counts = _pairs_by_trigger(prepared, thresholds) if pairs_count else {}
+
+    def correct(corrector: core.Corrector, detector: int) -> None:
+        shape = (len(tallies.least_sums) * pairs_count, len(prepared.detectors[timing.names[detector]]))
+        own = [counts[detector, d] for d in range(len(index)) if (detector, d) in counts]
+        with_earlier = sum(own[:detector], np.zeros(shape, np.int64))
+        corrector.add_detector(detector, sum(own[detector:], with_earlier), with_earlier)
 
     cell_table = prepared.cell_table(False)
+    cost = _CORRECTION_COST * (len(events) * len(index) + sum(own.size for own in counts.values()))
     with parallel.observing(None):
         parallel.run(
-            range(len(shapes)),
-            lambda poll: core.Corrector(cell_table, tallies.new(poll), index, terms),
-            lambda corrector, d: corrector.add_detector(d, with_earlier[d], with_later[d]),
-            usable_threads(_CORRECTION_COST * len(index[0]) + sum(map(math.prod, shapes)), prepared.threads),
+            range(len(index)),
+            lambda poll: core.Corrector(cell_table, tallies.new(poll), events, ranks, terms),
+            correct,
+            usable_threads(cost, prepared.threads),
         )
+
+
+def _pairs_by_trigger(prepared: Prepared, thresholds: Sequence[float] | None) -> dict[tuple[int, int], Ints]:
+    """For detectors (a, b), the pairs that each trigger of a makes with those of b, by threshold and input row."""
+    sizes, each = [len(own) for own in prepared.detectors.values()], len(thresholds or [None])
+    counts = {(a, b): np.zeros((each, sizes[a]), np.int64) for a, b in itertools.permutations(range(len(sizes)), 2)}
+    pairings = [(a, b) for a, b in counts if a < b]
+    threads = min(usable_threads(_PAIRING_COST * sum(sizes), prepared.threads), len(pairings))
+
+    def count(poll: parallel.Poll, pair: tuple[int, int]) -> None:
+        ordered = [own if d in pair else own.emptied() for d, own in enumerate(prepared.ordered)]
+        per_trigger = [counts[pair if d <= pair[0] else pair[::-1]] for d in range(len(sizes))]
+        alone = dataclasses.replace(prepared, ordered=ordered, threads=prepared.threads // threads)
+        outside = contextvars.copy_context()
+        with parallel.observing(lambda share: outside.run(poll)):  # to stop when the other threads do
+            totals(alone, thresholds, per_trigger)
+
+    parallel.run(pairings, lambda poll: poll, count, threads)
+    return counts

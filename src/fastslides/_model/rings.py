@@ -9,9 +9,11 @@ import numpy as np
 
 from .._util import memory
 from .._util.types import Bools, Ints
+from ..errors import TooLargeError
 from ..segments import Segments, distinct_edges, extent_of
 
 _BYTES_PER_RING = 400
+_MOST_IDLE_BLOCKS = 100_000  # that are gone through, only to find that no slide fits in them
 
 
 class Rings(NamedTuple):
@@ -34,10 +36,16 @@ def find_rings(segments: Sequence[Segments], min_detectors: int) -> Rings:
     return Rings(starts[enough], (edges[1:] - starts)[enough], members[enough])
 
 
-def cut_into_blocks(rings: Rings, block: int) -> Rings:
+def cut_into_blocks(rings: Rings, block: int, shortest: int, tick: float) -> Rings:
+    """No slide fits in a ring of less than `shortest` ticks."""
     parts = -(-rings.lengths // block)
     total = int(parts.sum())
-    memory.require(total * _BYTES_PER_RING, f"{total} blocks", "give a longer block")
+    if block < shortest and total > _MOST_IDLE_BLOCKS:
+        raise TooLargeError(
+            f"block is {block * tick:g} s, which makes {total:,} blocks, and no slide fits in one of less than"
+            f" {shortest * tick:g} s: give a longer `block`"
+        )
+    memory.require(total * _BYTES_PER_RING, f"{total} blocks", "give a longer `block`")
     ring = np.repeat(np.arange(len(parts)), parts)
     part = np.arange(total) - (np.cumsum(parts) - parts)[ring]
     # floor(i * L / n), without the product that would overflow.

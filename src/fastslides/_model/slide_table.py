@@ -54,7 +54,6 @@ class SlideTable:
     count: int  # the highest number
     strides: Ints | None = None
     offsets: Ints | None = None
-    signed: bool = False  # number slides by k, and run k = 0 too
 
     @functools.cached_property
     def compiled(self) -> core.SlideTable:
@@ -69,7 +68,6 @@ class SlideTable:
             last=self.last,
             strides=self.strides,
             offsets=self.offsets,
-            signed_slides=self.signed,
         )
 
     def narrowed(self, first: Ints | int, last: Ints | int) -> SlideTable:
@@ -88,7 +86,7 @@ class SlideTable:
 
     @property
     def slides_by_ring(self) -> Ints:
-        has_zero = (self.first <= 0) & (self.last >= 0) & (not self.signed)
+        has_zero = (self.first <= 0) & (self.last >= 0)
         return np.asarray(np.maximum(self.last - self.first + 1, 0) - has_zero)
 
     def of_rings(self, rings: slice) -> SlideTable:
@@ -105,7 +103,7 @@ class SlideTable:
 
     def multiples(self, numbers: Ints) -> Ints:
         """The k of each of these regular slides."""
-        if self.circular or self.signed:
+        if self.circular:
             return numbers
         return np.asarray(((numbers + 1) >> 1) * (2 * (numbers & 1) - 1))
 
@@ -134,7 +132,8 @@ def make_slide_table(slides: Slides, timing: NetworkTiming) -> SlideTable:
         raise InputError(f"slides is {slides!r}: give Slides.regular(...) or Slides.from_offsets(...)")
     rings = find_rings(timing.segments, timing.min_detectors) if slides.circular else whole_span(timing.live)
     if slides.block is not None:
-        rings = cut_into_blocks(rings, max(scalar_to_ticks(slides.block, timing.tick, "block"), 1))
+        block = max(scalar_to_ticks(slides.block, timing.tick, "block"), 1)
+        rings = cut_into_blocks(rings, block, _shortest_ring(slides, timing), timing.tick)
     if slides.offsets is not None:
         return _explicit(slides.offsets, slides.circular, rings, timing)
 
@@ -154,6 +153,13 @@ def make_slide_table(slides: Slides, timing: NetworkTiming) -> SlideTable:
     if not slides.circular:
         _check_shift(furthest * (max(multipliers) - min(multipliers)) * step, timing)
     return slide_table
+
+
+def _shortest_ring(slides: Slides, timing: NetworkTiming) -> int:
+    """A slide must be clear of zero lag both ways round: by a step or, if it is explicit, by twice a window."""
+    if slides.offsets is None:
+        return 2 * scalar_to_ticks(slides.step, timing.tick, "step")
+    return 4 * int(timing.windows[np.triu_indices(len(timing.names), 1)].min()) + 2
 
 
 def _multipliers(slides: Slides, timing: NetworkTiming) -> list[int]:

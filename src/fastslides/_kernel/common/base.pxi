@@ -34,12 +34,15 @@ cdef extern from "common/machine.h" nogil:
     int below_among_four(Span[int64_t], int64_t)
 
 cdef extern from "visits/packing.h" nogil:
+    const Size LANES
+
     cdef cppclass WantedCycles:
         int32_t first, last, skipped, turn
         int32_t unwound(int32_t)
         bint lacks(int32_t)
 
     Size keep_slides[T](Span[int32_t], Span[int32_t], WantedCycles, int64_t, Span[T], Span[int32_t])
+    uint64_t test_bits(Span[uint32_t], int, uint64_t, uint64_t, Span[uint32_t])
 
 
 # Loops that store to computed places first read a batch of those places, which keeps more work in flight.

@@ -3,21 +3,18 @@
 
 @cython.final
 cdef class SlideTable:
-    """Ring r runs slides first[r] to last[r], never 0 unless `signed_slides`.
+    """Ring r runs slides first[r] to last[r], never 0.
 
     Regular slide k adds k * strides[d] to detector d. With `offsets`, slide k adds its row k - 1.
     """
 
     cdef Size detectors, min_detectors
-    cdef bint circular, regular, signed_slides
+    cdef bint circular, regular
     cdef const int64_t[:, ::1] windows, offsets
     cdef const int64_t[::1] strides, starts, lengths, first, last
     cdef const uint8_t[:, ::1] members
 
-    def __init__(
-        self, *, windows, min_detectors, circular, starts, lengths, members, first, last, strides, offsets,
-        signed_slides=False
-    ):
+    def __init__(self, *, windows, min_detectors, circular, starts, lengths, members, first, last, strides, offsets):
         self.detectors = len(windows)
         self.windows = windows
         self.min_detectors = min_detectors
@@ -27,7 +24,6 @@ cdef class SlideTable:
         self.members = members.view(np.uint8)
         self.first = first
         self.last = last
-        self.signed_slides = signed_slides
         self.regular = offsets is None
         if self.regular:
             self.strides = strides
@@ -39,7 +35,7 @@ cdef class SlideTable:
 
     cdef inline bint interleaved(self) noexcept nogil:
         """Whether slides 1, -1, 2, -2, ... are known to the user as 1, 2, 3, 4, ..."""
-        return self.regular and not self.circular and not self.signed_slides
+        return self.regular and not self.circular
 
     cdef inline int64_t number(self, int64_t slide) noexcept nogil:
         return interleaved_number(slide) if self.interleaved() else slide
@@ -74,4 +70,4 @@ cdef class SlideTable:
 
 
 cdef inline int64_t interleaved_number(int64_t slide) noexcept nogil:
-    return 2 * slide - 1 if slide > 0 else -2 * slide
+    return max(2 * slide - 1, -2 * slide)

@@ -71,7 +71,7 @@ cdef class Tally:
         with nogil:
             for stop in range(1, events.shape[0] + 1):
                 if stop == events.shape[0] or events[stop, detector + 2] != events[start, detector + 2]:
-                    self.close_trigger(
+                    self.close_with_all(
                         events[start, 0], detector, events[start, detector + 2],
                         span_of[int64_t](&events[start, 0], (stop - start) * width), all_ranks.part(start, stop),
                     )
@@ -95,23 +95,34 @@ cdef class Tally:
         """Coincidences of two triggers that meet nowhere else."""
         self.add_unlisted(reached, count, 0 if with_earlier else count, count if with_earlier else 0)
 
-    cdef int close_trigger(
+    cdef inline int64_t trigger_of(self, Span[int64_t] events, Size event, Size detector) noexcept nogil:
+        return events[event * (self.detectors + 2) + 2 + detector]
+
+    cdef inline int close_with_all(
         self, Size ring, Size detector, int64_t row, Span[int64_t] events, Span[double] ranks
     ) except -1 nogil:
-        """Add a trigger's `events`, and the unlisted ones that were added since the last trigger."""
+        """close_trigger, for a trigger that is in all the `events`."""
         cdef Span[Entry] members = self.member_scratch.take(ranks.size)
+        cdef Size i
+        for i in range(members.size):
+            members[i].index = i
+        return self.close_trigger(ring, detector, row, events, ranks, members)
+
+    cdef int close_trigger(
+        self, Size ring, Size detector, int64_t row, Span[int64_t] events, Span[double] ranks,
+        Span[Entry] members,  # IN, and overwritten: the indexes of the trigger's events
+    ) except -1 nogil:
+        """Add a trigger's listed coincidences, and the unlisted ones that were added since the last trigger."""
         cdef Size place, i, kept
         cdef int64_t leading = 0, shared = 0, total
         cdef Unlisted more
         for place in range(self.thresholds.size, 1, -1):
             more = self.unlisted[place]
             self.add_unlisted(place - 1, more.count, more.leading, more.shared)
-        for i in range(members.size):
-            members[i].index = i
         for place in range(self.thresholds.size):
             kept = 0
             for i in range(members.size):
-                members[kept] = members[i]
+                members[kept].index = members[i].index
                 kept += ranks[members[i].index] >= self.thresholds[place]
             if kept < members.size or (kept and not place):
                 members = members.part(0, kept)
@@ -130,7 +141,7 @@ cdef class Tally:
     cdef inline bint has_none_before(self, Span[int64_t] events, Size event, Size detector) noexcept nogil:
         cdef Size d
         for d in range(detector):
-            if events[event * (self.detectors + 2) + 2 + d] >= 0:
+            if self.trigger_of(events, event, d) >= 0:
                 return False
         return True
 
@@ -145,7 +156,7 @@ cdef class Tally:
         cdef Span[Entry] groups = self.group_scratch[detector].take(members.size)
         cdef Size i, start = 0
         for i in range(members.size):
-            keyed[i] = Entry(events[members[i].index * (self.detectors + 2) + 2 + detector], members[i].index, 0)
+            keyed[i] = Entry(self.trigger_of(events, members[i].index, detector), members[i].index, 0)
         sort_entries(self.worker, keyed, groups)
         if 0 <= groups[0].key == groups[groups.size - 1].key:
             return 0

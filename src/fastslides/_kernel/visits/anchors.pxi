@@ -41,10 +41,11 @@ cdef class Anchors:
     cdef SlideTable slides
     cdef double least_sum  # of the terms of a coincidence that is wanted
     cdef Size detector, cell, ring
-    cdef Size others  # how many other detectors have triggers in the cell
+    cdef Size others, fixed  # how many other detectors have triggers in the cell; and of those, move with the anchors
+    cdef bint ranks_pairs  # whether it can be told that a pair is too quiet, whatever joins it
     cdef SortedTriggers* triggers
     cdef int64_t origin, length  # of the ring
-    cdef int64_t first, last, skipped  # slides
+    cdef int64_t first, last  # slides
     cdef Size in_cell  # how many anchors the cell has, in all its parts
     cdef double loudest  # the largest of their terms, if they were selected by term
     cdef Span[int32_t] positions  # of those in this part
@@ -53,7 +54,6 @@ cdef class Anchors:
 
     def __init__(self, Worker worker, CellTable cells, double least_sum):
         self.worker, self.cells, self.slides, self.least_sum = worker, cells, cells.slides, least_sum
-        self.skipped = INT64_MIN // 2 if self.slides.signed_slides else 0
 
     cdef int open_cell(self, Size detector, TermRange wanted, Size cell, Size part, Size parts) except -1 nogil:
         cdef Size start = self.cells.start(cell, detector), size = self.cells.size(cell, detector), i
@@ -61,9 +61,12 @@ cdef class Anchors:
         self.triggers = &self.cells.ordered[detector]
         self.origin, self.length = self.slides.starts[self.ring], self.slides.lengths[self.ring]
         self.first, self.last = self.slides.first[self.ring], self.slides.last[self.ring]
-        self.others = -1
+        self.others = self.fixed = 0
         for i in range(self.slides.detectors):
-            self.others += self.cells.size(cell, i) > 0
+            if i != detector and self.cells.size(cell, i):
+                self.others += 1
+                self.fixed += self.slides.regular and not self.lag(i, 1)
+        self.ranks_pairs = self.cells.ranked and self.others - self.fixed == 1
         if takes_all(wanted):
             self.in_cell, self.loudest = size, INFINITY
             return self.select(wanted, start + size * part // parts, start + size * (part + 1) // parts)
@@ -87,15 +90,11 @@ cdef class Anchors:
         """How much further the slide shifts `detector` than the anchors."""
         return self.slides.offset(slide, detector) - self.slides.offset(slide, self.detector)
 
-    cdef inline bint ranks_pairs(self) noexcept nogil:
-        """Whether quiet pairs can be dropped at once. With a third detector, one may be part of a loud triple."""
-        return self.cells.ranked and self.others == 1
-
-    cdef double quietest_partner(self, Size moving, Size fixed, double loudest_fixed) noexcept nogil:
-        """A term that the loudest of the `moving` detectors' triggers must exceed, in any wanted coincidence."""
-        cdef double from_fixed = fixed * max(loudest_fixed, 0) if fixed else 0
+    cdef double quietest_partner(self, double loudest_joining) noexcept nogil:
+        """A term that the loudest trigger which moves against the anchor must exceed, in any wanted coincidence."""
+        cdef double from_fixed = self.fixed * max(loudest_joining, 0) if self.fixed else 0
         cdef double missing = self.least_sum - self.loudest - from_fixed
         if not fabs(missing) < INFINITY:
             return -INFINITY
-        cdef Size sharers = moving if missing > 0 else max(self.slides.min_detectors - 1 - fixed, 1)
+        cdef Size sharers = max((self.others if missing > 0 else self.slides.min_detectors - 1) - self.fixed, 1)
         return missing / sharers - ROUNDING * (fabs(self.least_sum) + fabs(self.loudest) + from_fixed + 1e-280)

@@ -34,6 +34,21 @@ cdef class CliqueFinder:
             self.crowd_is_done.clear()
             self.counted.clear()
 
+    cdef double most_from_fixed(self) except? -1 nogil:
+        """A little more than the detectors that move with the anchor can add to the sum of any of its pairs."""
+        cdef double total = 0, best
+        cdef Neighbours* near
+        cdef Size d, i
+        for d in range(self.neighbours.size):
+            near, best, self.members.size = &self.neighbours[d], 0, 0
+            if near.times.size and not near.stride:
+                add_members(self.anchors, near, 0, &self.members)
+            for i in range(self.members.size):
+                best = max(best, near.triggers.terms[self.members.stack[i].position])
+            total += best
+        best = fabs(self.anchors.triggers.terms[self.anchors.position])
+        return total + ROUNDING * (total + best + fabs(self.anchors.least_sum))
+
     cdef int grow_pairs(self, Neighbours* near) except -1 nogil:
         """Record what the neighbours are part of, and leave only those that make a coincidence of two."""
         cdef Size start, i

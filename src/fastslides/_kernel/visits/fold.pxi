@@ -2,12 +2,13 @@
 #
 # The other detector is folded over just the time that a stretch of anchors can reach, so that most of a
 # window is wanted. If that is most of a ring of whole steps, the ring is folded once, and slides are counted
-# modulo its number of steps.
+# modulo its number of steps. If the anchors are few, only the triggers near their phases are folded.
 
 cdef enum:
     SHORTEST_STRETCH = 48
     SORT_COST = 30  # of folding a trigger, in visits to a pair
     MOST_CYCLES = 1 << 30
+    SPARSE = 3  # anchors are few if their windows fit in a step this many times over
 
 
 cdef struct Reachable:
@@ -31,8 +32,13 @@ cdef void open_fold(Anchors anchors, Neighbours* near, bint same_triggers) noexc
         size, sqrt(SORT_COST * size * reached * fold.step.value / (2.0 * near.window + 1))
     )
     cdef int64_t steps = cycle_of(anchors.length, fold.step)
-    if anchors.slides.circular and reached >= 0.5 and reached + fold.stretch / size >= 0.9:
-        fold.steps_in_ring = steps if steps * fold.step.value == anchors.length and steps <= MOST_CYCLES // 2 else 0
+    if anchors.slides.circular and steps * fold.step.value == anchors.length and steps <= MOST_CYCLES // 2:
+        if reached >= 0.5 and reached + fold.stretch / size >= 0.9 and not are_few(anchors.in_cell, near):
+            fold.steps_in_ring = steps
+
+
+cdef inline bint are_few(Size anchors, Neighbours* near) noexcept nogil:
+    return SPARSE * anchors * (2.0 * near.window + 1) < near.fold.step.value
 
 
 cdef Reachable reachable(Anchors anchors, Neighbours* near, int64_t extent) noexcept nogil:
@@ -79,11 +85,18 @@ cdef int fold_stretch(Anchors anchors, Neighbours* near) except -1 nogil:
     cdef Modulus step = fold.step
     cdef int64_t origin, cycle, phase, width = 2 * near.window
     cdef Size turn, i, start, size = 0, repeated = 0
+    cdef bint sparse = not fold.steps_in_ring and are_few(fold.serves_until - anchors.number, near)
+    if sparse:
+        clear_occupancy(&fold.anchor_phases, fold.serves_until - anchors.number, step.value, near.window)
+        for i in range(anchors.number, fold.serves_until):
+            occupy(&fold.anchor_phases, anchors.time(i) - fold.start)
     for turn in range(3):
         origin, start = anchors.origin + fold.start - (turn - 1) * anchors.length, size
         size += select_positions(
             near.triggers.terms, near.wanted, found.starts[turn], found.stops[turn], positions.part(start, found.size)
         )
+        if sparse:
+            size = start + keep_occupied(&fold.anchor_phases, times, origin, positions.part(start, size))
         for i in range(start, size):
             cycle = cycle_of(times[positions[i]] - origin, step)
             phase = times[positions[i]] - origin - cycle * step.value
@@ -98,36 +111,53 @@ cdef int fold_stretch(Anchors anchors, Neighbours* near) except -1 nogil:
     return spend(anchors.worker, found.size)
 
 
+cdef Size keep_occupied(
+    Occupancy* occupancy, Span[int64_t] times, int64_t origin,
+    Span[int32_t] positions,  # IN/OUT
+) noexcept nogil:
+    cdef Size start, i, kept = 0
+    cdef uint64_t chosen  # a bit for each of up to 64 triggers
+    for start in range(0, positions.size, 64):
+        chosen = 0
+        for i in range(min(<Size>64, positions.size - start)):
+            chosen |= <uint64_t>is_occupied(occupancy, times[positions[start + i]] - origin) << i
+        while chosen:
+            positions[kept] = positions[start + trailing_zeros(chosen)]
+            chosen &= chosen - 1
+            kept += 1
+    return kept
+
+
 cdef int lay_out_fold(
     Neighbours* near, Span[Entry] folded, Span[int32_t] positions, Span[int64_t] cycles
 ) except -1 nogil:
     """Put positions and cycles in the fold's order. Cycles take the sign that makes them rise with the slide."""
     cdef Fold* fold = &near.fold
-    cdef Size size = folded.size, i
-    cdef Span[int32_t] arrays = fold.scratch.take(3 * size)
-    cdef Span[int32_t] own_cycles = arrays.part(0, size), own_positions = arrays.part(size, 2 * size)
+    cdef Size size = folded.size, padded = size + LANES, i
+    cdef Span[int32_t] arrays = fold.scratch.take(3 * padded)
+    cdef Span[int32_t] own_cycles = arrays.part(0, padded), own_positions = arrays.part(padded, 2 * padded)
     cdef int32_t sign = -1 if near.stride > 0 else 1
     for i in range(size):
         own_cycles[i] = sign * (cycles[folded[i].index] - (i >= cycles.size))
         own_positions[i] = positions[folded[i].index]
-    fold.cycles, fold.positions, fold.masked = own_cycles, own_positions, arrays.part(2 * size, 3 * size)
+    fold.cycles, fold.positions, fold.masked = own_cycles, own_positions, arrays.part(2 * padded, 3 * padded)
     if fold.wide:  # the entries are free to hold them in full
         for i in range(size):
             folded[i].key = sign * (cycles[folded[i].index] - (i >= cycles.size))
         fold.wide_cycles = fold.cycle_scratch.take(size)
         for i in range(size):
             fold.wide_cycles[i] = folded[i].key
-    near.slides, near.found = near.slide_scratch.take(size), near.found_scratch.take(size)
+    near.slides, near.found = near.slide_scratch.take(padded), near.found_scratch.take(padded)
     return 0
 
 
 cdef int gather_values(Anchors anchors, Neighbours* near) except -1 nogil:
     cdef Span[int32_t] positions = near.fold.positions
-    cdef Size columns = near.triggers.columns.size(), column, i
-    cdef Span[double] values = near.fold.value_scratch.take((columns + anchors.ranks_pairs()) * positions.size), source
-    for column in range(columns + anchors.ranks_pairs()):
+    cdef Size columns = near.triggers.columns.size(), padded = positions.size, column, i
+    cdef Span[double] values = near.fold.value_scratch.take((columns + anchors.ranks_pairs) * padded), source
+    for column in range(columns + anchors.ranks_pairs):
         source = near.triggers.columns[column] if column < columns else near.triggers.terms
-        for i in range(positions.size):
-            values[column * positions.size + i] = source[positions[i]]
+        for i in range(padded - LANES):
+            values[column * padded + i] = source[positions[i]]
     near.fold.values = values
     return 0

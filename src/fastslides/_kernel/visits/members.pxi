@@ -1,5 +1,9 @@
 # The triggers that meet the anchor in one slide, and whether two of them meet each other. Uses Neighbours.
 
+cdef enum:
+    BINS_PER_HINT_BITS = 7
+    SEARCHES_WORTH_OCCUPANCY = 16  # one for this many triggers
+
 
 cdef struct Member:
     int32_t detector
@@ -33,21 +37,45 @@ cdef inline bint agree(Anchors anchors, Member a, Member b) noexcept nogil:
     )
 
 
+cdef int mark_occupancy(Anchors anchors, Neighbours* near) except -1 nogil:
+    cdef Occupancy* occupancy = &near.occupancy
+    clear_occupancy(occupancy, near.times.size, anchors.length, near.window)
+    cdef Span[int32_t] hints = near.hint_scratch.take((occupancy.words.size << 5 >> BINS_PER_HINT_BITS) + 1)
+    cdef int32_t passed = 0
+    cdef Size i
+    hints.fill(0)
+    for i in range(near.times.size):
+        occupy(occupancy, near.times[i] - anchors.origin)
+        hints[hint_place(occupancy, near.times[i] - anchors.origin) + 1] = i + 1
+    for i in range(hints.size):
+        hints[i] = passed = max(passed, hints[i])
+    near.hints = hints
+    return 0
+
+
+cdef inline Size hint_place(Occupancy* occupancy, int64_t time) noexcept nogil:
+    return scaled(occupancy, time) >> occupancy.shift >> BINS_PER_HINT_BITS
+
+
+cdef inline Size first_from(Anchors anchors, Neighbours* near, int64_t time) except -1 nogil:
+    near.searches += 1
+    if not near.occupancy.words.size:
+        if near.searches * SEARCHES_WORTH_OCCUPANCY <= near.times.size:
+            return count_before(near.times, anchors.origin, time)
+        mark_occupancy(anchors, near)
+    return seek(near.times, anchors.origin, time, near.hints[hint_place(&near.occupancy, time)])
+
+
 cdef inline int add_members(
     Anchors anchors, Neighbours* near, int64_t slide,
     Members* members,  # IN/OUT
 ) except -1 nogil:
     """Append the triggers of one detector, however loud, that meet the anchor in this slide. Returns whether any do."""
-    cdef Occupancy* occupancy = &near.occupancy
     cdef int64_t opens = anchors.time(anchors.number) - anchors.lag(near.detector, slide) - near.window, turn
     if anchors.slides.circular:
         opens = wrap(opens, anchors.length)
-    occupancy.searches += 1
-    if not occupancy.words.size and occupancy.searches * SEARCHES_WORTH_THE_BITS > near.times.size:
-        mark_occupancy(occupancy, near.times, anchors.origin, anchors.length, near.window)
-    cdef Size start = seek(near.times, anchors.origin, opens, search_hint(occupancy, opens))
+    cdef Size start = first_from(anchors, near, opens)
     cdef Size stop = window_end(anchors, near, start, opens), before = members.size, i, at
-    occupancy.cursor = start
     members.stack = members.scratch.grow(before + stop - start, before)
     for i in range(start, stop):
         at, turn = i, 0

@@ -24,6 +24,7 @@ cdef cppclass Fold:
     Size stretch, serves_until  # anchors
     int64_t start  # the time from which phases and cycles count
     bint wide  # its cycles do not fit in 32 bits
+    Occupancy anchor_phases
     KeyIndex phases
     Span[int32_t] cycles, positions, masked  # in the order of the phases
     Span[int64_t] wide_cycles
@@ -46,6 +47,7 @@ cdef cppclass Neighbours:
     # coincidence to another anchor.
     TermRange wanted
     bint searched  # whether any is looked for
+    double least_pair  # the sum of terms below which a pair is of no use, if the anchors rank pairs
     # Found for the current anchor:
     Size count
     Span[uint32_t] slides  # counted from the ring's first, modulo 2**32: see slide_of
@@ -56,7 +58,10 @@ cdef cppclass Neighbours:
     Size cell, anchor_detector
     vector[Lag] lags
     Fold fold
-    Occupancy occupancy
+    Occupancy occupancy  # of the ring; empty until so many searches have been made that it is worth it
+    Size searches
+    Span[int32_t] hints  # how many triggers lie before each few of its bins
+    Scratch[int32_t] hint_scratch
 
 
 cdef int open_neighbours(Anchors anchors, Neighbours* near, Size detector, TermRange wanted) except -1 nogil:
@@ -71,8 +76,9 @@ cdef int open_neighbours(Anchors anchors, Neighbours* near, Size detector, TermR
         near.window = min(near.window, anchors.length // 2)
     near.stride = anchors.lag(detector, 1) if anchors.slides.regular else 0
     near.wanted, near.searched, near.count = wanted, size > 0 and wanted.above < wanted.up_to, 0
+    near.least_pair = anchors.least_sum
     if not same_cell:
-        forget_occupancy(&near.occupancy)
+        near.occupancy.words.size = near.searches = 0
     if near.searched and not anchors.slides.regular:
         list_lags(anchors, near)
     elif near.searched:
@@ -85,7 +91,7 @@ cdef inline double pair_rank(Anchors anchors, Neighbours* near, Size position) n
 
 
 cdef inline bint passes(Anchors anchors, Neighbours* near, Size position) noexcept nogil:
-    if anchors.ranks_pairs() and pair_rank(anchors, near, position) < anchors.least_sum:
+    if anchors.ranks_pairs and pair_rank(anchors, near, position) < near.least_pair:
         return False
     return anchors.cells.passes_cuts(anchors.detector, anchors.position, near.detector, position)
 

@@ -35,20 +35,25 @@ cdef int locate_windows(Anchors anchors, Neighbours* near) except -1 nogil:
     return 0
 
 
+cdef inline Location* location_of(Anchors anchors, Neighbours* near) except NULL nogil:
+    if anchors.number >= near.fold.located_until:
+        locate_windows(anchors, near)
+    return &near.fold.located[anchors.number - near.fold.located_from]
+
+
 cdef inline int open_window(
     Anchors anchors, Neighbours* near,
     PhaseWindow* window,  # OUT
 ) except -1 nogil:
     cdef Fold* fold = &near.fold
-    if anchors.number >= fold.located_until:
-        locate_windows(anchors, near)
-    cdef Location at = fold.located[anchors.number - fold.located_from]
+    cdef Location at = location_of(anchors, near)[0]
     window.location = at
     window.wanted.first, window.wanted.last = narrow(anchors.first - at.base), narrow(anchors.last - at.base)
-    window.wanted.skipped, window.wanted.turn = narrow(anchors.skipped - at.base), fold.steps_in_ring
+    window.wanted.skipped, window.wanted.turn = narrow(-at.base), fold.steps_in_ring
     window.cycles, window.positions = fold.cycles.part(at.low, at.high), fold.positions.part(at.low, at.high)
     if fold.values.size and not fold.wide:
-        window.cycles = mask_failures(anchors, fold, at.low, at.high, window.wanted.last + 1)
+        mask_failures(anchors, near, at.low, at.low + whole_vectors(at.high - at.low), window.wanted.last + 1)
+        window.cycles = fold.masked.part(0, at.high - at.low)
     return spend(anchors.worker, 20 + at.high - at.low)
 
 
@@ -71,6 +76,10 @@ cdef int find_by_phase(Anchors anchors, Neighbours* near, bint count_only) excep
     return 0
 
 
+cdef inline Size whole_vectors(Size size) noexcept nogil:
+    return (size + LANES - 1) & -LANES
+
+
 cdef inline int32_t narrow(int64_t cycle) noexcept nogil:
     """A bound that compares with every cycle of a fold as `cycle` does."""
     return <int32_t>min(max(cycle, -MOST_CYCLES - 2), MOST_CYCLES + 2)
@@ -82,16 +91,17 @@ cdef void find_in_wide_fold(Anchors anchors, Neighbours* near, Location location
     near.count = 0
     for i in range(location.low, location.high):
         slide, position = location.base + near.fold.wide_cycles[i], near.fold.positions[i]
-        if anchors.first <= slide <= anchors.last and slide != anchors.skipped and passes(anchors, near, position):
+        if anchors.first <= slide <= anchors.last and slide != 0 and passes(anchors, near, position):
             near.slides[near.count], near.found[near.count] = slide - anchors.first, position
             near.count += 1
 
 
-cdef Span[int32_t] mask_failures(Anchors anchors, Fold* fold, Size low, Size high, int32_t unwanted) noexcept nogil:
-    """The cycles of a window, with `unwanted` in place of each that fails a cut or the threshold."""
+cdef void mask_failures(Anchors anchors, Neighbours* near, Size low, Size high, int32_t unwanted) noexcept nogil:
+    """Copy a window's cycles to `masked`, with `unwanted` in place of each that fails a cut or the threshold."""
+    cdef Fold* fold = &near.fold
     cdef Span[int32_t] source = fold.cycles.part(low, high), masked = fold.masked.part(0, high - low)
     cdef Span[double] values, highs
-    cdef double value, value_high, least_sum = anchors.least_sum
+    cdef double value, value_high, least_pair = near.least_pair
     cdef int32_t cycle
     cdef Size i, at, size = fold.cycles.size
     cdef Cut cut
@@ -114,12 +124,10 @@ cdef Span[int32_t] mask_failures(Anchors anchors, Fold* fold, Size low, Size hig
                 cycle = source[i]
                 masked[i] = cycle if overlap(value, value_high, values[i], highs[i]) else unwanted
         source = masked
-    if anchors.ranks_pairs():
+    if anchors.ranks_pairs:
         at = anchors.triggers.columns.size() * size
         values = fold.values.part(at + low, at + high)
         value = anchors.triggers.terms[anchors.position]
         for i in range(values.size):
             cycle = source[i]
-            masked[i] = cycle if value + values[i] >= least_sum else unwanted
-        source = masked
-    return source
+            masked[i] = cycle if value + values[i] >= least_pair else unwanted

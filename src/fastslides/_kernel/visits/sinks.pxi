@@ -34,7 +34,7 @@ cdef class TallyVisitor(Visitor):
                 thresholds_reached(self.tally.thresholds, crowd.rank), crowd.count, crowd.count * crowd.leading,
                 <Wide>crowd.count * crowd.count - crowd.unshared_pairs,
             )
-        return self.tally.close_trigger(
+        return self.tally.close_with_all(
             self.anchors.ring, detector, self.anchors.cells.row(detector, self.anchors.position),
             self.cliques.events, self.cliques.ranks.part(0, self.cliques.event_count),
         )

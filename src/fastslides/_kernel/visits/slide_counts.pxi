@@ -1,8 +1,5 @@
 # A visitor that counts the coincidences of each slide. Uses Visitor.
 
-cdef enum:
-    SPARE_LANES = 8
-
 
 @cython.final
 cdef class SlideCounter(Visitor):
@@ -15,7 +12,7 @@ cdef class SlideCounter(Visitor):
     def __init__(self, CellTable cells, double least_sum, Size slides, poll):
         Visitor.__init__(self, cells, least_sum, poll)
         self.cliques.thresholds = span_of[double](&self.anchors.least_sum, 1)
-        self.owners = (np.zeros(slides + SPARE_LANES, np.uint8), np.zeros(slides + SPARE_LANES, np.int64))
+        self.owners = (np.zeros(slides + LANES, np.uint8), np.zeros(slides + LANES, np.int64))
         cdef uint8_t[::1] low_bytes = self.owners[0]
         self.low_bytes = span_of[uint8_t](&low_bytes[0], low_bytes.shape[0])
         self.carried = ints(self.owners[1])
@@ -33,29 +30,29 @@ cdef class SlideCounter(Visitor):
         open_window(self.anchors, near, &window)
         if near.fold.wide:
             return Visitor.visit_anchor(self)
-        cdef Span[int32_t] places = near.found.part(0, window.cycles.size)
+        cdef Span[int32_t] places = near.found, cycles = span_of[int32_t](window.cycles.data, places.size)
         cdef Span[uint8_t] low_bytes = self.low_bytes
         cdef Span[int64_t] carried = self.carried
-        cdef int32_t base = window.location.base, unwanted = low_bytes.size - SPARE_LANES
+        cdef int32_t base = window.location.base, unwanted = low_bytes.size - LANES
         cdef int32_t slide, cycle, forward, backward
         cdef WantedCycles wanted = window.wanted
         cdef bint interleaved = self.anchors.slides.interleaved()
-        cdef Size i, j, batched = places.size - places.size % BATCH
+        cdef Size i, j, size = window.cycles.size
         cdef uint32_t[BATCH] batch
-        for i in range(places.size):
-            cycle = wanted.unwound(window.cycles[i])
+        for i in range(whole_vectors(size)):
+            cycle = wanted.unwound(cycles[i])
             slide = cycle + base
             forward, backward = slide + slide - 1, -slide - slide  # held in 32 bits, or the loop runs in 64
             if interleaved:
                 slide = max(forward, backward)
-            places[i] = unwanted + (cycle & (SPARE_LANES - 1)) if wanted.lacks(cycle) else slide - 1
-        for i in range(batched // BATCH):
+            places[i] = unwanted + (cycle & <int32_t>(LANES - 1)) if wanted.lacks(cycle) else slide - 1
+        for j in range(LANES):
+            places[size + j] = unwanted + j
+        for i in range(whole_vectors(size) // BATCH):
             for j in range(BATCH):
                 batch[j] = places[BATCH * i + j]
             for j in range(BATCH):
                 count_one(low_bytes, carried, batch[j])
-        for i in range(batched, places.size):
-            count_one(low_bytes, carried, places[i])
         return 0
 
     cdef int take(self) except -1 nogil:

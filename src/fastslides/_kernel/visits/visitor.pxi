@@ -30,6 +30,7 @@ cdef class Visitor:
         """
         cdef Span[TermRange] wanted = span_of[TermRange](<TermRange*>&term_ranges[0, 0], term_ranges.shape[0])
         cdef Size i, number
+        cdef Location* location
         self.cliques.event.assign(self.cliques.event.size(), <int64_t>-1)
         with nogil:
             for i in range(cells.shape[0]):
@@ -38,20 +39,21 @@ cdef class Visitor:
                     self.open_neighbours(wanted)
                 for number in range(self.anchors.positions.size):
                     self.anchors.number, self.anchors.position = number, self.anchors.positions[number]
-                    self.visit_anchor()
+                    location = location_of(self.anchors, self.only_fold) if self.only_fold else NULL
+                    if not location or location.low < location.high:
+                        self.visit_anchor()
+            self.finish()
 
     cdef int take(self) except -1 nogil:
         return 0
 
+    cdef void finish(self) noexcept nogil:
+        pass
+
     @cython.final
     cdef int open_neighbours(self, Span[TermRange] wanted) except -1 nogil:
-        cdef Size d, fixed = 0
-        cdef double loudest_fixed = -INFINITY
-        for d in range(wanted.size if self.anchors.slides.regular else 0):
-            if d != self.anchors.detector and self.anchors.cells.size(self.anchors.cell, d):
-                if not self.anchors.lag(d, 1):
-                    fixed, loudest_fixed = fixed + 1, max(loudest_fixed, wanted[d].up_to)
-        cdef double quietest = self.anchors.quietest_partner(max(self.anchors.others - fixed, 1), fixed, loudest_fixed)
+        cdef double quietest = self.anchors.quietest_partner(wanted[self.anchors.detector].up_to)
+        cdef Size d
         self.only_fold = NULL
         for d in range(wanted.size):
             open_neighbours(
@@ -69,11 +71,13 @@ cdef class Visitor:
             near = &self.neighbours[d]
             if not near.searched:
                 continue
+            if self.anchors.ranks_pairs and self.anchors.fixed:
+                near.least_pair = self.anchors.least_sum - self.cliques.most_from_fixed()
             if self.anchors.slides.regular:
                 find_by_phase(self.anchors, near, self.counts_suffice and self.anchors.others == 1)
             else:
                 find_by_lags(self.anchors, near)
-            if self.anchors.others > 1:
+            if self.anchors.others > 1 and near.count:
                 self.cliques.grow_pairs(near)
                 if self.anchors.cells.ranked:
                     drop_quiet_doubles(self.anchors, near)
