@@ -102,14 +102,12 @@ def noise_of(prepared: Prepared, whole: SlideTable, settings: Settings, bunches:
     """For some or all of the rings of `whole`."""
     table = prepared.slide_table
     live, (starts, lengths, _) = [own.ticks for own in table.timing.live], table.rings
-    triggers, livetimes = np.empty((2, len(live), len(starts)), np.int64)
+    triggers, livetimes = (np.empty((len(live), len(starts)), np.int64) for _ in range(2))
     for d, own in enumerate(prepared.ordered):
         core.busiest_groups(own.times, own.starts, live[d].ravel(), starts, lengths, triggers[d], livetimes[d])
-    slides = table.slides_by_ring.astype(np.float64)
-    if table.strides is not None:
-        strides = sorted(set(table.strides.tolist()))
-        slides = np.minimum(slides, livetimes.max(axis=0) / min(map(int.__sub__, strides[1:], strides)) + 1)
-    noise = Noise(bunches, Partners((triggers + 1) / np.where(livetimes, livetimes, math.inf), slides))
+    noise = Noise(
+        bunches, Partners(triggers, livetimes, table.last - table.first + (table.circular or table.strides is None))
+    )
     if settings.keep is None:
         return noise
     reach = settings.cluster_ticks

@@ -22,8 +22,9 @@ from .run import Settings
 class Partners:
     """What one more trigger could meet."""
 
-    densities: Floats  # by detector and ring: triggers a live tick in the busiest group, and one more
-    slides: Floats  # by ring, the most in which a trigger finds another detector live
+    triggers: Ints  # by detector and ring, in the busiest group
+    livetimes: Ints  # by detector and ring
+    slides: Ints  # by ring
 
 
 @dataclasses.dataclass(frozen=True)
@@ -56,7 +57,11 @@ def most_on_one_more(noise: Noise, settings: Settings) -> Floats | None:
     """By ring, the most events of all slides that one more trigger, or bunch, could be expected to be in."""
     if noise.partners is None:
         return None
-    densities, detectors, strides = noise.partners.densities, len(settings.detectors), _strides(settings)
+    known, detectors, strides = noise.partners, len(settings.detectors), _strides(settings)
+    densities = (known.triggers + 1) / np.where(known.livetimes, known.livetimes, math.inf)
+    slides = known.slides.astype(np.float64)
+    if settings.step is not None:  # long shifts take a trigger past the others' live time
+        slides = np.minimum(slides, known.livetimes.max(axis=0) / np.diff(np.unique(strides)).min() + 1)
     size, widths = noise.bunches.size, np.zeros((detectors, detectors))
     for (a, b), window in zip(itertools.combinations(range(detectors), 2), settings.windows.values(), strict=True):
         widths[a, b] = widths[b, a] = 2 * window / settings.tick + 1
@@ -75,7 +80,7 @@ def most_on_one_more(noise: Noise, settings: Settings) -> Floats | None:
         most = np.minimum(
             most, 1 + math.floor((noise.bunches.length + widths.max() * settings.tick) / settings.cluster)
         )
-    return most * noise.partners.slides
+    return np.asarray(most * slides)
 
 
 def joined_noise(parts: Sequence[Noise], places: Sequence[Ints], rings: int, tick: float) -> Noise:
@@ -86,10 +91,11 @@ def joined_noise(parts: Sequence[Noise], places: Sequence[Ints], rings: int, tic
     for part, own in zip(parts, places, strict=True):
         group_parts[own] += 1 if part.group_parts is None else part.group_parts
     if len(known := [part.partners for part in parts if part.partners]) == len(parts):
-        partners = Partners(np.zeros((len(known[0].densities), rings)), np.zeros(rings))
+        triggers, livetimes = np.zeros((2, len(known[0].triggers), rings), np.int64)
+        partners = Partners(triggers, livetimes, np.zeros(rings, np.int64))
         for some, own in zip(known, places, strict=True):
-            partners.densities[:, own] = np.maximum(partners.densities[:, own], some.densities)
-            partners.slides[own] = some.slides
+            triggers[:, own] = np.maximum(triggers[:, own], some.triggers)
+            livetimes[:, own], partners.slides[own] = some.livetimes, some.slides
     if len(lives := [part.live for part in parts if part.live]) == len(parts):
         by_detector = ([Segments.from_ticks(edges, tick=tick) for edges in own] for own in zip(*lives, strict=True))
         live = [functools.reduce(Segments.__or__, own).ticks for own in by_detector]

@@ -13,18 +13,19 @@ from typing import NamedTuple
 import numpy as np
 
 from .._util.compiled import core
-from .._util.types import Floats, Ints
+from .._util.types import Bools, Floats, Ints
+from .bunches import scrambled
 
 #: How often the test may fire on Poisson triggers.
 FALSE_ALARMS = 1e-3
 LONGEST = 64.0  # seconds
 
 _FINEST = 2.0**-7  # seconds, unless triggers are closer than that anyway
-_COARSE_BINS = 2048  # at least; they show an excess variance of a fifth
+_COARSE_BINS = 1024  # at least; they show a variance that is a quarter too large
 _FEW = 1024  # so few triggers are cheap to bin finely
-_LOUDEST = 1 << 14
+_LOUDEST = 1 << 13
 _SAMPLED = 1 << 16
-_HASH = np.uint64(0x9E3779B97F4A7C15)
+_NONE = np.zeros(0, np.int64)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -55,27 +56,26 @@ class Survey:
         # Bins are 2**shift ticks long.
         self._longest = min(round(math.log2(LONGEST / tick)), (self._livetime // 16).bit_length() - 1)
         coarse = min(self._livetime // _COARSE_BINS, self._livetime // (4 * max(len(live), 1)))
-        self._coarse = max(min(coarse.bit_length() - 1, self._longest - 1), 0)
+        self._coarse = max(min(coarse.bit_length() - 1, self._longest), 0)
         self._count = self._halvings = 0
-        self._bins = self._counts = self._sample = self._loud = np.zeros(0, np.int64)
-        self._loudness = np.zeros(0)
+        self._bins = self._counts = self._sample = self._loud = _NONE
+        self._loudness: Floats | None = None
 
     def add(self, ticks: Ints, loudness: Floats | None) -> None:
+        """The first part is only held, as it is often the only one."""
         if not len(ticks):
             return
         bins, counts = self._binned(ticks, self._coarse)
         if self._count:
             bins, counts = _summed(np.append(self._bins, bins), np.append(self._counts, counts))
             self._thin_sample()
+            self._keep_loudest(_LOUDEST + 1)
             self._sample = np.append(self._sample, ticks[self._is_sampled(ticks)])
+            if loudness is not None and self._loudness is not None:
+                self._loud, self._loudness = np.append(self._loud, ticks), np.append(self._loudness, loudness)
         else:
-            self._sample = ticks
+            self._sample, self._loud, self._loudness = ticks, ticks, loudness
         self._bins, self._counts, self._count = bins, counts, self._count + len(ticks)
-        if loudness is not None:
-            rows = _loudest_rows(loudness, _LOUDEST + 1)
-            ticks, loudness = np.append(self._loud, ticks[rows]), np.append(self._loudness, loudness[rows])
-            rows = _loudest_rows(loudness, _LOUDEST + 1)
-            self._loud, self._loudness = ticks[rows], loudness[rows]
 
     def verdicts(self, finest: int = 0) -> list[_Verdict]:
         """Those of the cheap samples, in bins of at least 2**finest ticks."""
@@ -85,13 +85,7 @@ class Survey:
             everything = self._test(*_summed(self._bins >> (finest - self._coarse), self._counts), finest)
         else:
             everything = self._test(self._bins.copy(), self._counts.copy(), self._coarse)
-        verdicts, depth = [everything], min(max(self._count // 32, min(self._count // 4, 256)), _LOUDEST)
-        ticks, loudness = self._loud, self._loudness
-        while 8 <= depth < len(ticks):
-            louder = loudness > np.partition(loudness, -depth - 1)[-depth - 1]  # ties have no order
-            ticks, loudness, depth = ticks[louder], loudness[louder], depth // 6
-            verdicts.append(self._test_finely(ticks, finest))
-        return verdicts
+        return [everything, *(self._test_finely(ticks, finest) for ticks in self._loud_samples())]
 
     def longest_bunch(self, level: float) -> int | None:
         """The shift of bins that hold whole bunches; None if there are none, at this `level` of chance."""
@@ -101,31 +95,53 @@ class Survey:
         verdicts = self.verdicts(finest)
         if all(verdict.chance >= level for verdict in verdicts):
             return None
-        if self._count > _FEW:
+        coarse = verdicts.pop(0) if self._count > _FEW else None
+        if coarse:
             verdicts.append(self._test_finely(self._sample, finest)._replace(share=0.5**self._halvings))
-        found = [(self._levels_off(verdict), verdict) for verdict in verdicts if verdict.chance < 10 * level]
-        # Coarse bins that are long enough say only that the bunches are no longer.
-        measured = [shift for shift, own in found if own is not verdicts[0] or shift > own.first_shift]
-        return max(measured or [found[0][0]])
+        shifts = [self._levels_off(verdict) for verdict in verdicts if verdict.chance < 10 * level]
+        if coarse and coarse.chance < 10 * level:
+            # Its first bins, if long enough, say only that the bunches are no longer.
+            shift = self._levels_off(coarse, follow_growth=False)
+            shifts += [shift] * (shift > coarse.first_shift or not shifts)
+        return max(shifts)
 
     def most_within(self, reach: int) -> int:
         """The most triggers seen within `reach` ticks."""
         self._thin_sample()
-        samples = (np.sort(self._sample), np.sort(self._loud))
+        samples = map(np.sort, [self._sample, *self._loud_samples()[:1]])
         return max(
             int((own.searchsorted(own + reach, "right") - np.arange(len(own))).max(initial=1)) for own in samples
         )
 
-    def _levels_off(self, verdict: _Verdict) -> int:
-        """The shift from which longer bins show no clearly greater dispersion."""
+    def _loud_samples(self) -> list[Ints]:
+        """The ticks of the loudest triggers, and of ever fewer."""
+        if self._loudness is None:
+            return []
+        depth = min(max(self._count // 32, min(self._count // 4, 256)), _LOUDEST)
+        self._keep_loudest(depth + 1)
+        order, samples = np.argsort(-self._loudness), []
+        ticks, quietness = self._loud[order], -self._loudness[order]
+        while depth >= 8:
+            samples.append(ticks[: quietness.searchsorted(quietness[depth])])  # ties have no order
+            depth //= 6
+        return samples
+
+    def _keep_loudest(self, count: int) -> None:
+        if self._loudness is not None and len(self._loudness) > count:
+            rows = _loudest_rows(self._loudness, count)
+            self._loud, self._loudness = self._loud[rows], self._loudness[rows]
+
+    def _levels_off(self, verdict: _Verdict, follow_growth: bool = True) -> int:
+        """The shift at which the dispersion stops growing, and beyond which it is not clearly greater."""
         shifts = verdict.first_shift + np.arange(len(verdict.dispersions))
         noise = np.sqrt(4 * 2.0**shifts / (self._livetime * verdict.share))
         # Two bunches that meet by chance double what they add.
-        at_least = (verdict.dispersions - np.array(verdict.from_one) / 2) / (1.15 + 3 * noise)
+        steady = verdict.dispersions - np.array(verdict.from_one) / 2
+        likely, surely = steady / (1.1 + noise), steady / (1.15 + 3 * noise)
         return next(
             int(shift)
-            for n, shift in enumerate(shifts)
-            if verdict.dispersions[n] >= at_least[n + 1 :].max(initial=-math.inf)
+            for n, (shift, own) in enumerate(zip(shifts, verdict.dispersions, strict=True))
+            if (own >= surely[n + 1 :]).all() and (not follow_growth or (own >= likely[n + 1 : n + 3]).all())
         )
 
     def _test_finely(self, ticks: Ints, finest: int) -> _Verdict:
@@ -156,10 +172,9 @@ class Survey:
         rounded = np.gcd.reduce((gaps + unit // 2) // unit) * unit
         return int(max(np.gcd.reduce(gaps), rounded if gaps.min() > unit else 1))
 
-    def _is_sampled(self, ticks: Ints) -> np.typing.NDArray[np.bool_]:
+    def _is_sampled(self, ticks: Ints) -> Bools:
         """Each halving keeps half of the stretches that the one before kept, spread evenly over the run."""
-        stretches = ((ticks - self._origin) >> max(self._longest + 1, 0)).view(np.uint64)
-        return stretches * _HASH <= np.uint64((1 << 64) - 1 >> self._halvings)
+        return scrambled((ticks - self._origin) >> max(self._longest + 1, 0)) <= 0.5**self._halvings
 
     def _thin_sample(self) -> None:
         while self._count >> self._halvings > _SAMPLED:
@@ -175,8 +190,9 @@ def _summed(bins: Ints, counts: Ints) -> tuple[Ints, Ints]:
 def _loudest_rows(loudness: Floats, count: int) -> Ints:
     """Those of the `count` greatest values."""
     rows = np.arange(0)
-    if (stride := len(loudness) // (16 * count) * 16) > 0:  # a look at a few spares the sorting of all
-        rows = np.flatnonzero(loudness >= np.sort(loudness[::stride])[-2 * count // stride - 16])
+    if len(loudness) > 8 * count > 2048:  # a look at a few spares the sorting of all
+        stride = count // 64 + 1
+        rows = np.flatnonzero(loudness >= np.sort(loudness[::stride])[-count // stride * 5 // 4 - 12])
     if len(rows) < count:
         rows = np.arange(len(loudness))
     return rows[np.argpartition(loudness[rows], -count)[-count:]] if len(rows) > count else rows

@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._util import parallel
 from .._util.compiled import core
 from .._util.types import Floats, Ints, Rows, Table
 from .events import reaching, trigger_columns
@@ -26,7 +27,7 @@ _BLOCK = 2  # bunch lengths
 _ONE_EACH = np.zeros(0)
 
 #: So many events tell well enough how many pairs there are in the blocks.
-ENOUGH_EVENTS = 1 << 15
+ENOUGH_EVENTS = 1 << 13
 
 
 class Bins(NamedTuple):
@@ -135,21 +136,25 @@ class BunchCounter:
     def _counted_again(self, events: Table, bins: Sequence[Bins]) -> Floats:
         """The same, but each time that the events grow fourfold, a quarter of the blocks stand for the rest."""
         ranks, added = events["rank"], np.zeros(len(events["rank"]))
-        blocks = (events["slide"] // self.block).astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+        blocks = scrambled(events["slide"] // self.block)
         start, thinning = 0, 1
         while start < len(ranks):
             stop = reaching(ranks, ranks[min(ENOUGH_EVENTS * thinning, len(ranks)) - 1])
-            highest = max(np.uint64(((1 << 64) - 1) // thinning), blocks[:stop].min())
-            rows = np.flatnonzero(blocks[:stop] <= highest)
+            rows = np.flatnonzero(blocks[:stop] <= max(1 / thinning, blocks[:stop].min()))
             own = self.counted_again({name: column[rows] for name, column in events.items()}, bins)[rows >= start]
             added[start:stop] = own if thinning == 1 else own.mean() if len(own) else 0
             start, thinning = stop, 4 * thinning
         return added
 
 
+def scrambled(numbers: Ints) -> Floats:
+    """From 0 to 1. Those below any bound are spread evenly among consecutive numbers, with no period."""
+    return (numbers.view(np.uint64) * np.uint64(0x9E3779B97F4A7C15)) * 2.0**-64
+
+
 def _numbered(keys: Ints) -> tuple[Ints, Rows]:
     """The distinct keys, ascending, and each key's place among them."""
-    order = core.stable_order(np.ascontiguousarray(keys, np.int64), lambda: None)
+    order = core.stable_order(np.ascontiguousarray(keys, np.int64), parallel.poll)
     ordered = keys[order]
     is_new = np.ones(len(keys), bool)
     is_new[1:] = ordered[1:] != ordered[:-1]
