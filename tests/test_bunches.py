@@ -8,6 +8,9 @@ import h5py
 import noise_studies as studies
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from strategies import searches
 
 import fastslides as fs
 from fastslides._engine import noise
@@ -262,3 +265,18 @@ def test_with_many_triggers_the_limit_is_the_end_of_the_interval():
     table = significance.candidates(0.8)
     assert table["far_limit"][:5] == pytest.approx([significance.louder(x).upper_limit(0.9) for x in table["rank"][:5]])
     assert (table["far_limit"] >= table["far_high"]).all()
+
+
+@pytest.mark.filterwarnings("ignore::fastslides.FastslidesWarning")
+@settings(max_examples=40)
+@given(searches(), st.sampled_from([0.5, 3, 10**6]), st.none() | st.integers(0, 9), st.sampled_from([1, 10**6]))
+def test_bunches_never_narrow_the_error_of_any_small_search(search, bunch, cluster, keep):
+    def estimates(network):
+        significance = network.significance(search.slides, cluster, keep=keep)
+        return network.background(search.slides), significance.background, significance.louder(3)
+
+    for plain, bunched in zip(*(estimates(search.network(bunch=own)) for own in (0, bunch)), strict=True):
+        assert (bunched.count, bunched.count_variance) == (plain.count, plain.count_variance)
+        if plain.livetime and not plain.crowded:
+            assert plain.rate_error * (1 - 1e-9) <= bunched.rate_error < np.inf
+            assert bunched.upper_limit() >= bunched.interval()[1] * (1 - 1e-9)

@@ -27,13 +27,13 @@ def test_the_limit_holds_where_the_interval_does_not(case):
 
 
 def test_the_error_allows_for_competition():
-    found = studies.coverage(studies.COMPETITION[5], 150)
+    found = studies.coverage(studies.COMPETITION[6], 150)
     assert found["By trigger / true variance"] > 3.5
     assert found["Ours / true variance"] == pytest.approx(1.1, abs=0.3)
 
 
 def test_only_crowded_ranks_are_corrected_and_they_are_flagged():
-    network, slides = studies.COMPETITION[5].draw(np.random.default_rng(0)), fs.Slides.regular(1, 50)
+    network, slides = studies.COMPETITION[6].draw(np.random.default_rng(0)), fs.Slides.regular(1, 50)
     kept, gridded = (network.significance(slides, 10, keep=keep) for keep in (10**6, 100))
     curve = kept.curve()
     assert curve["crowded"].tolist() == (curve["louder"] * 20 / kept.livetime / 1.008 >= 0.1).tolist()
@@ -54,3 +54,12 @@ def test_the_loudest_p_value_holds_where_rings_differ():
 
 def test_steady_rings_are_not_said_to_differ():
     assert studies.ring_trials(studies.STEADY_RINGS["The same, in bunches of 4 to 10"], 50)[1:].sum(axis=1).max() <= 1
+
+
+def test_a_candidate_is_no_more_significant_than_the_slides_of_its_own_ring_can_show():
+    segments = [(0, 1000), (2000, 2011)]
+    detectors = {"A": fs.Triggers([5, 2005], {"snr": [9, 10]}), "B": fs.Triggers([5, 2005], {"snr": [9, 10]})}
+    network = fs.Network(detectors, 0.1, rank=studies.RANK, segments=segments)
+    table = network.significance(studies.ALL, weighting="zero_lag").candidates()
+    assert table["far"] == pytest.approx(1 / (999 * 1000 + 10 * 11))
+    assert table["p_value"] == pytest.approx(-np.expm1([-1 / 10, -table["far"][1] * 1011]))

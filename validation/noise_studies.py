@@ -158,6 +158,7 @@ HUNDREDS = fs.Slides.regular(1, 300)
 SWELL = changing(lambda time: 1 + 0.8 * np.sin(time / 160), 1.8)
 COMPETITION = [
     *(Case(f"Rate times `cluster` of {product}", *crowded(product, HUNDREDS)) for product in (0.03, 0.1, 0.3, 1, 3)),
+    Case("3, with sparse triggers", network_of((0.4, 0.4), [(0, 2000)], 0.3), louder(HUNDREDS, (0,), cluster=31)),
     Case("1, with 10 slides", *crowded(1, fs.Slides.regular(1, 10))),
     Case("1, in blocks of 100 s", *crowded(1, fs.Slides.regular(1, block=100))),
     Case("1, with vetoes", *crowded(1, HUNDREDS, vetoes=[vetoes_of(1000, 1), vetoes_of(1000, 2)])),
@@ -258,12 +259,16 @@ def ring_trials(draw, trials, seed=0, weighting="auto"):
 
 
 def print_rings(trials):
-    print("| Noise | Weighted in | `background` warns in | p < 0.01 | p < 0.1 | p < 0.5 | p < 0.1 if pooled |")
-    print(f"|---|{'--:|' * 6}")
+    print(
+        "| Noise | Weighted in | `background` warns in | p < 0.003 | p < 0.01 | p < 0.1 | p < 0.5 | p < 0.1 if pooled |"
+    )
+    print(f"|---|{'--:|' * 7}")
     for name, draw in (STEADY_RINGS | DIFFERING_RINGS).items():
         p_values, *flags = ring_trials(draw, trials)
-        cells = [f"{np.mean(own):.1%}" for own in (*flags, p_values < 0.01, p_values < 0.1, p_values < 0.5)]
-        pooled = f"{np.mean(ring_trials(draw, trials, 0, 'pooled')[0] < 0.1):.1%}" if name in DIFFERING_RINGS else ""
+        cells = [f"{np.mean(own):.1%}" for own in (*flags, *(p_values < p for p in (0.003, 0.01, 0.1, 0.5)))]
+        pooled = (
+            f"{np.mean(ring_trials(draw, trials // 3, 0, 'pooled')[0] < 0.1):.1%}" if name in DIFFERING_RINGS else ""
+        )
         print(f"| {name} | {' | '.join(cells)} | {pooled} |", flush=True)
 
 

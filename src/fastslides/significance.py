@@ -211,7 +211,8 @@ class Significance:
                 readings[name][table["removals"] < zero_lag.removals] = column
         table |= _rates(readings, level, self._record)
         table["ifar_years"] = 1 / table["far"] / YEAR
-        table["p_value"] = -np.expm1(-table["far"] * readings["zero_lag_livetime"])
+        with_itself = table["far"] + self._beyond_one_event(table["time"])
+        table["p_value"] = -np.expm1(-with_itself * readings["zero_lag_livetime"])
         table["none_louder"] = table["louder"] == 0
         return table
 
@@ -288,6 +289,14 @@ class Significance:
         if ranking_of(network.rank).function is None and network.rank and describe(network.rank) != settings.rank:
             warn(f"of is ranked by {describe(network.rank)}, and this background by {settings.rank}: use one rank")
         return joined_candidates([candidate_table(events)])
+
+    def _beyond_one_event(self, times: Floats) -> Floats:
+        """The far adds one event for the candidate itself. In a ring with few slides, it stands for more."""
+        starts, tick = self._record.rings.starts, self._record.run.settings.tick
+        if self.weighting == "pooled" or not self.livetime:
+            return np.zeros(len(times))
+        rings = np.maximum((starts * tick).searchsorted(times, "right") - 1, 0)
+        return np.maximum(self._curve.weights(0)[rings] - 1, 0) / self.livetime
 
     def _readings(self, ranks: Floats) -> Table:
         return self._curve.read(ranks) | {"zero_lag_livetime": np.full(len(ranks), self.zero_lag_livetime)}
