@@ -313,6 +313,7 @@ def test_the_bound_loses_no_loud_event_and_thinned_weights_add_up(small, tmp_pat
         own["background/ifar"][np.abs(own["background/stat"] - table["stat"][-1]).argmin()] for own in (file, whole)
     ]
     assert ifars == pytest.approx([truth[-1]] * 2, rel=0.2)
+    assert (table["ifar_limit"] <= table["ifar_low"] * 1.001).all()
     # What PyCBC's own programs would make of the weights.
     louder = [file["background/decimation_factor"][file["background/stat"] >= stat].sum() for stat in table["stat"]]
     assert file["background_time"] / np.add(louder, 1) / YEAR == pytest.approx(table["ifar"], rel=0.1, abs=0)
@@ -357,6 +358,17 @@ def test_vetoes_gates_and_the_pivot(small, tmp_path):
     lags = file["background/L1/time"] - file["background/H1/time"] - 0.1 * file["background/timeslide_id"]
     assert (file["pivot"], file["fixed"]) == ("L1", "H1")
     assert np.abs(lags).max() < 0.0121
+
+
+def test_a_veto_file_may_be_about_one_detector(small, tmp_path):
+    flag = {"ifo": "H1", "name": "CAT2", "version": 1, "active": [[START + 1000, START + 1500]]}
+    (path := tmp_path / "H1.json").write_text(json.dumps(flag | {"known": flag["active"]}))
+    with pytest.warns(fs.FastslidesWarning, match="vetoes for L1"):
+        statmap = search(small[0], veto_files=[path], segment_name="CAT2", precision=0.2, keep=10)
+    live = fs.read_segments(small[0] / "H1-MERGE.hdf") & fs.read_segments(small[0] / "L1-MERGE.hdf")
+    assert statmap.segments["H1L1"].duration == (live - flag["active"]).duration < live.duration
+    with pytest.raises(fs.InputError, match="CAT3"):
+        search(small[0], veto_files=[path], segment_name="CAT3")
 
 
 def test_the_area_of_four_detectors():

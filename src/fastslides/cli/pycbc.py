@@ -169,6 +169,7 @@ def run(arguments: argparse.Namespace) -> str:
             part = {"shard": "{}/{}".format(*arguments.shard), "saved in": arguments.output_file}
             return running.as_json(part) if arguments.json else summary.as_text(list(part.items()))
         lines = [("decimation factor", f"{statmap.decimation_factor}, or a multiple, for pycbc_page_ifar")]
+        lines += [(name, finding) for name, own in statmap.exclusive.items() for finding in own.findings]
         if arguments.injection_output_file:
             statmap.injections(arguments.injection_trigger_files, arguments.injection_output_file)
 
@@ -203,7 +204,7 @@ def _backgrounds(statmap: Statmap) -> Table:
 
 
 def _digest(foreground: Table) -> Table:
-    names = ("time", "stat", "template_id", "ifar", "ifar_low", "ifar_high", "ifar_exc")
+    names = ("time", "stat", "template_id", "ifar", "ifar_low", "ifar_high", "ifar_limit", "ifar_exc")
     loudest = {name: column[:_CANDIDATES_SHOWN] for name, column in foreground.items()}
     notes = np.select([loudest["none_louder"], ~loudest["exact"]], ["none louder", "not exact"], "")
     return {"ifos": loudest["ifo_combination"].astype(str)} | {name: loudest[name] for name in names} | {"note": notes}

@@ -187,7 +187,8 @@ class Statmap:
         self, table: Table, backgrounds: Mapping[str, Significance], segments: Mapping[str, Segments], suffix: str
     ) -> Table:
         """Sums over the combinations that are live at each candidate. Their errors are taken to move together."""
-        sums = {column: np.zeros(len(table["stat"])) for column in ("far", "far_low", "far_high", "louder", "thinned")}
+        summed = ("far", "far_low", "far_high", "far_limit", "louder", "thinned")
+        sums = {column: np.zeros(len(table["stat"])) for column in summed}
         for name, background in backgrounds.items():
             live = inside(Triggers(table["time"]), segments[name]) | (table["ifo_combination"] == name.encode())
             readings = background.curve(self._search.level, ranks=table["stat"][live])
@@ -200,6 +201,7 @@ class Statmap:
                 f"ifar{suffix}": 1 / (YEAR * sums["far"]),
                 f"ifar{suffix}_low": 1 / (YEAR * sums["far_high"]),
                 f"ifar{suffix}_high": 1 / (YEAR * sums["far_low"]),
+                f"ifar{suffix}_limit": 1 / (YEAR * sums["far_limit"]),
                 f"fap{suffix}": -np.expm1(-seconds * sums["far"]),
                 f"none_louder{suffix}": sums["louder"] == 0,
                 f"exact{suffix}": sums["thinned"] == 0,
