@@ -34,7 +34,7 @@ from .scan_result import Scan
 from .segments import Segments, SegmentsLike, as_segments
 from .slides import Slides
 from .sources import TriggerSource
-from .triggers import Triggers
+from .triggers import Triggers, with_livetime
 
 DEFAULT_SLIDE_COUNT = 300
 _CHANNELS_NAMED = 3
@@ -196,7 +196,7 @@ def _with_segments(primary: Triggers, segments: SegmentsLike | None, windows: In
             f"the primary has no segments, so the {segments.duration:.15g} s that its triggers' windows span count as"
             " live: give `segments`, as any gap would lower the deadtime"
         )
-    return primary._with_livetime(as_segments(segments, primary.tick, "segments"), primary.vetoes)
+    return with_livetime(primary, as_segments(segments, primary.tick, "segments"), primary.vetoes)
 
 
 def _checked_delays(delays: Mapping[str, float] | None, names: Sequence[str]) -> dict[str, Fraction]:
@@ -232,7 +232,7 @@ class _AlignedChannels:
 def _read_aligned(read: Reader, segments: Segments, shift: Any) -> tuple[str, Triggers]:
     name, triggers = read()
     if triggers.segments is None:
-        triggers = triggers._with_livetime(as_segments(segments, triggers.tick, "segments"), triggers.vetoes)
+        triggers = with_livetime(triggers, as_segments(segments, triggers.tick, "segments"), triggers.vetoes)
     return name, triggers.shifted(shift) if shift else triggers
 
 

@@ -59,7 +59,7 @@ class Segments:
 
     def __init__(self, pairs: SegmentsLike = (), *, tick: float = NANOSECOND) -> None:
         self._tick = checked_tick(tick)
-        self._edges = as_segments(pairs, self._tick, "segments")._edges
+        self._edges = as_segments(pairs, self._tick, "segments").ticks
 
     @classmethod
     def from_ticks(cls, pairs: Any, *, tick: float = NANOSECOND) -> Segments:
@@ -148,14 +148,14 @@ class Segments:
         return {"start": start, "end": end}
 
     def _contains(self, ticks: Ints) -> Bools:
-        return np.asarray(np.searchsorted(self._edges.ravel(), ticks, "right") % 2 == 1)
+        return _is_inside(self._edges, ticks)
 
     def _combine(self, other: SegmentsLike, keep: Sequence[int]) -> Segments:
         """Keep the time whose state is in `keep`: 1 is only here, 2 only in `other`, 3 in both."""
-        tick = min(self._tick, other._tick) if isinstance(other, Segments) else self._tick
+        tick = min(self._tick, other.tick) if isinstance(other, Segments) else self._tick
         left, right = as_segments(self, tick, "segments"), as_segments(other, tick, "segments")
-        edges = distinct_edges([left._edges, right._edges])
-        state = left._contains(edges) + 2 * right._contains(edges)
+        edges = distinct_edges([left.ticks, right.ticks])
+        state = _is_inside(left.ticks, edges) + 2 * _is_inside(right.ticks, edges)
         inside = np.isin(state, keep)
         return Segments._of(edges[np.diff(inside, prepend=False)].reshape(-1, 2), tick)
 
@@ -202,7 +202,7 @@ def as_segments(pairs: SegmentsLike, tick: float, what: str) -> Segments:
     if isinstance(pairs, Segments):
         if pairs.tick == tick:
             return pairs
-        return Segments._of(rescale(pairs.ticks, pairs.tick, tick, what), tick)
+        return Segments.from_ticks(rescale(pairs.ticks, pairs.tick, tick, what), tick=tick)
     if isinstance(pairs, str | bytes) or not isinstance(pairs, Iterable):
         raise InputError(f"{what} is {pairs!r}: give (start, end) pairs, or read a file with read_segments")
     listed = pairs if hasattr(pairs, "__array__") else list(pairs)
@@ -228,7 +228,7 @@ def came_from_dates(segments: Segments) -> bool:
 
 def extent_of(lists: Iterable[Segments]) -> tuple[int, int] | None:
     """The first start and the last end, in ticks."""
-    ends = [(each._edges.item(0), each._edges.item(-1)) for each in lists if each._edges.size]
+    ends = [(each.ticks.item(0), each.ticks.item(-1)) for each in lists if each.ticks.size]
     return (min(ends)[0], max(end for _, end in ends)) if ends else None
 
 
@@ -242,6 +242,10 @@ def distinct_edges(edge_lists: Sequence[Ints]) -> Ints:
     is_new = np.ones(len(edges), bool)
     is_new[1:] = edges[1:] != edges[:-1]
     return np.asarray(edges[is_new])
+
+
+def _is_inside(edges: Ints, ticks: Ints) -> Bools:
+    return np.asarray(np.searchsorted(edges.ravel(), ticks, "right") % 2 == 1)
 
 
 def _as_pairs(array: Any, what: str) -> Any:

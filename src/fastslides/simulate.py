@@ -23,7 +23,7 @@ from .results import Background
 from .segments import Segments, SegmentsLike, as_segments
 from .significance import record_of
 from .slides import Slides
-from .triggers import Triggers
+from .triggers import Triggers, adopted
 
 __all__ = ["monte_carlo", "triggers", "variance_against_slides"]
 
@@ -156,7 +156,7 @@ def triggers(
         rows = np.argsort(ticks, kind="stable")
         rows = rows[observing.ticks.ravel().searchsorted(ticks[rows], "right") % 2 == 1]
         ticks, columns = ticks[rows], {name: column[rows] for name, column in columns.items()}
-    return Triggers._adopt(ticks, columns, observing, vetoed, tick)
+    return adopted(ticks, columns, observing, vetoed, tick)
 
 
 def _ring_bank(rng: np.random.Generator, glitches: int, templates: int, snr: float) -> tuple[Ints, Ints, Floats]:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import abc
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
+from ._util.provenance import Provenance
 from ._util.ticks import NANOSECOND
 from ._util.types import Bools, Column, Ints
 from .segments import Segments
@@ -28,8 +29,8 @@ class TriggerSource(abc.ABC):
     tick = NANOSECOND
     segments: Segments | None
     _vetoes: Segments | None
-    _preparation: Mapping[str, str]
-    _names: Sequence[str]  # of the files, as they were given
+    #: The files and the steps of preparation; its rows are not known yet.
+    _provenance: Provenance
 
     @property
     def vetoes(self) -> Segments:
@@ -66,7 +67,7 @@ class TriggerSource(abc.ABC):
 
 def files_of(source: Triggers | TriggerSource) -> list[str]:
     """The paths as they were given; none for triggers from memory."""
-    return list(source._provenance.files if isinstance(source, Triggers) else source._names)
+    return list(source._provenance.files)
 
 
 def preparation_of(source: Triggers | TriggerSource) -> dict[str, str]:
@@ -75,4 +76,4 @@ def preparation_of(source: Triggers | TriggerSource) -> dict[str, str]:
     The names are channel, table, columns, unit, where, added columns, clustering and shift; a step that was not
     taken is absent. `Triggers.select` is not recorded, since it is how a run is split into parts that merge.
     """
-    return dict(source._preparation)
+    return dict(source._provenance.steps)

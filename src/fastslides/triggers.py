@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import re
 from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
@@ -16,7 +15,6 @@ from ._util.columns import group_codes, numbers_of
 from ._util.provenance import Provenance
 from ._util.ticks import (
     NANOSECOND,
-    Rounding,
     array_to_seconds,
     array_to_ticks,
     as_array,
@@ -69,8 +67,8 @@ class Triggers:
     ) -> None:
         seconds = _one_dimensional(seconds_array(times, "times"), "times")
         ticks = array_to_ticks(seconds, NANOSECOND, "times")
-        self._fill(ticks, NANOSECOND, columns, segments, vetoes)
-        self._rounding = float_rounding(seconds)
+        provenance = Provenance(range(len(ticks)), rounding=float_rounding(seconds))
+        self._fill(ticks, _own_columns(columns, len(ticks)), segments, vetoes, NANOSECOND, provenance)
 
     @classmethod
     def from_ticks(
@@ -102,48 +100,31 @@ class Triggers:
         >>> Triggers.from_ticks([8192], tick=1 / 16384).times.tolist()
         [0.5]
         """
-        self = cls.__new__(cls)
         counts = _one_dimensional(checked_ticks(ticks, "ticks"), "ticks")
-        self._fill(counts, checked_tick(tick), columns, segments, vetoes)
-        return self
-
-    @classmethod
-    def _adopt(
-        cls,
-        ticks: Ints,
-        columns: Table,
-        segments: Segments | None,
-        vetoes: Segments | None,
-        tick: float = NANOSECOND,
-        rounding: Rounding | None = None,
-        provenance: Provenance | None = None,
-    ) -> Triggers:
-        """Take over arrays that are already checked and that nobody else will change."""
         self = cls.__new__(cls)
-        self._fill(np.ascontiguousarray(ticks), tick, None, segments, vetoes)
-        self._columns = {name: _frozen(column) for name, column in columns.items()}
-        self._rounding = rounding
-        self._provenance = provenance or self._provenance
+        self._fill(counts, _own_columns(columns, len(counts)), segments, vetoes, checked_tick(tick), None)
         return self
 
     def _fill(
         self,
         ticks: Ints,
-        tick: float,
-        columns: Mapping[str, ArrayLike] | None,
+        columns: Mapping[str, Column],
         segments: SegmentsLike | None,
         vetoes: SegmentsLike | None,
+        tick: float,
+        provenance: Provenance | None,
     ) -> None:
-        self._ticks: Ints = _frozen(ticks)
+        self._ticks: Ints = _frozen(np.ascontiguousarray(ticks))
         self._tick = tick
-        self._rounding = None
-        self._provenance = Provenance(range(len(ticks)))
-        if columns is not None and not hasattr(columns, "keys"):
-            raise InputError("columns must map names to arrays, as in columns={'snr': snr}")
-        names = [] if columns is None else list(columns.keys())
-        self._columns = {name: _own_column(name, columns[name], len(ticks)) for name in names}  # type: ignore[index]
+        self._columns = {name: _frozen(column) for name, column in columns.items()}
         self._segments = None if segments is None else as_segments(segments, tick, "segments")
         self._vetoes = None if vetoes is None else as_segments(vetoes, tick, "vetoes")
+        self._provenance = provenance or Provenance(range(len(ticks)))
+
+    def _with(self, **changes: Any) -> Triggers:
+        """A copy that shares the arrays, with other arguments of `_fill`."""
+        own = ("ticks", "columns", "segments", "vetoes", "tick", "provenance")
+        return adopted(**{name: getattr(self, f"_{name}") for name in own} | changes)
 
     @property
     def ticks(self) -> Ints:
@@ -185,8 +166,7 @@ class Triggers:
         except IndexError as error:
             raise InputError(f"rows does not fit {len(self)} triggers: {error}") from None
         columns = {name: column[index] for name, column in self._columns.items()}
-        provenance = self._provenance.select(index)
-        return self._adopt(ticks, columns, self._segments, self._vetoes, self._tick, self._rounding, provenance)
+        return self._with(ticks=ticks, columns=columns, provenance=self._provenance.select(index))
 
     def with_columns(self, /, **columns: ArrayLike | Callable[[Triggers], ArrayLike]) -> Triggers:
         """The same triggers with further columns, which replace any of the same name.
@@ -207,10 +187,10 @@ class Triggers:
         >>> h1.with_columns(gain=[1, 2], power=lambda t: t["gain"] * t["snr"] ** 2)["power"].tolist()
         [36.0, 128.0]
         """
-        new = self._after("added columns", ", ".join(sorted(columns))) if columns else copy.copy(self)
+        added = dict(self._columns)
         for name, own in columns.items():
-            new._columns = new._columns | {name: _own_column(name, own(new) if callable(own) else own, len(self))}
-        return new
+            added[name] = _own_column(name, own(self._with(columns=added)) if callable(own) else own, len(self))
+        return self._with(columns=added, provenance=self._provenance.after("added columns", ", ".join(sorted(columns))))
 
     def shifted(self, seconds: float) -> Triggers:
         """The same triggers, segments and vetoes, all `seconds` later.
@@ -224,10 +204,10 @@ class Triggers:
         ([3.5], [(2.5, 12.5)])
         """
         shift = scalar_to_ticks(seconds, self._tick, "seconds")
-        new = self._after("shift", f"{to_seconds(shift, self._tick)} s") if shift else copy.copy(self)
-        new._ticks = _frozen(shifted_ticks(self._ticks, shift, self._tick))
-        new._segments, new._vetoes = (own and own.shifted(seconds) for own in (self._segments, self._vetoes))
-        return new
+        segments, vetoes = (own and own.shifted(seconds) for own in (self._segments, self._vetoes))
+        provenance = self._provenance.after("shift", f"{to_seconds(shift, self._tick)} s" * bool(shift))
+        ticks = shifted_ticks(self._ticks, shift, self._tick)
+        return self._with(ticks=ticks, segments=segments, vetoes=vetoes, provenance=provenance)
 
     def clustered(self, window: float, by: str = "snr", *, group: str | Sequence[str] | None = None) -> Triggers:
         """The triggers that no other within `window` seconds outranks.
@@ -271,24 +251,12 @@ class Triggers:
         events: Table = {"slide": codes, "time": self._ticks, "rank": ranks}
         survives = survivors(events | dict.fromkeys(("ring", "fraction"), zeros.astype(np.int32)), (), reach)
         within = f" within each {' and '.join(sorted(groups))}" if groups else ""
-        return self._after("clustering", f"{to_seconds(reach, self._tick)} s by {by}{within}").select(survives)
+        provenance = self._provenance.after("clustering", f"{to_seconds(reach, self._tick)} s by {by}{within}")
+        return self._with(provenance=provenance).select(survives)
 
     def to_table(self) -> Table:
         """The column ``time`` in seconds, then the other columns."""
         return {"time": self.times, **self._columns}
-
-    def _with_livetime(self, segments: Segments | None, vetoes: Segments | None) -> Triggers:
-        return self._adopt(self._ticks, self._columns, segments, vetoes, self._tick, self._rounding, self._provenance)
-
-    def _after(self, setting: str, value: str) -> Triggers:
-        """A copy that shares the arrays, and records one more step of preparation."""
-        new = copy.copy(self)
-        new._provenance = self._provenance.after(setting, value)
-        return new
-
-    @property
-    def _preparation(self) -> Mapping[str, str]:
-        return self._provenance.steps
 
     def __len__(self) -> int:
         return len(self._ticks)
@@ -310,13 +278,35 @@ class Triggers:
         return f"<Triggers: {len(self)} rows of {', '.join(['time', *self._columns])}; {live}>"
 
 
+def adopted(
+    ticks: Ints,
+    columns: Mapping[str, Column],
+    segments: Segments | None = None,
+    vetoes: Segments | None = None,
+    tick: float = NANOSECOND,
+    provenance: Provenance | None = None,
+) -> Triggers:
+    """Triggers that take over arrays which are already checked, and which nobody else will change."""
+    triggers = Triggers.__new__(Triggers)
+    triggers._fill(ticks, columns, segments, vetoes, tick, provenance)
+    return triggers
+
+
+def with_livetime(triggers: Triggers, segments: Segments | None, vetoes: Segments | None) -> Triggers:
+    return triggers._with(segments=segments, vetoes=vetoes)
+
+
+def provenance_of(triggers: Triggers) -> Provenance:
+    return triggers._provenance
+
+
 def places_in_files(triggers: Triggers, index: Ints) -> Table:
     """Where these triggers stood before any was filtered out, selected or clustered away.
 
     ``row`` counts from 0 in the trigger's own file, or in the table that was given, and is -1 where `index` is.
     ``file`` is there if the triggers were read from files: the path as it was given (in an array of objects), or "".
     """
-    return triggers._provenance.places(np.asarray(index))
+    return provenance_of(triggers).places(np.asarray(index))
 
 
 class MissingColumnError(InputError, KeyError):
@@ -334,6 +324,12 @@ def _one_dimensional(array: Column, what: str) -> Column:
     if array.ndim != 1:
         raise InputError(f"{what} has the shape {array.shape}: give one value for each trigger")
     return array
+
+
+def _own_columns(columns: Any, length: int) -> Table:
+    if columns is not None and not hasattr(columns, "keys"):
+        raise InputError("columns must map names to arrays, as in columns={'snr': snr}")
+    return {} if columns is None else {name: _own_column(name, columns[name], length) for name in list(columns.keys())}
 
 
 def _own_column(name: str, values: Any, length: int) -> Column:

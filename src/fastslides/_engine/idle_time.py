@@ -15,7 +15,7 @@ from .._util.compiled import core
 from .._util.types import Ints
 from ..errors import warn
 from ..segments import Segments, came_from_dates
-from ..triggers import Triggers
+from ..triggers import Triggers, provenance_of
 
 _SAMPLE = 1 << 14
 _FEWEST_TRIGGERS = 30
@@ -39,7 +39,7 @@ class TimeSample(NamedTuple):
 
     @classmethod
     def of(cls, triggers: Triggers) -> TimeSample:
-        stride, provenance = 1 << (len(triggers) // _SAMPLE).bit_length(), triggers._provenance
+        stride, provenance = 1 << (len(triggers) // _SAMPLE).bit_length(), provenance_of(triggers)
         return cls(triggers.ticks[::stride], stride, provenance.from_dates, bool(provenance.files))
 
     def joined(self, other: TimeSample) -> TimeSample:

@@ -18,7 +18,7 @@ from ..errors import InputError, warn
 from ..segments import Segments, SegmentsLike, as_segments, extent_of
 from ..slides import Slides
 from ..sources import TriggerSource
-from ..triggers import Triggers
+from ..triggers import Triggers, provenance_of
 from .sorted_triggers import Extent
 
 Source = Triggers | TriggerSource
@@ -49,9 +49,9 @@ def checked_min_detectors(min_detectors: int, detectors: int) -> int:
 
 def check_rounding(detectors: Mapping[str, Triggers], timing: NetworkTiming) -> None:
     for d, (name, triggers) in enumerate(detectors.items()):
-        if triggers._rounding is not None:
+        if (rounding := provenance_of(triggers).rounding) is not None:
             narrowest = timing.seconds(np.delete(timing.windows[d], d).min())
-            _check_rounding(name, triggers._rounding, narrowest, timing.tick)
+            _check_rounding(name, rounding, narrowest, timing.tick)
 
 
 def _check_rounding(name: str, rounding: Rounding, window: float, tick: float) -> None:

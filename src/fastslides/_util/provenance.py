@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from .ticks import Rounding
 from .types import Column, Ints, Table
 
 
@@ -21,6 +22,8 @@ class Provenance:
     steps: Mapping[str, str] = field(default_factory=dict)
     #: Whether the times were read as dates, and so are surely GPS time.
     from_dates: bool = False
+    #: How coarsely they were stored.
+    rounding: Rounding | None = None
 
     def select(self, index: Column | slice) -> Provenance:
         """`index` is a slice, a mask or row numbers that are known to fit."""
@@ -31,7 +34,7 @@ class Provenance:
         return replace(self, rows=numbers if rows.start == 0 and rows.step == 1 else rows.start + rows.step * numbers)
 
     def after(self, setting: str, value: str) -> Provenance:
-        return replace(self, steps=with_step(self.steps, setting, value))
+        return replace(self, steps=with_step(self.steps, setting, value)) if value else self
 
     def places(self, index: Ints) -> Table:
         present = index >= 0

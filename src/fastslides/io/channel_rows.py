@@ -15,7 +15,7 @@ from .._util.ticks import Rounding
 from .._util.types import Column
 from ..errors import InputError
 from ..segments import Segments
-from ..triggers import Triggers, places_in_files
+from ..triggers import Triggers, places_in_files, provenance_of
 from .column_finder import ColumnChoice, ColumnsLike
 from .detector_rows import LabelledRows, distinct_cells, labels_of
 from .formats import opened
@@ -139,5 +139,7 @@ class _EveryChannel(Reading):
                     np.bincount(owner, minlength=len(names)).tolist(),
                 )
             first_row = self._rows_before
-            timings = {site: Timing(own, self.tick, triggers._rounding) for site, own in livetimes.items()}
+            timings = {
+                site: Timing(own, self.tick, provenance_of(triggers).rounding) for site, own in livetimes.items()
+            }
             yield ChannelRows(names, [0, *itertools.accumulate(sizes)], [timings[own.site] for own in labels], records)

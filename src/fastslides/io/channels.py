@@ -19,10 +19,11 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from .._util import parallel
+from .._util.provenance import Provenance
 from .._util.types import Column
 from ..errors import InputError, MissingExtraError, collecting_warnings, warn
 from ..sources import TriggerSource
-from ..triggers import Triggers
+from ..triggers import Triggers, adopted
 from .channel_rows import RECORD, ChannelFormat, ChannelRows, NameOfFile, Timing
 from .labels import key
 from .paths import expand, is_path, is_table
@@ -264,12 +265,17 @@ def _read_files(
     if len(ticks) > 1:
         raise InputError(f"the files of {name} differ in their unit of time: give them one")
     records = np.concatenate(parts)
-    triggers = Triggers._adopt(
+    triggers = adopted(
         records["ticks"],
         {"snr": records["snr"].copy()} if format.needs_snr else {},
         union(livetimes) if len(livetimes) == len(timings) else None,
         None,
         ticks.pop(),
-        max(filter(None, (timing.rounding for timing in timings)), key=lambda own: own.spacing, default=None),
+        Provenance(
+            range(len(records)),
+            rounding=max(
+                filter(None, (timing.rounding for timing in timings)), key=lambda own: own.spacing, default=None
+            ),
+        ),
     )
     return inside.get(key(name), name), triggers

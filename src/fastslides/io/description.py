@@ -14,6 +14,7 @@ import numpy as np
 
 from ..errors import InputError, collecting_warnings
 from ..segments import Segments
+from ..triggers import provenance_of
 from .column_finder import ColumnChoice, ColumnFinder, ColumnsLike
 from .contents import OtherFileError
 from .dates import ISO_DATE
@@ -225,7 +226,7 @@ def _summarise_triggers(reading: Reading, detector: str | None, result: Descript
         if len(ticks := chunk.triggers.ticks):
             rows += len(ticks)
             extremes += [int(ticks.min()), int(ticks.max())]
-        if (rounding := chunk.triggers._rounding) and rounding.spacing > 1e-3:
+        if len(ticks) and (rounding := provenance_of(chunk.triggers).rounding) and rounding.spacing > 1e-3:
             notes.append(f"the times are {rounding.cause}, good only to {rounding.spacing:g} s")
     try:
         livetime = reading.livetime(None)

@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._util.provenance import with_step
+from .._util.provenance import Provenance
 from .._util.ticks import scalar_to_ticks, to_seconds
 from .._util.types import Bools, Ints
 from ..errors import InputError, warn
 from ..segments import as_segments
 from ..sources import GroupTest, TriggerSource
-from ..triggers import Triggers
+from ..triggers import Triggers, with_livetime
 from .column_finder import ColumnChoice, ColumnsLike
 from .raw_table import ROWS_AT_ONCE
 from .trigger_reader import Chunk, Reading, load_livetime
@@ -64,7 +64,7 @@ class FileSource(TriggerSource):
         reading = Reading(source, *self._options)
         if not all(isinstance(file, str) for file in reading.files):
             raise InputError("open_triggers takes files: use read_triggers for a table in memory")
-        self._names, self._preparation = reading.files, reading.preparation
+        self._provenance = Provenance(range(0), reading.files, steps=reading.preparation)
         self._changes: tuple[Callable[[Triggers], Triggers], ...] = ()
         self._replaced: frozenset[str] = frozenset()
         # Unlike abspath, this leaves "link/.." for the system to follow.
@@ -88,20 +88,22 @@ class FileSource(TriggerSource):
             raise InputError("triggers left in their files take new columns as functions, as in x=lambda t: t['snr']")
         if not columns:
             return self
-        new = self._after("added columns", ", ".join(sorted(columns)), operator.methodcaller("with_columns", **columns))
-        new._replaced = self._replaced.union(columns)
-        return new
+        step = operator.methodcaller("with_columns", **columns)
+        return self._after("added columns", ", ".join(sorted(columns)), step, _replaced=self._replaced.union(columns))
 
     def shifted(self, seconds: float) -> TriggerSource:
         if not (shift := scalar_to_ticks(seconds, self.tick, "seconds")):
             return self
-        new = self._after("shift", f"{to_seconds(shift, self.tick)} s", operator.methodcaller("shifted", seconds))
-        new.segments, new._vetoes = (own and own.shifted(seconds) for own in (self.segments, self._vetoes))
-        return new
+        segments, vetoes = (own and own.shifted(seconds) for own in (self.segments, self._vetoes))
+        step = operator.methodcaller("shifted", seconds)
+        return self._after("shift", f"{to_seconds(shift, self.tick)} s", step, segments=segments, _vetoes=vetoes)
 
-    def _after(self, setting: str, value: str, change: Callable[[Triggers], Triggers]) -> FileSource:
+    def _after(self, setting: str, value: str, step: Callable[[Triggers], Triggers], **attributes: Any) -> FileSource:
+        """A copy that takes one more step with each chunk."""
         new = copy.copy(self)
-        new._preparation, new._changes = with_step(self._preparation, setting, value), (*self._changes, change)
+        vars(new).update(
+            attributes, _provenance=self._provenance.after(setting, value), _changes=(*self._changes, step)
+        )
         return new
 
     def _read_part(self, wanted: Callable[[Triggers], Bools], groups: GroupTest | None) -> tuple[Triggers, Ints]:
@@ -115,8 +117,8 @@ class FileSource(TriggerSource):
         return self._joined(reading, chunks), np.concatenate(rows)
 
     def _reading(self) -> Reading:
-        reading = Reading(self._files, *self._options, names=self._names)
-        reading.preparation = dict(self._preparation)
+        reading = Reading(self._files, *self._options, names=self._provenance.files)
+        reading.preparation = dict(self._provenance.steps)
         return reading
 
     def _changed(self, chunk: Chunk) -> Chunk:
@@ -125,7 +127,7 @@ class FileSource(TriggerSource):
         return chunk
 
     def _joined(self, reading: Reading, chunks: list[Chunk]) -> Triggers:
-        return reading.joined(chunks)._with_livetime(self.segments, self._vetoes)
+        return with_livetime(reading.joined(chunks), self.segments, self._vetoes)
 
     def _rough_length(self) -> int:
         return self._rows
@@ -143,7 +145,7 @@ class FileSource(TriggerSource):
                     digest.update(stream.read(_SAMPLED_BYTES))
         names = [os.path.basename(file) for file in self._files]
         options = {"detector": detector, "where": where, "table": table}
-        options |= {name: self._preparation[name] for name in ("unit", "shift") if name in self._preparation}
+        options |= {name: step for name, step in self._provenance.steps.items() if name in ("unit", "shift")}
         return {"files": names, "rows": self._rows, "sha256_of_samples": digest.hexdigest(), **options}
 
     def __repr__(self) -> str:

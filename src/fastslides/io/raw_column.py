@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import abc
-import contextlib
 import datetime
 import math
 import re
 import unicodedata
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -215,38 +213,34 @@ class ArrayColumn(RawColumn):
     def _counts(self, unit: Unit, tick: float, last_use: bool) -> tuple[Ints, Rounding | None]:
         numbers = self.content.array
         if numbers.dtype == FLOAT_PAIR:
-            high, low = (self._with(numbers[part]) for part in ("high", "low"))
-            return high._ticks(unit, tick) + low._ticks(replace(unit, epoch=None), tick), None
+            high, low = (
+                self._ticks(numbers["high"], unit, tick),
+                self._ticks(numbers["low"], replace(unit, epoch=None), tick),
+            )
+            return high + low, None
         rounding = whole_units(unit) if numbers.dtype.kind in "iu" else float_rounding(numbers, float(unit.length))
         if not (last_use and numbers.dtype == np.float64 and numbers.flags.owndata and numbers.flags.writeable):
-            return self._ticks(unit, tick), rounding
+            return self._ticks(numbers, unit, tick), rounding
         ticks = numbers.view(np.int64)
         for first in range(0, len(numbers), SLAB_ROWS):
             slab = slice(first, first + SLAB_ROWS)
-            ticks[slab] = self._with(numbers[slab], first)._ticks(unit, tick)
+            ticks[slab] = self._ticks(numbers[slab], unit, tick, first)
         return ticks, rounding
 
-    def _with(self, array: Column, skipped: int = 0) -> ArrayColumn:
-        return ArrayColumn(Values(array), self.origin, self.name, self.first_row + skipped)
-
-    def _ticks(self, unit: Unit, tick: float) -> Ints:
-        numbers = self.content.array
-        with self._naming_the_row(unit, tick):
+    def _ticks(self, numbers: Column, unit: Unit, tick: float, first: int = 0) -> Ints:
+        """Of the numbers from row `first` on."""
+        try:
             if unit.epoch and numbers.dtype.kind in "fiu":
                 numbers = numbers.astype(np.float64) - float(unit.epoch)
             elif unit.epoch:
                 exact = (exact_seconds(value, f"{self.name}[{row}]") for row, value in enumerate(numbers))
                 numbers = np.array([value - unit.epoch for value in exact], object)
             return array_to_ticks(numbers, 1 / unit.ticks_in_one(tick), self.name)
-
-    @contextlib.contextmanager
-    def _naming_the_row(self, unit: Unit, tick: float) -> Iterator[None]:
-        try:
-            yield
         except InputError as error:
             if not (place := re.match(rf"{re.escape(self.name)}\[(\d+)\]", str(error))):
                 raise InputError(f"{self.origin}: {error}") from None
-            raise self.refusal(int(place[1]), time_remedy(self.shown(int(place[1])), unit, tick)) from None
+            row = first + int(place[1])
+            raise self.refusal(row, time_remedy(self.shown(row), unit, tick)) from None
 
     def values(self, numeric: bool = False) -> Values:
         array, missing = self.content

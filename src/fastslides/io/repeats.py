@@ -18,6 +18,7 @@ _MIXER = np.int64(0x2545F4914F6CDD1D)
 
 def warn_of_repeats(chunks: Sequence[tuple[int, str, Triggers]]) -> None:
     """Each piece comes with its file's number and name. Repeats within one file are the producer's own."""
+    chunks = [chunk for chunk in chunks if len(chunk[2])]
     if len({file for file, _, _ in chunks}) < 2:
         return
     chunks = _overlapping(chunks)

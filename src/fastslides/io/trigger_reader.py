@@ -17,7 +17,7 @@ from .._util.types import Bools, Column, Ints
 from ..errors import InputError, warn
 from ..segments import Segments, came_from_dates
 from ..sources import GroupTest
-from ..triggers import Triggers
+from ..triggers import Triggers, adopted, provenance_of, with_livetime
 from . import spellings
 from .column_finder import ColumnChoice, ColumnFinder, ColumnsLike, TimeColumns
 from .detector_rows import DetectorFilter, LabelledRows, labels_of
@@ -213,7 +213,7 @@ class Reading:
     def joined(self, chunks: Sequence[Chunk]) -> Triggers:
         warn_of_repeats([(chunk.file, self.origin_of(chunk.file), chunk.triggers) for chunk in chunks])
         warn_if_clocks_differ(_timeline(self.origin_of(chunk.file), chunk.triggers) for chunk in chunks)
-        parts = [chunk.triggers._provenance for chunk in chunks]
+        parts = [provenance_of(chunk.triggers) for chunk in chunks]
         is_one_table = len(self.files) == 1 and not isinstance(self.files[0], str)
         provenance = Provenance(
             joined_rows([part.rows for part in parts]),
@@ -221,6 +221,7 @@ class Reading:
             np.cumsum([0, *self._file_rows[:-1]]).tolist(),
             self.preparation,
             any(part.from_dates for part in parts),
+            _coarsest(parts),
         )
         return join([chunk.triggers for chunk in chunks], provenance)
 
@@ -233,7 +234,7 @@ class Reading:
                 timeline = Timeline(name, own.ticks, own.tick, came_from_dates(own))
                 warn_if_clocks_differ([_timeline(self.origin_of(0), triggers), timeline])
         self.warn_if_empty(given is not None)
-        return triggers._with_livetime(segments, vetoes)
+        return with_livetime(triggers, segments, vetoes)
 
     def warn_if_empty(self, has_segments: bool) -> None:
         """A job that found nothing says so by its livetime. Any other table without rows may have been cut short."""
@@ -272,9 +273,7 @@ class Reading:
         if not any_rows:
             others = self._wanted.others
             blank = {name: np.empty(0) for name in (_USUAL_COLUMNS if others is None else others)}
-            yield Chunk(
-                0, Triggers._adopt(np.empty(0, np.int64), blank, None, None, self.tick) if empty is None else empty
-            )
+            yield Chunk(0, adopted(np.empty(0, np.int64), blank, tick=self.tick) if empty is None else empty)
 
     def _warn_of_undecided(self) -> None:
         if self._undecided and self._filter:
@@ -324,7 +323,7 @@ class Reading:
             arrays = {column: column.read(block, column in numeric) for column in dict.fromkeys(needed.values())}
             start = self._rows_before if first_row is None else table_start + first_row
             self._rows_before = start + len(ticks)
-            provenance = Provenance(range(start, self._rows_before), from_dates=from_dates)
+            provenance = Provenance(range(start, self._rows_before), from_dates=from_dates, rounding=rounding)
             rows = pick.rows(block)
             if raw.empty_if_nan:
                 rows = ~np.isnan(arrays[needed[""]].array) & (True if rows is None else rows)
@@ -340,7 +339,7 @@ class Reading:
             passed = (passed if first_row is None else first_row) + len(ticks)
             yield (
                 passed,
-                Triggers._adopt(ticks, table, None, None, self.tick, rounding if len(ticks) else None, provenance),
+                adopted(ticks, table, tick=self.tick, provenance=provenance),
             )
 
     def _passing(self, test: RowFilter, tested: dict[str, Values], picked: Bools | None) -> Bools:
@@ -352,7 +351,7 @@ class Reading:
 
 
 def _timeline(name: str, triggers: Triggers) -> Timeline:
-    return Timeline(name, triggers.ticks, triggers.tick, triggers._provenance.from_dates)
+    return Timeline(name, triggers.ticks, triggers.tick, provenance_of(triggers).from_dates)
 
 
 def _indexed_blocks(
@@ -379,8 +378,7 @@ def _indexed_blocks(
 def join(chunks: Sequence[Triggers], provenance: Provenance) -> Triggers:
     """The rows of all pieces, in the columns that they share."""
     if len(chunks) == 1:
-        only = chunks[0]
-        return Triggers._adopt(only.ticks, dict(only.columns), None, None, only.tick, only._rounding, provenance)
+        return adopted(chunks[0].ticks, chunks[0].columns, tick=chunks[0].tick, provenance=provenance)
     names = list(dict.fromkeys(name for chunk in chunks for name in chunk.columns))
     shared = [name for name in names if all(name in chunk.columns for chunk in chunks)]
     if shared != names:
@@ -394,7 +392,7 @@ def join(chunks: Sequence[Triggers], provenance: Provenance) -> Triggers:
             joined[key] = _concatenated(parts)
         table[name] = joined[key]
     ticks: Ints = np.concatenate([chunk.ticks for chunk in chunks])
-    return Triggers._adopt(ticks, table, None, None, chunks[0].tick, _coarsest(chunks), provenance)
+    return adopted(ticks, table, tick=chunks[0].tick, provenance=provenance)
 
 
 def _concatenated(parts: Sequence[Column]) -> Column:
@@ -405,10 +403,10 @@ def _concatenated(parts: Sequence[Column]) -> Column:
     return np.concatenate(parts, dtype=object if len({kind in "fiub" for kind in kinds}) > 1 else None)
 
 
-def _coarsest(chunks: Sequence[Triggers]) -> Rounding | None:
+def _coarsest(parts: Sequence[Provenance]) -> Rounding | None:
     """A short file may have few decimals by chance, so doubt alone counts only where it touches many rows."""
-    total = sum(map(len, chunks))
-    rounded = [(chunk._rounding, len(chunk)) for chunk in chunks if chunk._rounding]
+    total = sum(len(part.rows) for part in parts)
+    rounded = [(part.rounding, len(part.rows)) for part in parts if part.rounding and len(part.rows)]
     rounded.sort(key=lambda each: -each[0].spacing)
     rows = 0
     for rounding, count in rounded:
