@@ -56,7 +56,7 @@ class Search(NamedTuple):
     threads: int
     origin: int
 
-    def network(self):
+    def network(self, **options):
         case = self.case
         detectors = {
             NAMES[d]: fs.Triggers.from_ticks(
@@ -70,7 +70,8 @@ class Search(NamedTuple):
         }
         windows = {(NAMES[a], NAMES[b]): window for (a, b), window in case.windows.items()}
         cuts = [CUTS[name][0] for name in self.cuts]
-        return fs.Network(detectors, windows, cuts, case.min_detectors, RANKS[self.rank][0], threads=self.threads)
+        rank = RANKS[self.rank][0]
+        return fs.Network(detectors, windows, cuts, case.min_detectors, rank, threads=self.threads, **options)
 
     def slides(self):
         case = self.case

@@ -272,8 +272,8 @@ def test_with_many_triggers_the_limit_is_the_end_of_the_interval():
 @given(searches(), st.sampled_from([0.5, 3, 10**6]), st.none() | st.integers(0, 9), st.sampled_from([1, 10**6]))
 def test_bunches_never_narrow_the_error_of_any_small_search(search, bunch, cluster, keep):
     def estimates(network):
-        significance = network.significance(search.slides, cluster, keep=keep)
-        return network.background(search.slides), significance.background, significance.louder(3)
+        significance = network.significance(search.slides(), cluster, keep=keep)
+        return network.background(search.slides()), significance.background, significance.louder(3)
 
     for plain, bunched in zip(*(estimates(search.network(bunch=own)) for own in (0, bunch)), strict=True):
         assert (bunched.count, bunched.count_variance) == (plain.count, plain.count_variance)

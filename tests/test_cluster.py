@@ -102,6 +102,7 @@ def test_large_files_run_in_pieces_without_an_executor(paths):
 
 def test_a_shard_reads_only_its_templates_and_checks_the_index(paths):
     in_files = network(paths, fs.open_triggers)
+    in_files.background(LINEAR, shard=(1, 4))  # the first run also looks for bunches, in all templates
     with (
         mock.patch.object(group_index, "_GAP_WORTH_A_SEEK", 0),
         mock.patch.object(ArrayTable, "block", autospec=True, side_effect=ArrayTable.block) as block,
@@ -109,7 +110,8 @@ def test_a_shard_reads_only_its_templates_and_checks_the_index(paths):
         merged = fs.merge([in_files.significance(LINEAR, shard=(number, 4)) for number in range(1, 5)])
     whole = network(paths, fs.read_triggers)
     assert_same(merged, whole.significance(LINEAR))
-    assert sum(call.args[3] - call.args[2] for call in block.call_args_list) == sum(map(len, whole.detectors.values()))
+    rows = [stop - start for (table, _, start, stop), _ in block.call_args_list if "snr" in table.names]
+    assert sum(rows) == sum(map(len, whole.detectors.values()))
 
     with h5py.File(paths["L1"], "r+") as file:
         file["L1/template_id"][0] = 5

@@ -17,7 +17,7 @@ from ._engine.contributors import find_contributors
 from ._engine.description import hashes_of, identify, settings_of
 from ._engine.drift import measure_drift
 from ._engine.duration import long_run_notice
-from ._engine.executors import Executor
+from ._engine.executors import Call, Executor, check_executor, run_on
 from ._engine.idle_time import TimeSample, check_times
 from ._engine.inputs import (
     check_rounding,
@@ -45,7 +45,7 @@ from ._statistics.bunch_test import Bunches
 from ._statistics.grid import checked_grid
 from ._util import memory
 from ._util.checks import checked_count, checked_number
-from ._util.parallel import limited_to, resolve_threads
+from ._util.parallel import limited_to, observing, resolve_threads
 from ._util.ticks import array_to_seconds, duration_to_ticks
 from ._util.types import Ints, Table
 from .cuts import Cut
@@ -132,6 +132,7 @@ class Network:
         min_detectors = checked_min_detectors(min_detectors, len(names))
         windows = window_matrix(window, names, tick)
         self._bunch = checked_bunch(bunch, tick)
+        self._bunches: Bunches | None = None
         self._span = None if span is None else as_segments([span], tick, "span")
 
         def timing_of(extents: Sequence[Extent] | None) -> NetworkTiming:
@@ -233,7 +234,7 @@ class Network:
         >>> net.background(Slides.regular(step=1)).rate == 1 / 90
         True
         """
-        analysis = self._analysis(slides, threshold=self._threshold(threshold))
+        analysis = self._analysis(slides, executor, threshold=self._threshold(threshold))
         background = background_from(cast(BackgroundRecord, self._run(analysis, slides, executor, shard)))
         if shard is None:
             warn_if_doubtful(background)
@@ -370,7 +371,7 @@ class Network:
         >>> table["time"].tolist(), table["louder"].tolist()
         ([4.2], [0])
         """
-        analysis = self._ranked_analysis(slides, cluster, keep, grid, precision, weighting)
+        analysis = self._ranked_analysis(slides, executor, cluster, keep, grid, precision, weighting)
         analysis = dataclasses.replace(analysis, lists_candidates=bool(candidates))
         if exclude is not None:
             reach = padding_ticks(padding, self._timing)
@@ -417,7 +418,8 @@ class Network:
         Hierarchy
             The result of each level, and the candidates as each last saw them.
         """
-        whole, timing = self._ranked_analysis(slides, cluster, keep, grid, precision, weighting), self._timing
+        whole = self._ranked_analysis(slides, executor, cluster, keep, grid, precision, weighting)
+        timing = self._timing
         far = None if far is None else checked_number(far, "far")
         max_removals = checked_count(max_removals, "max_removals", 0)
         reach = max(padding_ticks(padding, timing), (whole.settings.cluster_ticks or 0) + int(timing.windows.max()) + 1)
@@ -474,27 +476,37 @@ class Network:
         Drift
         """
         threshold, bins = self._threshold(threshold), checked_count(bins, "bins", 2)
-        analysis = self._analysis(slides, threshold=threshold)
+        analysis = self._analysis(slides, None, threshold=threshold)
         prepared = self._unshifted.with_slides(analysis.slide_table)
         return Drift(*measure_drift(prepared, threshold, bins, analysis.bunched(prepared)), analysis.bunches.length)
 
-    def _analysis(self, slides: Slides, **options: Any) -> Analysis:
+    def _analysis(self, slides: Slides, executor: Executor | None, **options: Any) -> Analysis:
         table = make_slide_table(slides, self._timing)
         settings = settings_of(self._sources, self._cuts, self._rank, slides, table)
         settings = dataclasses.replace(settings, coincident_time=self._coincident_time, bunch=self._bunch, **options)
+        self._bunches = self._bunches or self._find_bunches(executor)
         return Analysis(settings, self._timing, table, self._cuts, self._ranking, self._span, self._bunches)
 
-    @functools.cached_property
-    def _bunches(self) -> Bunches:
+    def _find_bunches(self, executor: Executor | None) -> Bunches:
         given = None if isinstance(self._bunch, str) else self._bunch
         if given == 0:
             return Bunches()
         if self._in_files:
-            return bunches_in_files(self._sources, self._timing, self._ranking, equal_columns(self._cuts), given)
+            check_executor(executor, (self._cuts, self._ranking))
+            arguments = [self._sources, self._timing, self._ranking, equal_columns(self._cuts), given]
+            with observing(None):
+                return next(run_on(executor, [Call(bunches_in_files, arguments.copy)]))
         return bunches_in_memory(self._unshifted, given)
 
     def _ranked_analysis(
-        self, slides: Slides, cluster: float | None, keep: int, grid: int, precision: float | None, weighting: str
+        self,
+        slides: Slides,
+        executor: Executor | None,
+        cluster: float | None,
+        keep: int,
+        grid: int,
+        precision: float | None,
+        weighting: str,
     ) -> Analysis:
         if self._rank is None:
             raise InputError(f"significance ranks events, but {NO_RANK}")
@@ -505,6 +517,7 @@ class Network:
         reach = self._cluster_ticks(cluster)
         return self._analysis(
             slides,
+            executor,
             cluster=None if reach is None else self._timing.seconds(reach),
             keep=checked_count(keep, "keep"),
             grid=checked_grid(grid),

@@ -75,7 +75,7 @@ def bunches_in_files(
         surveys[name].add(triggers.ticks[wanted], None if loudness is None else loudness[wanted])
         return np.zeros(len(triggers), bool)
 
-    with collecting_warnings(), parallel.observing(None):  # the run itself will give them
+    with collecting_warnings():  # the run itself will give them
         for (name, source), live in zip(sources.items(), timing.live, strict=True):
             look = functools.partial(look_at, name, live.ticks.ravel())
             look(source) if isinstance(source, Triggers) else source._read_part(look, groups)

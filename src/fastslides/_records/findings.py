@@ -17,7 +17,8 @@ def bunch_findings(record: Record, total: BackgroundRecord) -> list[str]:
         return lines or [f"{found}, so errors are those of Poisson triggers"]
     variance = total.totals.variances[0]
     widening = math.sqrt(1 + max(total.totals.ring_excess.sum(), 0) / max(variance, 1))
-    found = f"the triggers of {' and '.join(bunches.found_in)} come in" if bunches.found_in else "`bunch` allows for"
+    names = " and ".join(filter(None, [", ".join(bunches.found_in[:-1]), *bunches.found_in[-1:]]))
+    found = f"the triggers of {names} come in" if names else "`bunch` allows for"
     line = f"{found} bunches of up to {bunches.length:.2g} s, so errors are counted by bunch:"
     line += f" that of the total is {widening:.2f} times as wide"
     return [*lines, line, *filter(None, [estimated_bunches(record)])]

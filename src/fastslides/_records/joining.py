@@ -75,16 +75,18 @@ def _join(parts: Sequence[Record]) -> Record:
         return _join_as_they_are(parts)
     light, before = [], [0] * len(full[0])
     for part, tables in zip(cast(Sequence[SignificanceRecord], parts), full, strict=True):
-        triggers = [{name: own[name] for name in ("index", "ticks", "input") if name in own} for own in tables]
+        triggers: list[Table] = [
+            {name: own[name] for name in ("index", "ticks", "input") if name in own} for own in tables
+        ]
         for d, own in enumerate(triggers):
             own["place"] = np.arange(before[d], before[d] + len(own["index"]), dtype=np.int32)
             before[d] += len(own["index"])
         light.append(dataclasses.replace(part, triggers=triggers))
     joined = cast(SignificanceRecord, _join_as_they_are(light))
-    for own, tables in zip(joined.triggers or (), zip(*full, strict=True), strict=True):
+    for own, by_part in zip(joined.triggers or (), zip(*full, strict=True), strict=True):
         places = own.pop("place")
-        for name in [name for name in tables[0] if name not in own and all(name in table for table in tables)]:
-            own[name] = join_rows([{name: table[name]} for table in tables])[name].take(places)
+        for name in [name for name in by_part[0] if name not in own and all(name in table for table in by_part)]:
+            own[name] = join_rows([{name: table[name]} for table in by_part])[name].take(places)
     return joined
 
 

@@ -22,7 +22,7 @@ from .run import Settings
 class Partners:
     """What one more trigger could meet."""
 
-    triggers: Ints  # by detector and ring, in the busiest group
+    counts: Ints  # of triggers, by detector and ring, in the busiest group
     livetimes: Ints  # by detector and ring
     slides: Ints  # by ring
 
@@ -58,7 +58,7 @@ def most_on_one_more(noise: Noise, settings: Settings) -> Floats | None:
     if noise.partners is None:
         return None
     known, detectors, strides = noise.partners, len(settings.detectors), _strides(settings)
-    densities = (known.triggers + 1) / np.where(known.livetimes, known.livetimes, math.inf)
+    densities = (known.counts + 1) / np.where(known.livetimes, known.livetimes, math.inf)
     slides = known.slides.astype(np.float64)
     if settings.step is not None:  # long shifts take a trigger past the others' live time
         slides = np.minimum(slides, known.livetimes.max(axis=0) / np.diff(np.unique(strides)).min() + 1)
@@ -91,10 +91,10 @@ def joined_noise(parts: Sequence[Noise], places: Sequence[Ints], rings: int, tic
     for part, own in zip(parts, places, strict=True):
         group_parts[own] += 1 if part.group_parts is None else part.group_parts
     if len(known := [part.partners for part in parts if part.partners]) == len(parts):
-        triggers, livetimes = np.zeros((2, len(known[0].triggers), rings), np.int64)
+        triggers, livetimes = np.zeros((2, len(known[0].counts), rings), np.int64)
         partners = Partners(triggers, livetimes, np.zeros(rings, np.int64))
         for some, own in zip(known, places, strict=True):
-            triggers[:, own] = np.maximum(triggers[:, own], some.triggers)
+            triggers[:, own] = np.maximum(triggers[:, own], some.counts)
             livetimes[:, own], partners.slides[own] = some.livetimes, some.slides
     if len(lives := [part.live for part in parts if part.live]) == len(parts):
         by_detector = ([Segments.from_ticks(edges, tick=tick) for edges in own] for own in zip(*lives, strict=True))

@@ -149,7 +149,7 @@ class BunchCounter:
 
 def scrambled(numbers: Ints) -> Floats:
     """From 0 to 1. Those below any bound are spread evenly among consecutive numbers, with no period."""
-    return (numbers.view(np.uint64) * np.uint64(0x9E3779B97F4A7C15)) * 2.0**-64
+    return np.asarray(numbers.view(np.uint64) * np.uint64(0x9E3779B97F4A7C15) * 2.0**-64)
 
 
 def _numbered(keys: Ints) -> tuple[Ints, Rows]:
