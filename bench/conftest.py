@@ -38,22 +38,23 @@ def race(benchmark):
         sides = {"ours": ours, peer_name: peer, **(others or {})}
         first = {side: timed(function) for side, function in sides.items()}
         best = {side: seconds for side, (seconds, _) in first.items()}
-        once = sum(best.values())
-        # Several runs in a row, where there is time, so that neither side always starts with the other's cache.
-        in_a_row, rounds = min(max(1, int(1.5 / once)), 20), min(max(2, int(10 / once)), 5)
 
-        def take_turns():
+        def take_turns(in_a_row):
             for side, function in sides.items():
                 best[side] = min(best[side], *(timed(function)[0] for _ in range(in_a_row)))
 
-        benchmark.pedantic(take_turns, rounds=rounds)
+        take_turns(1)
+        once = sum(best.values())
+        # Several runs in a row, where there is time, so that neither side always starts with the other's cache.
+        in_a_row, rounds = min(max(1, int(1.5 / once)), 20), min(max(1, int(10 / once)), 5)
+        benchmark.pedantic(take_turns, (in_a_row,), rounds=rounds)
         row = {
             "workload": name,
             "ours": best.pop("ours"),
             "peer": best.pop(peer_name) * peer_scale,
             "peer_name": peer_name,
             "reach": reach,
-            "runs": 1 + in_a_row * rounds,
+            "runs": 2 + in_a_row * rounds,
         }
         ROWS.extend(row | {"peer": seconds, "peer_name": side, "reach": None} for side, seconds in best.items())
         benchmark.extra_info.update(row)

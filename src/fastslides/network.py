@@ -484,7 +484,8 @@ class Network:
         table = make_slide_table(slides, self._timing)
         settings = settings_of(self._sources, self._cuts, self._rank, slides, table)
         settings = dataclasses.replace(settings, coincident_time=self._coincident_time, bunch=self._bunch, **options)
-        self._bunches = self._bunches or self._find_bunches(executor)
+        with observing(None):
+            self._bunches = self._bunches or self._find_bunches(executor)
         return Analysis(settings, self._timing, table, self._cuts, self._ranking, self._span, self._bunches)
 
     def _find_bunches(self, executor: Executor | None) -> Bunches:
@@ -494,8 +495,7 @@ class Network:
         if self._in_files:
             check_executor(executor, (self._cuts, self._ranking))
             arguments = [self._sources, self._timing, self._ranking, equal_columns(self._cuts), given]
-            with observing(None):
-                return next(run_on(executor, [Call(bunches_in_files, arguments.copy)]))
+            return next(run_on(executor, [Call(bunches_in_files, arguments.copy)]))
         return bunches_in_memory(self._unshifted, given)
 
     def _ranked_analysis(

@@ -30,6 +30,7 @@ from ..triggers import Triggers
 from .bands import feed_events
 from .inputs import Source
 from .prepared import Prepared
+from .tasks import usable_threads
 from .thinned import ThinnedSlides
 from .totals import totals
 
@@ -50,11 +51,16 @@ def checked_bunch(bunch: object, tick: float) -> float | str:
 def bunches_in_memory(prepared: Prepared, given: float | None) -> Bunches:
     timing = prepared.slide_table.timing
     surveys = _surveys(timing)
-    for (name, triggers), own in zip(prepared.detectors.items(), prepared.ordered, strict=True):
+
+    def survey(poll: parallel.Poll, d: int) -> None:
+        name, own = timing.names[d], prepared.ordered[d]
         loudness = own.terms
-        if loudness is None and (loudness := _loudness(prepared.ranking, name, triggers)) is not None:
+        if loudness is None and (loudness := _loudness(prepared.ranking, name, prepared.detectors[name])) is not None:
             loudness = loudness if own.rows is None else loudness.take(own.rows)
         surveys[name].add(own.times, loudness)
+
+    threads = usable_threads(sum(len(own.times) for own in prepared.ordered), prepared.threads)
+    parallel.run(range(len(surveys)), lambda poll: poll, survey, threads)
     return find_bunches(surveys, timing.tick, given)
 
 

@@ -69,13 +69,14 @@ class Survey:
         if self._count:
             bins, counts = _summed(np.append(self._bins, bins), np.append(self._counts, counts))
             self._thin_sample()
-            self._keep_loudest(_LOUDEST + 1)
             self._sample = np.append(self._sample, ticks[self._is_sampled(ticks)])
             if loudness is not None and self._loudness is not None:
                 self._loud, self._loudness = np.append(self._loud, ticks), np.append(self._loudness, loudness)
         else:
             self._sample, self._loud, self._loudness = ticks, ticks, loudness
         self._bins, self._counts, self._count = bins, counts, self._count + len(ticks)
+        if len(self._loud) > 32 * _LOUDEST:
+            self._keep_loudest(_LOUDEST + 1)
 
     def verdicts(self, finest: int = 0) -> list[_Verdict]:
         """Those of the cheap samples, in bins of at least 2**finest ticks."""
