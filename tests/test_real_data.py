@@ -2,6 +2,8 @@
 
 import json
 
+import halves
+import numpy as np
 import pytest
 
 import fastslides as fs
@@ -65,6 +67,13 @@ def test_a_few_glitches_make_the_loudest_background(data):
     loud = glitches["loudness"] > 5000
     assert loud[0]
     assert glitches["count"][loud].sum() == 70
+
+
+def test_two_halves_of_bunched_triggers_differ_by_no_more_than_their_errors(data):
+    power = fs.read_triggers(data / "ligolw/H1-POWER_S5-830046410-50274.xml.gz")
+    poisson, found = (np.std(halves.differences(power, power.shifted(3600), bunch)) for bunch in (0, "auto"))
+    assert poisson > 1.3
+    assert 0.7 < found < 1.1
 
 
 def test_the_command(data, capsys):

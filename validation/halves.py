@@ -38,11 +38,12 @@ def differences(one, other, bunch):
 
 
 def row(name, pairs):
-    """The length of a bunch is found once, from all the data of the first pair."""
-    length = fs.Network(dict(zip("AB", pairs[0], strict=True)), 0.05).background(SLIDES).bunch
-    found = [np.concatenate([differences(*pair, bunch) for pair in pairs]) for bunch in (0, length, "auto")]
+    """The length of a bunch is found from all the data of a pair, as in a run on them."""
+    lengths = [fs.Network(dict(zip("AB", pair, strict=True)), 0.05).background(SLIDES).bunch for pair in pairs]
+    choices = [0] * len(pairs), lengths, ["auto"] * len(pairs)
+    found = [np.concatenate(list(map(differences, *zip(*pairs, strict=True), own))) for own in choices]
     spreads = " | ".join(f"{np.sqrt(np.mean(own**2)):.2f}" for own in found)
-    return f"| {name} | {len(found[0])} | {length:.2g} s | {spreads} |"
+    return f"| {name} | {len(found[0])} | {', '.join(f'{own:.2g}' for own in sorted({*lengths}))} s | {spreads} |"
 
 
 def real_sets(folder):

@@ -106,6 +106,8 @@ def test_ways_to_say_one_and_a_half_seconds(saved, text):
         ("time a b\nms Hz\n1 2 3\n", {}, "do not fit the 3 columns"),
         ("time [ms]\nus\n1\n", {}, "both .* ms, and in us"),
         ("time,frequency [kHz]\ns,Hz\n1,2\n", {}, "both .* kHz, and in Hz"),
+        ("time,frequency [kHz]\ns,s\n1,2\n", {}, "both .* kHz, and in s"),
+        ("time,duration [ms]\ns,s\n1,2\n", {}, "both .* ms, and in s"),
         ("time [ms]\n1\n", {"unit": "us"}, "unit is us, but .* in ms"),
         ("time\n1\n", {"unit": "parsec"}, "give one of ps"),
         ("time,time_ns\n1,2\n", {"unit": "ms"}, "two columns"),
@@ -174,8 +176,9 @@ def test_units_in_arrow_and_in_the_names_of_arrays(tmp_path):
         assert fs.read_triggers(source).ticks.tolist() == [1500000000]
 
 
-def test_other_columns_keep_their_numbers_under_a_name_that_spells_the_unit(saved):
-    path = saved("time,Frequency [kHz],duration [ms],snr_min\n1,2,500,3\n")
+@pytest.mark.parametrize("units", ["", "s,-,-,-\n", "s,kHz,ms,\n"])
+def test_other_columns_keep_their_numbers_under_a_name_that_spells_the_unit(saved, units):
+    path = saved(f"time,Frequency [kHz],duration [ms],snr_min\n{units}1,2,500,3\n")
     columns = {name: own[0] for name, own in fs.read_triggers(path).columns.items()}
     assert columns == {"frequency": 2000, "frequency_khz": 2, "duration_ms": 500, "duration": 0.5, "snr_min": 3}
     assert len(fs.read_triggers(path, where="frequency > 1000 and duration < 1 and duration_ms > 1")) == 1

@@ -148,6 +148,10 @@ class ValueColumn:
         return spread(array_to_seconds(present.times(unit).ticks, NANOSECOND), missing)
 
 
+def _contradict(one: Unit | None, other: Unit | None) -> bool:
+    return one is not None and (other is None or one.contradicts(other))
+
+
 class ColumnFinder:
     """Finds columns in one table. `unit` is that of times for which the table gives none."""
 
@@ -225,6 +229,8 @@ class ColumnFinder:
                 raise self._two_units(position, own.unit, text)
             return ValueColumn((position,), factor=hertz)
         unit = time_unit(text)
+        if own.is_bracketed and stated and (hertz_in(own.unit) or _contradict(time_unit(own.unit), unit)):
+            raise self._two_units(position, own.unit, text)
         if is_frequency and text.lower() not in spellings.PLAIN_UNITS:
             warn(f"{self.raw.origin} has frequencies in {text!r}, which were left so: convert them to Hz")
         elif unit and stated and (unit.epoch or "date" in text):
@@ -320,7 +326,7 @@ class ColumnFinder:
                 stated = stated or (value[position] if len(value) == len(self._plain) else None)
             elif "_" in key:
                 stated = stated or value
-        return str(stated or "").strip()
+        return str(stated or "").strip().strip("-")  # a dash stands for none
 
     def _shared_unit(self) -> str:
         metadata = self.raw.metadata
