@@ -66,9 +66,17 @@ def test_a_closed_box_stays_closed(tmp_path):
     assert [name for name in names if any(word in name for word in ("trigger_", "triggers", "table", "/time"))] == []
 
 
+def assert_as_saved(found, version):
+    """The files were written once, by the release that brought their version. Never write them again."""
+    for part, values in json.loads((SAVED / f"version-{version}.json").read_text()).items():
+        for name, value in values.items():
+            got = found[part][name]
+            got = got.tolist() if isinstance(got, np.ndarray) else got
+            is_number = part != "settings" and np.asarray(value).dtype.kind == "f"
+            assert got == (pytest.approx(value, rel=1e-9, nan_ok=True) if is_number else value), (part, name)
+
+
 def test_version_1_files_open_whole():
-    """Written once, by the first release. Never write them again."""
-    expected = json.loads((SAVED / "version-1.json").read_text())
     parts = [fs.load(SAVED / f"version-1-background-{number}.h5") for number in (1, 2)]
     background, significance = fs.merge(parts), fs.load(SAVED / "version-1-significance.h5")
     found = {
@@ -78,19 +86,33 @@ def test_version_1_files_open_whole():
         "candidates": significance.candidates(),
         "contributors": significance.contributors(),
     }
-    for part, values in expected.items():
-        for name, value in values.items():
-            got = found[part][name]
-            got = got.tolist() if isinstance(got, np.ndarray) else got
-            assert got == (value if part == "settings" or name == "detector" else pytest.approx(value, rel=1e-9)), (
-                part,
-                name,
-            )
+    assert_as_saved(found, 1)
+
+
+def readings_of_version_2(background, hierarchy, closed, shards):
+    merged = fs.merge(shards)
+    return {
+        "background": background.to_dict() | {"limit": background.upper_limit(), "bunch": background.bunch},
+        "settings": hierarchy.settings,
+        "candidates": hierarchy.candidates(),
+        "events": {name: column[::20] for name, column in hierarchy.events().items()},
+        "contributors": hierarchy.contributors(),
+        "closed": closed.curve(ranks=[6, 7, 8]),
+        "merged": merged.candidates(),
+    }
+
+
+def test_version_2_files_open_whole():
+    names = ("background", "hierarchy", "closed", "shard-1", "shard-2")
+    background, hierarchy, closed, *shards = (fs.load(SAVED / f"version-2-{name}.h5") for name in names)
+    assert_as_saved(readings_of_version_2(background, hierarchy, closed, shards), 2)
 
 
 def test_version_1_says_what_it_lacks():
     with pytest.raises(ValueError, match="format 1"):
         fs.load(SAVED / "version-1-significance.h5").events()
+    with pytest.raises(ValueError, match="format 1"):
+        fs.load(SAVED / "version-1-background-1.h5").upper_limit()
 
 
 def test_version_1_can_be_saved_again(tmp_path):
