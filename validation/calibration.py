@@ -1,6 +1,6 @@
 """How well the error bars cover, and how often the drift check fires, in simulation.
 
-`python tests/calibration.py` prints the tables of docs/statistics.md. The tests run fewer trials.
+`python validation/calibration.py` prints tables of docs/validation.md. The tests run fewer trials.
 """
 
 import dataclasses
