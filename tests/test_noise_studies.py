@@ -63,3 +63,8 @@ def test_a_candidate_is_no_more_significant_than_the_slides_of_its_own_ring_can_
     table = network.significance(studies.ALL, weighting="zero_lag").candidates()
     assert table["far"] == pytest.approx(1 / (999 * 1000 + 10 * 11))
     assert table["p_value"] == pytest.approx(-np.expm1([-1 / 10, -table["far"][1] * 1011]))
+
+
+def test_thinning_keeps_its_precision_where_bunches_crowd_into_one_slide():
+    draw = studies.network_of((0.1, 0.1), studies.RUN, bunch_size=6, bunch_length=0.01)
+    assert 0.03 < studies.thinning_errors(draw, 0.1, 8, cluster=None) < 0.14

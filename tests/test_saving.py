@@ -58,6 +58,11 @@ def test_a_closed_box_stays_closed(tmp_path):
         loaded.contributors()
     assert loaded.settings["exclude"] == "withheld"
     stored = (tmp_path / "closed.h5").read_bytes()
+    edges = network.zero_lag().time[:, None] + [-0.1, 0.1]
+    with h5py.File(tmp_path / "closed.h5") as file:
+        arrays = [file[name][()] for name in json.loads(file["document"][()].tobytes())["arrays"]]
+    ticks = np.concatenate([own.ravel() for own in arrays if own.dtype == np.int64])
+    assert abs(ticks[:, None] * 1e-9 - edges.ravel()).min() > 1e-8  # nor the time that was excluded
     for own in network.detectors.values():
         assert not any(value.tobytes() in stored for value in (*own.ticks[::10], *own.times[::10]))
     names = []

@@ -142,6 +142,12 @@ def test_thinned_values_are_within_their_precision_and_weights_add_up():
         assert thinned.far(threshold) <= far < thinned.far(math.nextafter(threshold, 0))
 
 
+def test_a_thinned_count_is_large_enough_for_its_precision():
+    thinned = bank().significance(LINEAR, 1, keep=20, precision=0.05)
+    curve = thinned.curve()
+    assert 400 <= curve["louder"][curve["thinned"]].min() < 1600
+
+
 def test_a_shard_that_awaits_clustering_can_be_saved_and_read(tmp_path):
     network = bank()
     for number in (1, 2, 3):
@@ -207,6 +213,8 @@ def test_removal_takes_out_a_whole_cluster(window, tmp_path):
     assert table["time"][abs(table["time"] - 500) < 3].tolist() == [500]
     assert table["far"][0] == hierarchy.levels[0].candidates()["far"][0]
     assert table["far"][1:].tolist() == hierarchy.levels[1].candidates()["far"].tolist()
+    before, after = (abs(own.events()["time_H1"] - 500).min() for own in hierarchy.levels)
+    assert before <= 1 < after
     hierarchy.significance.save(tmp_path / "all.h5")
     np.testing.assert_equal(fs.load(tmp_path / "all.h5").candidates(), table)
 

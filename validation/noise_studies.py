@@ -283,12 +283,12 @@ def print_drift(trials):
         print(f"| {case.name} | {' | '.join(f'{own.mean():.1%}' for own in fires)} |", flush=True)
 
 
-def thinning_errors(draw, precision, trials, seed=0):
+def thinning_errors(draw, precision, trials, seed=0, cluster=1):
     """The root mean square, over trials, of thinned rates over exact ones less 1: at the worst of 12 ranks."""
 
     def measure(network):
         exact, thinned = (
-            network.significance(LINEAR, 1, keep=keep, precision=p) for keep, p in ((10**7, None), (100, precision))
+            network.significance(LINEAR, cluster, keep=keep, precision=p) for keep, p in ((10**7, None), (100, precision))
         )
         ranks = exact.events()["rank"]
         ranks = ranks[np.geomspace(100, len(ranks) - 1, 12).astype(int)]

@@ -24,7 +24,7 @@ from .._util.columns import group_keys
 from .._util.compiled import core
 from .._util.rows import join_rows, pick_rows
 from .._util.types import Bools, Column, Floats, Ints, Table
-from ..errors import InputError, collecting_warnings
+from ..errors import InputError, TooLargeError, collecting_warnings, warn
 from ..sources import GroupTest
 from ..triggers import Triggers
 from .bands import feed_events
@@ -175,7 +175,11 @@ class BunchedTotals:
             first = np.maximum(table.first, -(listed // 2)) if step else table.first
             last = np.maximum(first + listed, slides.thinning) if step else table.last
             some = ThinnedSlides(table.narrowed(first, np.where(rings, last, first - 1)), slides.thinning)
-            events = self._events(some, ranks[place], float(counts[rings, place].sum()) / 8**step)
+            try:
+                events = self._events(some, ranks[place], float(counts[rings, place].sum()) / 8**step)
+            except TooLargeError as refusal:  # the count needed no list
+                warn(f"the count is exact, but its error may be too wide, as {refusal}")
+                continue
             added = self.counter.counted_again(events, self.bins)
             for column in np.flatnonzero(served.any(axis=0)).tolist():
                 loud, own = events["rank"] >= ranks[column], served[:, column]
