@@ -163,8 +163,9 @@ def test_a_large_crowd_is_counted_but_not_listed(detectors, each):
     network, slides, count = crowd(detectors, each, 0.005), fs.Slides.regular(1), each**detectors
     found = totals.totals(network._prepared(slides))
     assert (found.counts[0], found.variances[0]) == (count, count * (count - (each - 1) ** detectors))
+    assert network.background(slides).count == count
     with pytest.warns(fs.FastslidesWarning, match="count is exact, but its error may be too wide"):
-        assert network.background(slides).count == count
+        assert crowd(detectors, each, step=1 / 3).background(slides).count == count  # in a slide that is sampled
     assert network.per_slide(slides).counts[2] == count
     assert len(network.coincidences(slides, threshold=detectors + 1)) == 0
     for listing in (lambda: network.coincidences(slides), crowd(detectors, each, step=0).zero_lag):
