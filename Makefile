@@ -4,7 +4,8 @@ PIP := -m pip install --quiet --disable-pip-version-check
 CYTHON := $(shell find src -name '*.pyx' -o -name '*.pxi')
 COMPILED := pyproject.toml setup.py $(CYTHON) $(shell find src -name '*.h')
 KERNEL_TESTS := tests/test_against_reference.py tests/test_large_cells.py tests/test_significance.py \
-	tests/test_cases.py tests/test_compat.py tests/test_scan.py
+	tests/test_cases.py tests/test_compat.py tests/test_scan.py tests/test_methods.py tests/test_searches.py
+TEXT_TESTS := $(patsubst %,tests/io/test_read_%.py,text fuzz ligolw segments units)
 
 .PHONY: demo test test-checked lint docs package bench clean
 
@@ -14,10 +15,12 @@ demo: .venv/built
 test: .venv/built .venv/tools
 	$(BIN)/python -m pytest -n 2 --doctest-modules
 
-# The kernel with bounds checks, built with and without AVX2.
+# The compiled code with bounds checks, built with and without AVX2.
+test-checked: export FASTSLIDES_EXAMPLES ?= 40
 test-checked: .venv/built .venv/tools
 	FASTSLIDES_CHECKED=1 $(BIN)/python setup.py --quiet build --build-lib build/checked/lib
-	PYTHONPATH=build/checked/lib $(BIN)/python -m pytest -q -n 2 $(KERNEL_TESTS) tests/io
+	PYTHONPATH=build/checked/lib $(BIN)/python -m pytest -q -n 2 $(KERNEL_TESTS) $(TEXT_TESTS) \
+		tests/test_bunches.py tests/test_pycbc_command.py
 	PYTHONPATH=build/checked/lib FASTSLIDES_AVX2=0 $(BIN)/python -m pytest -q -n 2 $(KERNEL_TESTS)
 
 lint: .venv/tools
