@@ -87,33 +87,37 @@ def test_ten_times_the_channels(race):
     )
 
 
-def test_files_in_flat_memory(tmp_path, note, race):
-    """Omicron's files, and one of SNAX's that holds every channel."""
-    for number in range(1, 2001):
-        with h5py.File(tmp_path / f"X1-AUX_{number}_OMICRON-{START}-{DAY}.h5", "w") as file:
+def omicron_files(folder, count):
+    paths = [folder / f"X1-AUX_{number}_OMICRON-{START}-{DAY}.h5" for number in range(1, count + 1)]
+    for number, path in enumerate(paths, 1):
+        with h5py.File(path, "w") as file:
             file["triggers"] = rows(number)
             file["segments"] = np.array(list(SEGMENTS), [("start", float), ("end", float)])
-    primary, omicron = triggers(0), sorted(tmp_path.glob("*.h5"))
-    for count in (200, 2000):
-        with h5py.File(tmp_path / f"snax-{count}.hdf5", "w") as file:
-            for number in range(1, count + 1):
-                file[f"{name(number)}/{START}_{DAY}"] = rows(number)
-    for kind, source in (
-        ("Omicron files", lambda n: omicron[:n]),
-        ("one SNAX file", lambda n: tmp_path / f"snax-{n}.hdf5"),
-    ):
-        race(
-            f"Scan of 2000 channels in {kind}, {CORES[-1]} cores",
-            lambda source=source: scan(primary, source(2000)),
-            lambda source=source: scan(primary, source(200)),
-            "200 channels, times 10",
-            0.9,
-            peer_scale=10,
-        )
-        peaks = []
-        for count in (200, 2000):
-            tracemalloc.start()
-            scan(primary, source(count))
-            peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
-            tracemalloc.stop()
-        note(f"A scan of {kind} allocates at most {peaks[0]:.1f} MB for 200 channels, and {peaks[1]:.1f} MB for 2000.")
+    return paths
+
+
+def snax_file(folder, count):
+    with h5py.File(path := folder / f"snax-{count}.hdf5", "w") as file:
+        for number in range(1, count + 1):
+            file[f"{name(number)}/{START}_{DAY}"] = rows(number)
+    return path
+
+
+@pytest.mark.parametrize(("kind", "write"), [("Omicron files", omicron_files), ("one SNAX file", snax_file)])
+def test_files_in_flat_memory(tmp_path, note, race, kind, write):
+    primary, few, many = triggers(0), write(tmp_path, 200), write(tmp_path, 2000)
+    race(
+        f"Scan of 2000 channels in {kind}, {CORES[-1]} cores",
+        lambda: scan(primary, many),
+        lambda: scan(primary, few),
+        "200 channels, times 10",
+        0.9,
+        peer_scale=10,
+    )
+    peaks = []
+    for source in (few, many):
+        tracemalloc.start()
+        scan(primary, source)
+        peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
+        tracemalloc.stop()
+    note(f"A scan of {kind} allocates at most {peaks[0]:.1f} MB for 200 channels, and {peaks[1]:.1f} MB for 2000.")

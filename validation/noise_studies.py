@@ -288,7 +288,8 @@ def thinning_errors(draw, precision, trials, seed=0, cluster=1):
 
     def measure(network):
         exact, thinned = (
-            network.significance(LINEAR, cluster, keep=keep, precision=p) for keep, p in ((10**7, None), (100, precision))
+            network.significance(LINEAR, cluster, keep=keep, precision=p)
+            for keep, p in ((10**7, None), (100, precision))
         )
         ranks = exact.events()["rank"]
         ranks = ranks[np.geomspace(100, len(ranks) - 1, 12).astype(int)]

@@ -482,8 +482,8 @@ class Network:
 
     def _analysis(self, slides: Slides, executor: Executor | None, **options: Any) -> Analysis:
         table = make_slide_table(slides, self._timing)
-        settings = settings_of(self._sources, self._cuts, self._rank, slides, table)
-        settings = dataclasses.replace(settings, coincident_time=self._coincident_time, bunch=self._bunch, **options)
+        options |= {"coincident_time": self._coincident_time, "bunch": self._bunch}
+        settings = settings_of(self._sources, self._cuts, self._rank, slides, table, **options)
         with observing(None):
             self._bunches = self._bunches or self._find_bunches(executor)
         return Analysis(settings, self._timing, table, self._cuts, self._ranking, self._span, self._bunches)

@@ -21,8 +21,8 @@
              |
     pieces, distribute          split by ring and group, run on `executors`, and join the records
 
-`noise` tests the triggers for bunches before a run, and widens the totals' variance. `channel_scan` judges one channel of
-a scan, with a small kernel of its own in _partners.pyx, and `batches` feeds it a few channels at a time.
+`noise` tests the triggers for bunches before a run, and widens the totals' variance. `channel_scan` judges one channel
+of a scan, with a small kernel of its own in _partners.pyx, and `batches` feeds it a few channels at a time.
 
 Three facts make it fast. Folding times modulo the step finds the pairs of all slides at once, and folding modulo a
 multiple of it skips slides for free. Only a louder event can remove an event, so the survivors from a rank up follow

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import itertools
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -27,7 +28,9 @@ def settings_of(
     rank: Rank | None,
     slides: Slides,
     slide_table: SlideTable,
+    **options: Any,
 ) -> Settings:
+    """The `options` are further fields."""
     timing = slide_table.timing
 
     def seconds(value: float | None) -> float | None:
@@ -51,6 +54,7 @@ def settings_of(
         offsets=None if offsets is None else [list(map(timing.seconds, slide)) for slide in offsets.tolist()],
         preparation={name: preparation_of(source) for name, source in sources.items()},
         functions=digest_of_functions([*cuts, rank]),
+        **options,
     )
 
 

@@ -18,8 +18,10 @@ _FUNCTION_COST = 150.0
 
 def long_run_notice(prepared: Prepared, settings: Settings, pieces: float = 1) -> str | None:
     """For a run that has so many `pieces` like this one to do in turn."""
+    if settings.keep is None or settings.precision is not None:
+        return None
     method = choose_method(prepared, ranked=True)
-    if settings.keep is None or settings.precision is not None or (settings.cluster is None and method < Method.VISIT):
+    if settings.cluster is None and method < Method.VISIT:
         return None
     per_event = _CLUSTER_COST * (settings.cluster is not None) + _FUNCTION_COST * (method is Method.CALL_BACK)
     pairs, scale = expected_pairs(prepared.slide_table, prepared.cell_table(False)), 1e-9 * pieces / prepared.threads

@@ -100,7 +100,7 @@ def _loudness(ranking: Ranking, name: str, triggers: Triggers) -> Floats | None:
     """The terms of the rank. A user's function has none, and is taken to grow with the SNR."""
     if ranking:
         with contextlib.suppress(InputError):
-            return (ranking if ranking.column else Ranking("snr")).with_terms({name: triggers}).terms[0]
+            return (ranking if ranking.column else Ranking("snr")).terms_of(name, triggers)
     return None
 
 

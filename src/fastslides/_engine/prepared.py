@@ -13,7 +13,7 @@ from .._model.ranking import Ranking
 from .._model.slide_table import NetworkTiming, SlideTable, zero_lag_table
 from .._util import parallel
 from .._util.compiled import core
-from .._util.types import Ints
+from .._util.types import Floats, Ints
 from ..batch import Batch
 from ..cuts import Cut, CutFunction, Equal, sort_cuts
 from ..triggers import Triggers
@@ -82,12 +82,13 @@ def prepare(
 ) -> Prepared:
     """Check the columns, and put the live triggers in order. Live time may depend on the triggers' extent."""
     sorted_cuts = sort_cuts(cuts, detectors)
-    ranking = ranking.with_terms(detectors)
     codes: Sequence[Ints | None] = sorted_cuts.codes or [None] * len(detectors)
     arranged: dict[int, tuple[SortedTriggers, Extent]] = {}
+    terms: list[Floats | None] = [None] * len(detectors)
 
     def arrange_one(poll: parallel.Poll, d: int) -> None:
         name = list(detectors)[d]
+        terms[d] = ranking.terms_of(name, detectors[name])
         arranged[d] = arrange(name, detectors[name].ticks, codes[d], poll)
 
     workers = usable_threads(sum(map(len, detectors.values())), threads)
@@ -95,11 +96,11 @@ def prepare(
         parallel.run(range(len(detectors)), lambda poll: poll, arrange_one, workers)
     timing = timing_of([extent for _, extent in arranged.values()])
     ordered = [
-        own.during(timing.live[d], extent).with_values(
-            [column[d] for column in sorted_cuts.columns], ranking.terms[d] if ranking.terms else None
-        )
+        own.during(timing.live[d], extent).with_values([column[d] for column in sorted_cuts.columns], terms[d])
         for d, (own, extent) in sorted(arranged.items())
     ]
+    if ranking.column is not None:
+        ranking = dataclasses.replace(ranking, terms=[own for own in terms if own is not None])
     slide_table = zero_lag_table(timing)
     kernel_cuts, functions = sorted_cuts.kernel, sorted_cuts.functions
     return Prepared(detectors, ordered, kernel_cuts, functions, ranking, threads, slide_table, equal_columns(cuts))

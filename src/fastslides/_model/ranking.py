@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._util.columns import numbers_of, refuse_rows
+from .._util.columns import numbers_of
 from .._util.compiled import core
 from .._util.types import Floats
 from ..errors import InputError
@@ -31,22 +31,16 @@ class Ranking:
     column: str | None = None
     squared: bool = False  # the terms are squares, and the rank is the root of their sum
     function: Callable[[Batch], ArrayLike] | None = None
-    terms: Sequence[Floats] = ()  # by detector and input row, once `with_terms` has found them
+    terms: Sequence[Floats] = ()  # by detector and input row, once a network has found them
 
     def __bool__(self) -> bool:
         return self.column is not None or self.function is not None
 
-    def with_terms(self, detectors: Mapping[str, Triggers]) -> Ranking:
+    def terms_of(self, name: str, triggers: Triggers) -> Floats | None:
         if self.column is None:
-            return self
-        limit = math.sqrt(_LARGEST_TERM) if self.squared else _LARGEST_TERM
-        terms = []
-        for name, triggers in detectors.items():
-            values = numbers_of(triggers, name, self.column)
-            if len(values) and max(values.max(), -values.min()) > limit:
-                refuse_rows(np.abs(values) > limit, values, name, self.column, "the rank would overflow; rescale it")
-            terms.append(np.square(values) if self.squared else values)
-        return dataclasses.replace(self, terms=terms)
+            return None
+        values = numbers_of(triggers, name, self.column, math.sqrt(_LARGEST_TERM) if self.squared else _LARGEST_TERM)
+        return np.square(values) if self.squared else values
 
     def least_sum(self, threshold: float | None) -> float:
         """The least sum of terms with which a coincidence can reach `threshold`; -inf if any can."""

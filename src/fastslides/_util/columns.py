@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import sys
 from collections.abc import Mapping, Sequence
 from typing import Protocol
 
@@ -33,8 +34,8 @@ def refuse_rows(bad: Bools, values: Column, detector: str, name: str, remedy: st
         raise InputError(f"column {name!r} of {detector} is {values[row]} in row {row}: {remedy}")
 
 
-def numbers_of(triggers: HasColumns, detector: str, name: str) -> Floats:
-    """A column as finite float64."""
+def numbers_of(triggers: HasColumns, detector: str, name: str, largest: float = sys.float_info.max) -> Floats:
+    """A column as finite float64, of at most the `largest` size."""
     column = column_of(triggers, detector, name)
     try:
         if column.dtype.kind not in "fiubO" and len(column):
@@ -42,8 +43,9 @@ def numbers_of(triggers: HasColumns, detector: str, name: str) -> Floats:
         values = np.asarray(column, np.float64)
     except (TypeError, ValueError):
         raise InputError(f"column {name!r} of {detector} has the type {column.dtype}: give numbers") from None
-    if not np.isfinite(values).all():
+    if not -largest <= values.min(initial=0) <= values.max(initial=0) <= largest:
         refuse_rows(~np.isfinite(values), column, detector, name, "mend or remove that trigger")
+        refuse_rows(np.abs(values) > largest, values, detector, name, "the rank would overflow; rescale it")
     if column.dtype.kind in "iu" and column.itemsize == 8:
         refuse_rows(np.abs(values) >= 2**53, column, detector, name, "float64 cannot hold it; subtract an offset")
     return values

@@ -168,7 +168,7 @@ cdef class PairCounter:
         cdef Span[Entry] entries = side.folded
         cdef int64_t count, total = 0, largest = 0, core_start = self.fold.window
         cdef uint64_t width = self.fold.width
-        cdef Wide squares = 0
+        cdef uint64_t low_squares = 0, high_squares = 0  # the halves of each, which cannot overflow
         cdef Size i
         if self.needs_counts:
             for i in range(entries.size):
@@ -178,9 +178,10 @@ cdef class PairCounter:
         for i in range(entries.size):
             count = entries[i].partners * <int64_t>(<uint64_t>(entries[i].key - core_start) < width)
             total += count
-            squares += <uint64_t>(count * count)
+            low_squares += <uint64_t><uint32_t>count * <uint32_t>count & UINT32_MAX
+            high_squares += <uint64_t><uint32_t>count * <uint32_t>count >> 32
             largest = max(largest, count)
-        self.tally_side(side, other, 0, total, squares, largest)
+        self.tally_side(side, other, 0, total, (<Wide>high_squares << 32) + low_squares, largest)
 
     cdef inline void tally_side(
         self, Side* side, Side* other, Size place, int64_t total, Wide squares, int64_t largest
