@@ -38,7 +38,8 @@ class Totals:
 
     @property
     def counts(self) -> list[int]:
-        return [int(count) for count in self.ring_counts.sum(axis=0)]
+        counts: list[int] = self.ring_counts.sum(axis=0).tolist()
+        return counts
 
     def plus(self, other: Totals) -> Totals:
         return Totals(

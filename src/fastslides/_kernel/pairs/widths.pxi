@@ -65,10 +65,10 @@ cdef int count_all_slides(PhaseSlice fold, int64_t circumference) except -1 nogi
         seeker.folded_scratch.swap(sought.chosen_scratch)  # it is free now, and its pages are already mapped
         fold_side(fold, seeker, seeker.chosen)
         walk_windows(seeker.folded, sought.folded, fold.window, changes)
-    running = 0
-    for i in range(sought.folded.size):
+    running, entries = 0, sought.folded
+    for i in range(entries.size):
         running += changes[i]
-        sought.folded[i].partners += running
+        entries[i].partners += running
     return spend(fold.worker, 10 * seeker.folded.size)
 
 
@@ -115,14 +115,15 @@ cdef int fold_unsorted(PhaseSlice fold, Side* side) except -1 nogil:
     cdef Modulus step = fold.step
     cdef int64_t repeated_below = fold.width + 2 * fold.window - step.value
     cdef Size i, size = entries.size, repeated = 0
+    cdef Span[int32_t] lowest = side.trigger_scratch.take(size + 1)
     for i in range(size):
         entries[i].key = phase_of(entries[i].key, step)
+        lowest[repeated] = i
         repeated += entries[i].key < repeated_below
     side.folded = entries = side.chosen_scratch.grow(size + repeated, size)
-    for i in range(size if repeated else 0):
-        if entries[i].key < repeated_below:
-            entries[entries.size - repeated] = Entry(entries[i].key + step.value, entries[i].index, entries[i].partners)
-            repeated -= 1
+    for i in range(repeated):
+        entries[size + i] = entries[lowest[i]]
+        entries[size + i].key += step.value
     return 0
 
 
