@@ -24,6 +24,7 @@ from .errors import InputError, check_kind, collecting_warnings, import_extra, w
 from .network import Network
 from .results import Background
 from .scan_result import Scan
+from .segments import is_inside
 from .significance import Significance, record_of, warn_if_doubtful
 from .slides import Slides
 from .sources import files_of
@@ -280,7 +281,7 @@ def _detector_table(network: Network) -> Table:
         if isinstance(source, Triggers):
             counts = (
                 str(len(source)),
-                str(np.count_nonzero(live.ticks.ravel().searchsorted(source.ticks, "right") % 2)),
+                str(np.count_nonzero(is_inside(live, source.ticks))),
             )
         vetoes = source.vetoes & [live.extent] if live else source.vetoes
         vetoed = vetoes if source.segments is None else vetoes & source.segments

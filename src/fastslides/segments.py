@@ -147,15 +147,12 @@ class Segments:
         start, end = array_to_seconds(self._edges, self._tick).T
         return {"start": start, "end": end}
 
-    def _contains(self, ticks: Ints) -> Bools:
-        return _is_inside(self._edges, ticks)
-
     def _combine(self, other: SegmentsLike, keep: Sequence[int]) -> Segments:
         """Keep the time whose state is in `keep`: 1 is only here, 2 only in `other`, 3 in both."""
         tick = min(self._tick, other.tick) if isinstance(other, Segments) else self._tick
         left, right = as_segments(self, tick, "segments"), as_segments(other, tick, "segments")
         edges = distinct_edges([left.ticks, right.ticks])
-        state = _is_inside(left.ticks, edges) + 2 * _is_inside(right.ticks, edges)
+        state = is_inside(left, edges) + 2 * is_inside(right, edges)
         inside = np.isin(state, keep)
         return Segments._of(edges[np.diff(inside, prepend=False)].reshape(-1, 2), tick)
 
@@ -179,7 +176,7 @@ class Segments:
         if isinstance(item, Segments):
             return not item - self
         if np.ndim(item) == 0:  # type: ignore[arg-type]
-            return bool(self._contains(np.array(scalar_to_ticks(item, self._tick, "the time"))))
+            return bool(is_inside(self, np.array(scalar_to_ticks(item, self._tick, "the time"))))
         return not as_segments([item], self._tick, "the stretch") - self
 
     def __eq__(self, other: object) -> bool:
@@ -244,8 +241,8 @@ def distinct_edges(edge_lists: Sequence[Ints]) -> Ints:
     return np.asarray(edges[is_new])
 
 
-def _is_inside(edges: Ints, ticks: Ints) -> Bools:
-    return np.asarray(np.searchsorted(edges.ravel(), ticks, "right") % 2 == 1)
+def is_inside(segments: Segments, ticks: Ints) -> Bools:
+    return np.asarray(np.searchsorted(segments.ticks.ravel(), ticks, "right") % 2 == 1)
 
 
 def _as_pairs(array: Any, what: str) -> Any:

@@ -20,7 +20,7 @@ from ._util.types import Floats, Ints, Table
 from .errors import InputError, collecting_warnings
 from .network import Network
 from .results import Background
-from .segments import Segments, SegmentsLike, as_segments
+from .segments import Segments, SegmentsLike, as_segments, is_inside
 from .significance import record_of
 from .slides import Slides
 from .triggers import Triggers, adopted
@@ -154,7 +154,7 @@ def triggers(
     ticks = _ticks_of(samples, period)
     if most > 1 or glitch_rate:
         rows = np.argsort(ticks, kind="stable")
-        rows = rows[observing.ticks.ravel().searchsorted(ticks[rows], "right") % 2 == 1]
+        rows = rows[is_inside(observing, ticks[rows])]
         ticks, columns = ticks[rows], {name: column[rows] for name, column in columns.items()}
     return adopted(ticks, columns, observing, vetoed, tick)
 

@@ -10,7 +10,7 @@ import numpy as np
 from .._util import memory
 from .._util.types import Bools, Ints
 from ..errors import TooLargeError
-from ..segments import Segments, distinct_edges, extent_of
+from ..segments import Segments, distinct_edges, extent_of, is_inside
 
 _BYTES_PER_RING = 400
 _MOST_IDLE_BLOCKS = 100_000  # that are gone through, only to find that no slide fits in them
@@ -31,7 +31,7 @@ def find_rings(segments: Sequence[Segments], min_detectors: int) -> Rings:
     starts = edges[:-1]
     members = np.empty((len(starts), len(segments)), bool)
     for detector, each in enumerate(segments):
-        members[:, detector] = each._contains(starts)
+        members[:, detector] = is_inside(each, starts)
     enough = members.sum(axis=1) >= min_detectors
     return Rings(starts[enough], (edges[1:] - starts)[enough], members[enough])
 

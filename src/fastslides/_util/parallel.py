@@ -87,12 +87,6 @@ def run(
 
     Threads last for one call, so that nothing is left to go wrong after a fork.
     """
-    if min(threads, len(tasks)) <= 1 and _observer.get() is None:  # nobody to stop, and nobody to tell
-        alone = make_worker(poll)
-        for task in tasks:
-            work(alone, task)
-        return [alone]
-
     queue = list(reversed(tasks))
     workers: list[Worker] = []
     failures: list[BaseException] = []

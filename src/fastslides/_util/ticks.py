@@ -188,18 +188,13 @@ def array_to_ticks(seconds: Column, tick: float, what: str) -> Ints:
     if exact.numerator == 1 and exact.denominator <= 10**15 and seconds.size:
         if kind == "f" and seconds.itemsize <= 8:
             ticks = np.empty(len(seconds), np.int64)
-            if core.seconds_to_ticks(_aligned_floats(seconds), exact.denominator, ticks):
+            if core.seconds_to_ticks(np.require(seconds, np.float64, ["C", "A"]), exact.denominator, ticks):
                 return ticks
         elif kind in "iu" and max(-int(seconds.min()), int(seconds.max())) * exact.denominator < TICK_LIMIT:
             return seconds.astype(np.int64) * exact.denominator
     # Text and objects; also whatever the lines above turned down, so that the error names its row.
     converted = (scalar_to_ticks(value, tick, f"{what}[{row}]") for row, value in enumerate(seconds))
     return np.fromiter(converted, np.int64, len(seconds))
-
-
-def _aligned_floats(values: Column) -> Floats:
-    floats = np.ascontiguousarray(values, np.float64)
-    return floats if floats.flags.aligned else floats.copy()
 
 
 def checked_ticks(values: Any, what: str) -> Ints:
