@@ -3,11 +3,14 @@
 import os
 import subprocess
 import sys
+from unittest import mock
 
 import pytest
+from samples import write_bank
 
 import fastslides as fs
 from fastslides._util import cgroups, memory, parallel
+from fastslides.io.lazy import FileSource
 
 
 @pytest.fixture
@@ -90,3 +93,17 @@ def test_available_memory_respects_the_limits_of_the_process(limit):
         "print(memory.available_bytes())"
     )
     assert 0 < int(subprocess.check_output([sys.executable, "-c", code])) < 2**31
+
+
+def test_every_pass_over_files_keeps_to_the_networks_threads(job, tmp_path):
+    job("", {})
+    files = {name: fs.open_triggers(path) for name, path in write_bank(tmp_path).items()}
+    read, allowed = FileSource._read_part, []
+
+    def note_and_read(*arguments):
+        allowed.append(parallel.resolve_threads(None))
+        return read(*arguments)
+
+    with mock.patch.object(FileSource, "_read_part", note_and_read):
+        fs.Network(files, 0.05, threads=3).background(fs.Slides.regular(1))
+    assert allowed == [3] * 4  # two detectors, in the test for bunches and in the run

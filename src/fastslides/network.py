@@ -17,7 +17,7 @@ from ._engine.contributors import find_contributors
 from ._engine.description import hashes_of, identify, settings_of
 from ._engine.drift import measure_drift
 from ._engine.duration import long_run_notice
-from ._engine.executors import Call, Executor, check_executor, run_on
+from ._engine.executors import Call, Executor, check_executor, run_on, threads_for_a_call
 from ._engine.idle_time import TimeSample, check_times
 from ._engine.inputs import (
     check_rounding,
@@ -494,7 +494,8 @@ class Network:
             return Bunches()
         if self._in_files:
             check_executor(executor, (self._cuts, self._ranking))
-            arguments = [self._sources, self._timing, self._ranking, equal_columns(self._cuts), given]
+            threads = threads_for_a_call(executor, self._threads)
+            arguments = [self._sources, self._timing, self._ranking, equal_columns(self._cuts), given, threads]
             return next(run_on(executor, [Call(bunches_in_files, arguments.copy)]))
         return bunches_in_memory(self._unshifted, given)
 

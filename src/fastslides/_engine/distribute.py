@@ -21,7 +21,7 @@ from ..errors import InputError, collecting_warnings, warn
 from ..triggers import Triggers
 from .analysis import Analysis
 from .description import identify, ring_digests
-from .executors import Call, Executor, check_executor, run_on, workers_of
+from .executors import Call, Executor, check_executor, run_on, threads_for_a_call, workers_of
 from .idle_time import TimeSample, check_times
 from .inputs import Source, warn_if_mostly_outside
 from .pieces import AnswerPiece, Finished, Piece, Result, Work, run_piece, select, split, zero_lag_ticks
@@ -69,8 +69,7 @@ def _results(
     executor: Executor | None,
     sees_all: bool,
 ) -> Generator[Result, None, None]:
-    if executor is not None and threads is None:
-        threads = 1  # the executor decides how many pieces share a machine
+    threads = threads_for_a_call(executor, threads)
 
     def data_of(piece: Piece) -> list[object]:
         return [select(analysis, piece, n, own) if isinstance(own, Triggers) else own for n, own in sources.items()]

@@ -54,6 +54,11 @@ def workers_of(executor: Executor | None) -> int:
     return int(getattr(executor, "_max_workers", 0)) or parallel.resolve_threads(None)
 
 
+def threads_for_a_call(executor: Executor | None, threads: int | None) -> int | None:
+    """By default one on an executor, which decides how many calls share a machine."""
+    return 1 if executor is not None and threads is None else threads
+
+
 def run_on(
     executor: Executor | None, calls: Sequence[Call[Result]], at_once: int | None = None
 ) -> Generator[Result, None, None]:

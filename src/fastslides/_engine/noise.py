@@ -65,7 +65,12 @@ def bunches_in_memory(prepared: Prepared, given: float | None) -> Bunches:
 
 
 def bunches_in_files(
-    sources: Mapping[str, Source], timing: NetworkTiming, ranking: Ranking, equal: Sequence[str], given: float | None
+    sources: Mapping[str, Source],
+    timing: NetworkTiming,
+    ranking: Ranking,
+    equal: Sequence[str],
+    given: float | None,
+    threads: int | None,
 ) -> Bunches:
     """The same, from one pass over the files."""
     surveys = _surveys(timing)
@@ -81,7 +86,7 @@ def bunches_in_files(
         surveys[name].add(triggers.ticks[wanted], None if loudness is None else loudness[wanted])
         return np.zeros(len(triggers), bool)
 
-    with collecting_warnings():  # the run itself will give them
+    with parallel.limited_to(threads), collecting_warnings():  # the run itself will give the warnings
         for (name, source), live in zip(sources.items(), timing.live, strict=True):
             look = functools.partial(look_at, name, live.ticks.ravel())
             look(source) if isinstance(source, Triggers) else source._read_part(look, groups)
