@@ -13,8 +13,7 @@ from hypothesis import strategies as st
 from strategies import searches
 
 import fastslides as fs
-from fastslides._engine import noise
-from fastslides._statistics import bunch_test, bunches
+from fastslides._bunches import detect, survey, variance
 from fastslides.io import lazy
 
 pytestmark = pytest.mark.filterwarnings("ignore:the rings differ")
@@ -109,7 +108,7 @@ def test_a_sample_of_the_slides_tells_what_was_counted_twice(monkeypatch):
     network = studies.network_of((0.1, 0.1), [(0, 20000)], bunch_size=4, bunch_length=0.01)(np.random.default_rng(0))
     slides = fs.Slides.regular(1, 100)
     exact = network.background(slides).rate_error
-    for module in (noise, bunches):
+    for module in (survey, variance):
         monkeypatch.setattr(module, "ENOUGH_EVENTS", 4000)
     for sampled in network.background(slides), network.significance(slides).background:
         assert sampled.count > 30_000
@@ -205,7 +204,7 @@ def test_totals_of_pieces_by_group_are_scaled_up_and_say_so():
 
 def test_files_read_in_parts_give_what_memory_gives(tmp_path, monkeypatch):
     monkeypatch.setattr(lazy, "ROWS_AT_ONCE", 300)
-    monkeypatch.setattr(bunch_test, "_SAMPLED", 1000)
+    monkeypatch.setattr(detect, "_SAMPLED", 1000)
     network, sources = glitchy_bank(), {}
     for name, triggers in network.detectors.items():
         with h5py.File(tmp_path / f"{name}.h5", "w") as file:
@@ -217,7 +216,7 @@ def test_files_read_in_parts_give_what_memory_gives(tmp_path, monkeypatch):
     assert found.bunch == expected.bunch > 0
     assert (found.rate_error, found.upper_limit()) == pytest.approx((expected.rate_error, expected.upper_limit()))
 
-    monkeypatch.setattr(noise, "MOST_SURVEYED", 1000)
+    monkeypatch.setattr(survey, "MOST_SURVEYED", 1000)
     assert fs.Network(sources, 0.015, network.cuts, rank=RANK).background(studies.ALL, 8).bunch > 0
 
 

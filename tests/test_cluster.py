@@ -12,7 +12,8 @@ from distributed import Client, LocalCluster
 from samples import assert_same, write_bank
 
 import fastslides as fs
-from fastslides._engine import distribute, executors
+from fastslides._run import run as runner
+from fastslides._util import executors
 from fastslides.cli import main
 from fastslides.io import group_index
 from fastslides.io.lazy import FileSource
@@ -92,8 +93,8 @@ def test_the_command_line_finds_the_scheduler(client, paths, capsys):
 def test_large_files_run_in_pieces_without_an_executor(paths):
     whole, in_files = network(paths, fs.read_triggers), network(paths, fs.open_triggers)
     with (
-        mock.patch.object(distribute, "TRIGGERS_PER_PIECE", 300),
-        mock.patch.object(distribute, "run_piece", wraps=distribute.run_piece) as run_piece,
+        mock.patch.object(runner, "TRIGGERS_PER_PIECE", 300),
+        mock.patch.object(runner, "run_piece", wraps=runner.run_piece) as run_piece,
     ):
         assert_same(in_files.significance(ALL, keep=100), whole.significance(ALL, keep=100))
     assert run_piece.call_count == 9
@@ -148,7 +149,7 @@ def test_a_cluster_with_no_workers_yet_says_so_and_gets_many_pieces(paths):
     with LocalCluster(n_workers=0, **options) as cluster, Client(cluster, set_as_default=False) as client:
         with (
             mock.patch.object(executors, "warn", side_effect=lambda _: cluster.scale(1)) as warn,
-            mock.patch.object(distribute, "split", wraps=distribute.split) as split,
+            mock.patch.object(runner, "split", wraps=runner.split) as split,
         ):
             assert_same(whole.background(ALL, executor=client), whole.background(ALL))
         assert "no workers yet" in warn.call_args.args[0]

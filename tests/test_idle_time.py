@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fastslides as fs
-from fastslides._engine.idle_time import idle_stretches
+from fastslides._engine.prepare.idle_time import idle_stretches
 
 LIVE = fs.Segments([(0, 4e4), (6e4, 1.2e5)])
 

@@ -11,7 +11,7 @@ import reference
 from strategies import finely_divided
 
 import fastslides as fs
-from fastslides._engine.totals import totals
+from fastslides._engine.count.totals import totals
 from fastslides._util.compiled import core
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastslides.FastslidesWarning")

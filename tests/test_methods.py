@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 from strategies import NAMES, RANKS, Search, finely_divided, searches
 
 import fastslides as fs
-from fastslides._engine import totals
-from fastslides._engine.listing import TooManyError, list_coincidences
-from fastslides._engine.methods import Method, choose_method, forcing
-from fastslides._engine.sweeps import plan_visits
+from fastslides._engine.count import totals
+from fastslides._engine.count.listing import TooManyError, list_coincidences
+from fastslides._engine.count.methods import Method, choose_method, forcing
+from fastslides._engine.count.sweeps import plan_visits
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastslides.FastslidesWarning")
 

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import fastslides as fs
-from fastslides._engine import totals
+from fastslides._engine.count import totals
 from fastslides._util import memory, parallel
 from fastslides._util.compiled import core
 

@@ -3,7 +3,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ._engine.sorted_triggers import SortedTriggers
+from ._engine.prepare.sorted_triggers import SortedTriggers
 from ._util.parallel import Poll
 from ._util.types import Bools, Floats, Ints, Rows
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ._model.ranking import NO_RANK, Ranking
 from ._model.slide_table import SlideTable
-from ._records.listings import trigger_details, trigger_table
+from ._records.tables import trigger_details, trigger_table
 from ._statistics.events import mean_seconds
 from ._util.compiled import core
 from ._util.ticks import array_to_seconds

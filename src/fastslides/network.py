@@ -12,14 +12,14 @@ from typing import Any, Literal, cast, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._engine.analysis import Analysis
-from ._engine.contributors import find_contributors
-from ._engine.description import hashes_of, identify, settings_of
-from ._engine.drift import measure_drift
-from ._engine.duration import long_run_notice
-from ._engine.executors import Call, Executor, check_executor, run_on, threads_for_a_call
-from ._engine.idle_time import TimeSample, check_times
-from ._engine.inputs import (
+from ._run.request import Analysis
+from ._engine.count.contributors import find_contributors
+from ._run.description import hashes_of, identify, settings_of
+from ._drift.by_shift import measure_drift
+from ._run.duration import long_run_notice
+from ._util.executors import Call, Executor, check_executor, run_on, threads_for_a_call
+from ._engine.prepare.idle_time import TimeSample, check_times
+from ._engine.prepare.inputs import (
     check_rounding,
     checked_detectors,
     checked_min_detectors,
@@ -31,18 +31,18 @@ from ._engine.inputs import (
     why_never_together,
     why_no_room,
 )
-from ._engine.listing import coincidences_of, counts_by_slide
-from ._engine.noise import bunches_in_files, bunches_in_memory, checked_bunch
-from ._engine.prepared import Prepared, equal_columns, prepare
-from ._engine.sorted_triggers import Extent
-from ._engine.zero_lag import padded, padding_ticks, ticks_to_exclude, zero_lag_of
+from ._engine.count.listing import coincidences_of, counts_by_slide
+from ._bunches.survey import bunches_in_files, bunches_in_memory, checked_bunch
+from ._engine.prepare.prepared import Prepared, equal_columns, prepare
+from ._engine.prepare.sorted_triggers import Extent
+from ._significance.zero_lag import padded, padding_ticks, ticks_to_exclude, zero_lag_of
 from ._model.ranking import NO_RANK
 from ._model.slide_table import NetworkTiming, SlideTable, make_slide_table, zero_lag_table
-from ._records.candidates import without_removed
-from ._records.forms import BackgroundRecord, Record, SignificanceRecord
+from ._significance.candidates import without_removed
+from ._records.schema import BackgroundRecord, Record, SignificanceRecord
 from ._records.run import Run
-from ._statistics.bunch_test import Bunches
-from ._statistics.grid import checked_grid
+from ._bunches.detect import Bunches
+from ._significance.grid import checked_grid
 from ._util import memory
 from ._util.checks import checked_count, checked_number
 from ._util.parallel import limited_to, observing, resolve_threads
@@ -530,7 +530,7 @@ class Network:
         self, analysis: Analysis, slides: Slides, executor: Executor | None, shard: tuple[int, int] | None
     ) -> Record:
         if self._in_files or executor is not None or shard is not None:
-            from ._engine.distribute import distribute
+            from ._run.run import distribute
 
             record = distribute(analysis, self._sources, self._threads, executor, shard)
         else:
@@ -555,7 +555,7 @@ class Network:
     def _zero_lag_ticks(self, analysis: Analysis, executor: Executor | None) -> Ints:
         if not self._in_files:
             return ticks_to_exclude(self.zero_lag(), self._timing.tick)
-        from ._engine.distribute import all_zero_lag_ticks
+        from ._run.run import all_zero_lag_ticks
 
         return all_zero_lag_ticks(analysis, self._sources, self._threads, executor)
 

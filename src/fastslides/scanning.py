@@ -15,9 +15,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._engine._partners import MOST_WINDOWS
-from ._engine.batches import for_each
-from ._engine.channel_scan import TRIAL, Scanner, Verdict
-from ._engine.executors import Executor, check_executor
+from ._scan.batches import for_each
+from ._scan.channel_scan import TRIAL, Scanner, Verdict
+from ._util.executors import Executor, check_executor
 from ._util import parallel
 from ._util.checks import checked_number
 from ._util.progress import progress_bar

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 
-from ._records.files import load_record
+from ._records.hdf5 import load_record
 from .results import Background
 from .significance import Significance, result_from
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from .._statistics.bunch_test import LONGEST
-from .forms import BackgroundRecord, Record, SignificanceRecord
+from .._bunches.detect import LONGEST
+from .schema import BackgroundRecord, Record, SignificanceRecord
 
 
 def bunch_findings(record: Record, total: BackgroundRecord) -> list[str]:

@@ -10,8 +10,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._statistics.bunch_test import Bunches
-from .._statistics.bunches import BunchCounter
+from .._bunches.detect import Bunches
+from .._bunches.variance import BunchCounter
 from .._util.ticks import scalar_to_ticks
 from .._util.types import Floats, Ints
 from ..segments import Segments

@@ -10,8 +10,8 @@ import numpy as np
 
 from .._statistics.totals import Totals
 from .._util.types import Floats, Ints, Table
-from .forms import BackgroundRecord, Record, RingTimes, Rung, SignificanceRecord, ZeroLag
-from .ladder import with_variances
+from .schema import BackgroundRecord, Record, RingTimes, Rung, SignificanceRecord, ZeroLag
+from .._significance.finish import with_variances
 from .run import Coverage, InputHashes, Run, Settings, Shard
 
 _ROWS_PER_INPUT = 1 << 40  # a trigger was known by its row plus this times its network

@@ -37,6 +37,11 @@ def resolve_threads(threads: int | None) -> int:
     return int(threads)
 
 
+def usable_threads(cost: float, threads: int) -> int:
+    """How many of the `threads` are worth starting for work that takes about `cost` nanoseconds."""
+    return max(1, min(threads, int(cost / WORTH_A_THREAD * 2)))
+
+
 @contextlib.contextmanager
 def limited_to(threads: int | None) -> Iterator[None]:
     """Inside, work that was given no number of threads uses at most this many. None sets no limit."""

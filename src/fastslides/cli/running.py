@@ -19,7 +19,7 @@ import numpy as np
 
 from .._output import digests, forecasts, summary
 from .._output.tables import aligned, write_table
-from .._records.forms import SignificanceRecord
+from .._records.schema import SignificanceRecord
 from .._util.types import Table
 from ..drift import Drift
 from ..errors import InputError, import_extra, wording

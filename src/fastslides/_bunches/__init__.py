@@ -1,0 +1,1 @@
+"""Triggers that come in bunches."""

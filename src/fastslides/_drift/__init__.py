@@ -1,0 +1,1 @@
+"""Looks for noise that changes with time."""

@@ -1,0 +1,1 @@
+"""Counts and lists the coincidences of prepared triggers."""

@@ -1,0 +1,162 @@
+"""Counts by slide, and lists of coincidences."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+import threading
+
+import numpy as np
+
+from ..._util import memory, parallel
+from ..._util.compiled import core
+from ..._util.types import Ints, Rows
+from ...events import Coincidences
+from .counting import Tallies, count_cells
+from .methods import calls_back, counts_pairs
+from ..prepare.prepared import Prepared
+from .streaming import Events, stream
+from .sweeps import plan_visits
+from .tasks import Visits, refusing_crowds
+
+_SHORT_LIST = 1 << 22  # rows that are cheaper to copy than to find twice
+_LIST_REMEDY = "use background or per_slide, which hold no list, or ask for fewer slides or a threshold"
+
+
+class TooManyError(Exception):
+    """A list would be longer than its caller allowed."""
+
+
+def counts_by_slide(prepared: Prepared, threshold: float | None) -> Ints:
+    counts = np.zeros(prepared.slide_table.count, np.int64)
+    if calls_back(prepared, threshold is not None):
+        lock = threading.Lock()
+
+        def receive(events: Events) -> None:
+            with lock:
+                np.add.at(counts, events.rows[:, 1] - 1, 1)
+
+        stream(prepared, threshold, lambda poll: receive)
+        return counts
+
+    least_sum = prepared.least_sum(threshold)
+    visits = plan_visits(prepared, least_sum)
+    make = functools.partial(core.SlideCounter, visits.cell_table, least_sum, len(counts))
+    with refusing_crowds(prepared.slide_table.timing):
+        for counter in parallel.run(visits.tasks, make, lambda counter, task: counter.visit(*task), visits.threads):
+            counter.add_to(counts)
+    return counts
+
+
+def coincidences_of(
+    prepared: Prepared, threshold: float | None, is_zero_lag: bool = False, most: float = math.inf
+) -> Coincidences:
+    columns = list_coincidences(prepared, threshold, most)
+    return Coincidences(
+        prepared.detectors, prepared.slide_table, prepared.ranking, columns, is_zero_lag, prepared.equal
+    )
+
+
+def list_coincidences(prepared: Prepared, threshold: float | None, most: float = math.inf) -> list[Rows]:
+    """The slide numbers, then each detector's input rows. The order does not depend on the threads.
+
+    Raises TooManyError, early if it can, when there are more than `most`.
+    """
+    if calls_back(prepared, threshold is not None):
+        return _collect(prepared, threshold, most)
+    least_sum = prepared.least_sum(threshold)
+    visits = plan_visits(prepared, least_sum)
+    countable = len(prepared.ordered) == 2 and counts_pairs(prepared)
+    if countable and not memory.fits(16 * min(visits.pairs, most)):
+        tallies = Tallies(prepared, [least_sum], None)
+        with parallel.observing(None):  # to refuse at once, and with the exact size
+            count_cells(prepared, threshold is not None, tallies)
+        total = tallies.totals().counts[0]
+        _require_rows(prepared, total, most, f"the list of {total} coincidences")
+    surely_long = countable and visits.pairs > _SHORT_LIST * (1 if threshold is None else 4)
+    likely = 2 * visits.pairs + sum(len(own.times) for own in prepared.ordered)
+    capacity = 0 if surely_long else int(min(most, likely, 2 * _SHORT_LIST / visits.threads))
+    with refusing_crowds(prepared.slide_table.timing):
+        return _list_visits(prepared, visits, least_sum, capacity, most)
+
+
+def _list_visits(prepared: Prepared, visits: Visits, least_sum: float, capacity: int, most: float) -> list[Rows]:
+    """Each thread writes up to `capacity` rows, and then only counts. The tasks that did not fit are run again."""
+    sizes = [0] * len(visits.tasks)
+    written: dict[int, list[Rows]] = {}
+    listers: list[core.Lister] = []
+
+    def new_columns(size: int) -> list[Rows]:
+        return [np.empty(size, np.int64), *(np.empty(size, np.int32) for _ in prepared.ordered)]
+
+    def new_lister(poll: parallel.Poll) -> core.Lister:
+        def give_up_if_too_long() -> None:
+            poll()
+            seen = sum(lister.size for lister in listers)
+            _require_rows(prepared, seen, most, f"the first {seen} coincidences alone")
+
+        lister = core.Lister(visits.cell_table, least_sum, give_up_if_too_long)
+        lister.write_to(new_columns(capacity))
+        listers.append(lister)
+        return lister
+
+    def measure(lister: core.Lister, task: int) -> None:
+        start = lister.size
+        lister.visit(*visits.tasks[task])
+        sizes[task] = lister.size - start
+        if lister.size <= capacity or not sizes[task]:
+            written[task] = [column[start : lister.size] for column in lister.columns]
+
+    try:
+        with parallel.as_share(0, 0.9 if capacity else 0.3):
+            first, *others = parallel.run(range(len(sizes)), new_lister, measure, visits.threads)
+    finally:
+        listers.clear()  # they and their callbacks hold each other
+    places = [0, *itertools.accumulate(sizes)]
+    _require_rows(prepared, places[-1], most, f"the list of {places[-1]} coincidences")
+    if not others and capacity / 8 < places[-1] <= capacity:  # it is all in one place, with little to spare
+        return [column[: places[-1]] for column in first.columns]
+    columns = new_columns(places[-1])
+
+    def fill(lister: core.Lister, task: int) -> None:
+        targets = [column[places[task] : places[task + 1]] for column in columns]
+        if task in written:
+            for target, source in zip(targets, written.pop(task), strict=True):
+                target[:] = source
+        else:
+            lister.write_to(targets)
+            lister.visit(*visits.tasks[task])
+
+    threads = visits.threads if len(written) < len(sizes) else parallel.usable_threads(5 * places[-1], visits.threads)
+    with parallel.as_share(0.9 if capacity else 0.3, 1):
+        make = functools.partial(core.Lister, visits.cell_table, least_sum)
+        parallel.run([task for task, size in enumerate(sizes) if size], make, fill, threads)
+    return columns
+
+
+def _require_rows(prepared: Prepared, rows: int, most: float, what: str, copies: int = 1) -> None:
+    if rows > most:
+        raise TooManyError
+    memory.require(rows * (8 + 4 * len(prepared.ordered)) * copies, what, _LIST_REMEDY)
+
+
+def _collect(prepared: Prepared, threshold: float | None, most: float) -> list[Rows]:
+    pieces: list[Events] = []
+    seen = checked = 0
+    lock = threading.Lock()
+
+    def receive(events: Events) -> None:
+        nonlocal seen, checked
+        with lock:
+            pieces.append(events)
+            seen += len(events.rows)
+            if seen > 1.1 * checked:
+                checked = seen
+                _require_rows(prepared, seen, most, f"the first {seen} coincidences alone", copies=3)
+
+    stream(prepared, threshold, lambda poll: receive)
+    pieces.sort(key=lambda events: events.order)
+    rows = [np.zeros((0, len(prepared.ordered) + 2), np.int64), *(events.rows for events in pieces)]
+    index = [np.concatenate([own[:, 2 + d] for own in rows], dtype=np.int32) for d in range(len(prepared.ordered))]
+    return [np.concatenate([own[:, 1] for own in rows]), *index]

@@ -1,0 +1,1 @@
+"""Checks the detectors, and sorts their live triggers for the kernel."""

@@ -1,0 +1,109 @@
+"""A network's triggers, ready for some slides: what every count and list starts from."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from ..._model.ranking import Ranking
+from ..._model.slide_table import NetworkTiming, SlideTable, zero_lag_table
+from ..._util import parallel
+from ..._util.compiled import core
+from ..._util.types import Floats, Ints
+from ...batch import Batch
+from ...cuts import Cut, CutFunction, Equal, sort_cuts
+from ...triggers import Triggers
+from .sorted_triggers import Extent, SortedTriggers, arrange
+
+
+@dataclasses.dataclass(frozen=True)
+class Prepared:
+    detectors: Mapping[str, Triggers]
+    ordered: Sequence[SortedTriggers]
+    kernel_cuts: Sequence[tuple[str, int, float]]
+    cut_functions: Sequence[CutFunction]
+    ranking: Ranking
+    threads: int
+    slide_table: SlideTable
+    equal: Sequence[str] = ()  # the columns that group the triggers
+
+    def with_slides(self, slide_table: SlideTable) -> Prepared:
+        """The same triggers for other slides, whose live time may be less."""
+        ordered = self.ordered
+        if slide_table.timing is not self.slide_table.timing:
+            ordered = [own.during(live) for own, live in zip(ordered, slide_table.timing.live, strict=True)]
+        return dataclasses.replace(self, slide_table=slide_table, ordered=ordered)
+
+    def least_sum(self, threshold: float | None) -> float:
+        """The sum of terms below which the kernel may drop a coincidence."""
+        return -math.inf if self.needs_every_clique else self.ranking.least_sum(threshold)
+
+    @property
+    def needs_every_clique(self) -> bool:
+        """Whether a user's cut could break a coincidence into smaller ones."""
+        return bool(self.cut_functions) and self.slide_table.timing.min_detectors < len(self.ordered)
+
+    def batch(self, numbers: Ints, index: Sequence[Ints] | Ints) -> Batch:
+        return Batch(self.detectors, self.slide_table, numbers, dict(zip(self.detectors, index, strict=True)))
+
+    def cell_table(self, ranked: bool, ordered: Sequence[SortedTriggers] | None = None) -> core.CellTable:
+        return core.CellTable(self.slide_table.compiled, ordered or self.pairable, self.kernel_cuts, ranked)
+
+    @functools.cached_property
+    def pairable(self) -> Sequence[SortedTriggers]:
+        """Without the triggers that lack a partner among the detectors that never move against theirs."""
+        strides = [] if self.slide_table.strides is None else self.slide_table.strides.tolist()
+        if len(set(strides)) == len(strides):
+            return self.ordered
+        cells = self.cell_table(False, self.ordered)
+        ordered = list(self.ordered)
+        for detector, own in enumerate(self.ordered):
+            fixed = [d for d, stride in enumerate(strides) if stride == strides[detector] and d != detector]
+            needed = self.slide_table.timing.min_detectors - len(strides) + len(fixed)
+            if needed > 0:
+                partners = np.zeros(len(own.times), np.int16)
+                for other in fixed:
+                    partners += cells.may_meet_unshifted(detector, other)
+                ordered[detector] = own.keep(partners >= needed)
+        return ordered
+
+
+def prepare(
+    detectors: Mapping[str, Triggers],
+    cuts: Sequence[Cut],
+    ranking: Ranking,
+    threads: int,
+    timing_of: Callable[[Sequence[Extent]], NetworkTiming],
+) -> Prepared:
+    """Check the columns, and put the live triggers in order. Live time may depend on the triggers' extent."""
+    sorted_cuts = sort_cuts(cuts, detectors)
+    codes: Sequence[Ints | None] = sorted_cuts.codes or [None] * len(detectors)
+    arranged: dict[int, tuple[SortedTriggers, Extent]] = {}
+    terms: list[Floats | None] = [None] * len(detectors)
+
+    def arrange_one(poll: parallel.Poll, d: int) -> None:
+        name = list(detectors)[d]
+        terms[d] = ranking.terms_of(name, detectors[name])
+        arranged[d] = arrange(name, detectors[name].ticks, codes[d], poll)
+
+    workers = parallel.usable_threads(sum(map(len, detectors.values())), threads)
+    with parallel.observing(None):
+        parallel.run(range(len(detectors)), lambda poll: poll, arrange_one, workers)
+    timing = timing_of([extent for _, extent in arranged.values()])
+    ordered = [
+        own.during(timing.live[d], extent).with_values([column[d] for column in sorted_cuts.columns], terms[d])
+        for d, (own, extent) in sorted(arranged.items())
+    ]
+    if ranking.column is not None:
+        ranking = dataclasses.replace(ranking, terms=[own for own in terms if own is not None])
+    slide_table = zero_lag_table(timing)
+    kernel_cuts, functions = sorted_cuts.kernel, sorted_cuts.functions
+    return Prepared(detectors, ordered, kernel_cuts, functions, ranking, threads, slide_table, equal_columns(cuts))
+
+
+def equal_columns(cuts: Sequence[Cut]) -> list[str]:
+    return sorted({cut.column for cut in cuts if isinstance(cut, Equal)})

@@ -1,0 +1,1 @@
+"""Runs a request, a piece at a time."""

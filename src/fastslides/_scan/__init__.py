@@ -1,0 +1,1 @@
+"""Judges many channels against a primary."""
