@@ -6,18 +6,14 @@ import base64
 import html
 import io
 import os
-from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Mapping
 
 from .._util.atomic import replacing
 from .._util.types import Table
 from .._version import __version__
-from .tables import cells
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-Drawing = Callable[["Axes"], object]
+from .cells import cells
+from .parts import Drawing as Drawing
+from .parts import Facts, Note, Part, Plots, Rows
 
 _STYLE = """
 body { font: 16px/1.45 system-ui, sans-serif; color: #1c2128; max-width: 76rem; margin: 2rem auto; padding: 0 1rem }
@@ -58,6 +54,25 @@ def warnings(messages: Iterable[str]) -> str:
     return "".join(f'<p class="warning">{html.escape(text)}</p>' for text in dict.fromkeys(messages))
 
 
+def section_of(title: str, parts: Iterable[Part]) -> str:
+    """Nothing, if no part is for the page."""
+    body = "".join(map(_rendered, parts))
+    return f"<h2>{html.escape(title)}</h2>{body}" if title and body else body
+
+
+def _rendered(part: Part) -> str:
+    match part:
+        case Facts(lines):
+            return facts(lines)
+        case Rows(columns):
+            return table(columns)
+        case Note(text):
+            return note(text)
+        case Plots(drawings):
+            return pictures(drawings)
+    return ""
+
+
 def section(title: str, *parts: str) -> str:
     """Nothing, if all the `parts` are empty."""
     return f"<h2>{html.escape(title)}</h2>{''.join(parts)}" if any(parts) else ""
@@ -69,7 +84,7 @@ def note(text: str) -> str:
 
 def facts(lines: Iterable[tuple[str, str]]) -> str:
     """A label and its text on each line."""
-    rows = "".join(f"<tr><th>{html.escape(label)}</th><td>{html.escape(text)}</td></tr>" for label, text in lines)
+    rows = "".join(f"<tr><th>{html.escape(label)}</th><td>{html.escape(text)}</td></tr>" for label, text in lines if text)
     return rows and f'<table class="facts">{rows}</table>'
 
 

@@ -10,14 +10,11 @@ import argparse
 import contextlib
 import dataclasses
 import functools
-import json
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from .._output import digests, forecasts, summary
+from .._output.strict_json import as_json as as_json
 from .._output.tables import aligned, write_table
 from .._records.schema import SignificanceRecord
 from .._util.types import Table
@@ -196,18 +193,3 @@ class Delivery:
             verdict = {"sigma": drift.sigma, "p_value": drift.p_value, "drifting": drift.drifting}
             facts["drift"] = verdict | drift.to_table()
         return facts | self.facts
-
-
-def as_json(facts: object) -> str:
-    """Strict JSON: what is not finite becomes null."""
-
-    def plain(value: object) -> object:
-        if isinstance(value, Mapping):
-            return {key: plain(item) for key, item in value.items()}
-        if isinstance(value, np.ndarray | np.generic):
-            return plain(value.tolist())
-        if isinstance(value, list | tuple):
-            return [plain(item) for item in value]
-        return None if isinstance(value, float) and not math.isfinite(value) else value
-
-    return json.dumps(plain(facts))
