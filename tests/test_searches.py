@@ -13,8 +13,8 @@ from samples import assert_same, bank
 from strategies import NAMES, finely_divided, searches
 
 import fastslides as fs
-from fastslides._run import duration
 from fastslides._merge import joining
+from fastslides._run import duration
 from fastslides.significance import record_of
 
 quiet = pytest.mark.filterwarnings("ignore::fastslides.FastslidesWarning")

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from typing import TypeVar, cast
 
-from ._records.schema import Record
 from ._merge.joining import join_records
+from ._records.schema import Record
 from .errors import InputError
 from .results import Background
 from .significance import Significance, record_of, result_from

@@ -12,12 +12,11 @@ from typing import Any, Literal, cast, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._run.request import Analysis
-from ._engine.count.contributors import find_contributors
-from ._run.description import hashes_of, identify, settings_of
+from ._bunches.detect import Bunches
+from ._bunches.survey import bunches_in_files, bunches_in_memory, checked_bunch
 from ._drift.by_shift import measure_drift
-from ._run.duration import long_run_notice
-from ._util.executors import Call, Executor, check_executor, run_on, threads_for_a_call
+from ._engine.count.contributors import find_contributors
+from ._engine.count.listing import coincidences_of, counts_by_slide
 from ._engine.prepare.idle_time import TimeSample, check_times
 from ._engine.prepare.inputs import (
     check_rounding,
@@ -31,20 +30,21 @@ from ._engine.prepare.inputs import (
     why_never_together,
     why_no_room,
 )
-from ._engine.count.listing import coincidences_of, counts_by_slide
-from ._bunches.survey import bunches_in_files, bunches_in_memory, checked_bunch
 from ._engine.prepare.prepared import Prepared, equal_columns, prepare
 from ._engine.prepare.sorted_triggers import Extent
-from ._significance.zero_lag import padded, padding_ticks, ticks_to_exclude, zero_lag_of
 from ._model.ranking import NO_RANK
 from ._model.slide_table import NetworkTiming, SlideTable, make_slide_table, zero_lag_table
-from ._significance.candidates import without_removed
-from ._records.schema import BackgroundRecord, Record, SignificanceRecord
 from ._records.run import Run
-from ._bunches.detect import Bunches
+from ._records.schema import BackgroundRecord, Record, SignificanceRecord
+from ._run.description import hashes_of, identify, settings_of
+from ._run.duration import long_run_notice
+from ._run.request import Analysis
+from ._significance.candidates import without_removed
 from ._significance.grid import checked_grid
+from ._significance.zero_lag import padded, padding_ticks, ticks_to_exclude, zero_lag_of
 from ._util import memory
 from ._util.checks import checked_count, checked_number
+from ._util.executors import Call, Executor, check_executor, run_on, threads_for_a_call
 from ._util.parallel import limited_to, observing, resolve_threads
 from ._util.ticks import array_to_seconds, duration_to_ticks
 from ._util.types import Ints, Table

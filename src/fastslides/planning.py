@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._theory.prediction import Rates, predicted_moments
 from ._model.slide_table import NetworkTiming, make_slide_table
 from ._theory.moments import Moments, check_above_floor
+from ._theory.prediction import Rates, predicted_moments
 from ._util.checks import checked_count, checked_positive
 from .errors import InputError, check_kind, collecting_warnings
 from .network import Network, live_trigger_counts, network_timing

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ._records.hdf5 import save_record
 from ._records.findings import bunch_findings, ring_findings
+from ._records.hdf5 import save_record
 from ._records.schema import BackgroundRecord, weight_of_one_more
 from ._statistics.intervals import TRUSTED_EFFECTIVE_COUNT, count_interval, count_limit
 from ._util.ticks import to_seconds

@@ -17,9 +17,9 @@ from numpy.typing import ArrayLike
 from ._engine._partners import MOST_WINDOWS
 from ._scan.batches import for_each
 from ._scan.channel_scan import TRIAL, Scanner, Verdict
-from ._util.executors import Executor, check_executor
 from ._util import parallel
 from ._util.checks import checked_number
+from ._util.executors import Executor, check_executor
 from ._util.progress import progress_bar
 from ._util.ticks import duration_to_ticks, exact_seconds, to_seconds
 from ._util.types import Ints

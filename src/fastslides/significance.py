@@ -13,14 +13,14 @@ from typing import Any, Protocol, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._records.describe import describe
+from ._records.findings import bunch_findings, ring_findings
+from ._records.hdf5 import save_record
+from ._records.schema import BackgroundRecord, SignificanceRecord
+from ._records.tables import contributors_of, event_listing
 from ._significance.candidates import joined_candidates, shown_columns
 from ._significance.curve import Curve
-from ._records.describe import describe
-from ._records.hdf5 import save_record
-from ._records.findings import bunch_findings, ring_findings
-from ._records.schema import BackgroundRecord, SignificanceRecord
 from ._significance.finish import closed, clustered
-from ._records.tables import contributors_of, event_listing
 from ._statistics.intervals import count_interval, count_limit, effective_counts
 from ._util.checks import checked_number
 from ._util.rows import join_rows, pick_rows

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._theory.prediction import Multipliers, Rates, predicted_moments
 from ._theory.moments import Moments, check_above_floor
+from ._theory.prediction import Multipliers, Rates, predicted_moments
 from ._util.checks import checked_positive, plain_numbers
 from ._util.types import Floats
 from .errors import InputError

@@ -11,13 +11,16 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from .._engine.count.totals import totals
+from .._engine.prepare.inputs import Source
+from .._engine.prepare.prepared import Prepared
 from .._model.ranking import Ranking
 from .._model.slide_table import NetworkTiming, SlideTable
 from .._records.noise import Noise, Partners, bunch_counter
 from .._records.run import Settings
-from .detect import Bunches, Survey, find_bunches
-from .variance import ENOUGH_EVENTS, BunchCounter
+from .._significance.cluster import feed_events
 from .._significance.competition import room_factor
+from .._significance.thinned_slides import ThinnedSlides
 from .._statistics.totals import Totals
 from .._util import parallel
 from .._util.columns import group_keys
@@ -27,11 +30,8 @@ from .._util.types import Bools, Column, Floats, Ints, Table
 from ..errors import InputError, TooLargeError, collecting_warnings, warn
 from ..sources import GroupTest
 from ..triggers import Triggers
-from .._significance.cluster import feed_events
-from .._engine.prepare.inputs import Source
-from .._engine.prepare.prepared import Prepared
-from .._significance.thinned_slides import ThinnedSlides
-from .._engine.count.totals import totals
+from .detect import Bunches, Survey, find_bunches
+from .variance import ENOUGH_EVENTS, BunchCounter
 
 MOST_SURVEYED = 30_000_000  # triggers in one detector's files; of more, only some groups are read
 

@@ -17,10 +17,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._statistics.events import reaching, trigger_columns
 from .._util import parallel
 from .._util.compiled import core
 from .._util.types import Floats, Ints, Rows, Table
-from .._statistics.events import reaching, trigger_columns
 
 _NEAR, _FAR = 2, 7  # bins; the kernel has the same
 _BLOCK = 2  # bunch lengths

@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._bunches.survey import BunchedTotals
+from .._engine.count.totals import totals
+from .._engine.prepare.prepared import Prepared
 from .._model.slide_table import widest_strides
+from .._significance.thinned_slides import ThinnedSlides
 from .._util import parallel
 from .._util.types import Floats, Ints
 from ..errors import InputError
-from .._bunches.survey import BunchedTotals
-from .._engine.prepare.prepared import Prepared
-from .._significance.thinned_slides import ThinnedSlides
-from .._engine.count.totals import totals
 
 _SHORT_SHARE = 1 / 8  # of the largest shift
 

@@ -10,19 +10,19 @@ from typing import TypeVar, cast
 
 import numpy as np
 
-from .._statistics.events import bunch_excess, loudest_first
+from .._records.findings import estimated_bunches
+from .._records.noise import Noise, joined_noise, shares_of_groups
+from .._records.run import Run
+from .._records.schema import BackgroundRecord, Record, RingTimes, Rung, SignificanceRecord, ZeroLag
+from .._significance.candidates import joined_candidates
+from .._significance.finish import clustered, trimmed, with_bunches, without_unused_triggers
 from .._significance.grid import grid_ranks
+from .._statistics.events import bunch_excess, loudest_first
 from .._statistics.totals import Totals
 from .._util.rows import join_rows, pick_rows
 from .._util.types import Floats, Ints, Rows, Table
 from ..errors import InputError, collecting_warnings, warn
-from .._significance.candidates import joined_candidates
-from .._records.findings import estimated_bunches
-from .._records.schema import BackgroundRecord, Record, RingTimes, Rung, SignificanceRecord, ZeroLag
-from .._significance.finish import clustered, trimmed, with_bunches, without_unused_triggers
 from .matching import check_alike, joined_run, missing_shards, warn_of_cut_edges
-from .._records.noise import Noise, joined_noise, shares_of_groups
-from .._records.run import Run
 
 Value = TypeVar("Value")
 

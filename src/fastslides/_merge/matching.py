@@ -8,11 +8,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._records.describe import UNKNOWN
+from .._records.run import Coverage, Identity, InputHashes, Run, Settings, Shard
+from .._records.schema import Record, RingTimes
 from .._util.ticks import to_seconds
 from ..errors import InputError, warn
-from .._records.describe import UNKNOWN
-from .._records.schema import Record, RingTimes
-from .._records.run import Coverage, Identity, InputHashes, Run, Settings, Shard
 
 _MAY_DIFFER = ("exclude", "padding", "preparation", "functions")
 

@@ -8,13 +8,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from .._model.slide_table import slide_numbers
+from .._significance.curve import Curve
 from .._statistics.events import mean_seconds, reaching, trigger_columns
 from .._util.rows import join_rows, pick_rows
 from .._util.ticks import array_to_seconds
 from .._util.types import Ints, Rows, Table
 from ..errors import InputError
 from ..triggers import Triggers, places_in_files
-from .._significance.curve import Curve
 from .schema import SignificanceRecord
 
 #: Marks the columns of a table of triggers that have one value in a whole event.

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from .._significance.finish import with_variances
 from .._statistics.totals import Totals
 from .._util.types import Floats, Ints, Table
-from .schema import BackgroundRecord, Record, RingTimes, Rung, SignificanceRecord, ZeroLag
-from .._significance.finish import with_variances
 from .run import Coverage, InputHashes, Run, Settings, Shard
+from .schema import BackgroundRecord, Record, RingTimes, Rung, SignificanceRecord, ZeroLag
 
 _ROWS_PER_INPUT = 1 << 40  # a trigger was known by its row plus this times its network
 

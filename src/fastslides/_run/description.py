@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._engine.prepare.prepared import Prepared
 from .._model.slide_table import SlideTable
 from .._records.describe import describe, digest_of_functions
 from .._records.run import Coverage, Identity, InputHashes, Settings
@@ -19,7 +20,6 @@ from ..ranks import Rank
 from ..slides import Slides
 from ..sources import TriggerSource, preparation_of
 from ..triggers import Triggers
-from .._engine.prepare.prepared import Prepared
 
 
 def settings_of(

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from .._records.run import Settings
 from .._engine.count.methods import Method, choose_method
-from .._engine.prepare.prepared import Prepared
 from .._engine.count.tasks import expected_pairs
-from .._significance.thinned_slides import ladder
 from .._engine.count.totals import totals
+from .._engine.prepare.prepared import Prepared
+from .._records.run import Settings
+from .._significance.thinned_slides import ladder
 
 LONG_RUN = 60.0  # seconds
 # Nanoseconds on one core

@@ -10,8 +10,12 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._records.schema import Record, SignificanceRecord
+from .._engine.prepare.idle_time import TimeSample
+from .._engine.prepare.inputs import Source, check_rounding, count_outside
+from .._engine.prepare.prepared import Prepared, equal_columns, prepare
 from .._records.run import Identity, Run, Shard
+from .._records.schema import Record, SignificanceRecord
+from .._significance.zero_lag import zero_lag_of
 from .._util.columns import column_of, group_keys
 from .._util.parallel import limited_to, resolve_threads
 from .._util.types import Bools, Column, Ints
@@ -19,13 +23,9 @@ from ..errors import collecting_warnings, warn
 from ..events import event_table
 from ..sources import GroupTest
 from ..triggers import Triggers
-from .request import ALL_TIME, Analysis
 from .description import hashes_of
 from .duration import long_run_notice
-from .._engine.prepare.idle_time import TimeSample
-from .._engine.prepare.inputs import Source, check_rounding, count_outside
-from .._engine.prepare.prepared import Prepared, equal_columns, prepare
-from .._significance.zero_lag import zero_lag_of
+from .request import ALL_TIME, Analysis
 
 Result = TypeVar("Result")
 

@@ -8,31 +8,31 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._bunches.detect import Bunches
+from .._bunches.survey import BunchedTotals, noise_of
+from .._engine.count.tasks import expected_pairs
+from .._engine.count.totals import totals
+from .._engine.prepare.prepared import Prepared, equal_columns
 from .._model.ranking import Ranking
 from .._model.slide_table import NetworkTiming, SlideTable
-from .._significance.candidates import joined_candidates, shown_columns
-from .._records.schema import BackgroundRecord, Record, RingTimes, SignificanceRecord, ZeroLag
-from .._significance.finish import from_rank, needed_ranks, used_rows, with_bunches, with_variances
-from .._records.tables import trigger_table
 from .._records.noise import Noise
 from .._records.run import Run, Settings
-from .._bunches.detect import Bunches
+from .._records.schema import BackgroundRecord, Record, RingTimes, SignificanceRecord, ZeroLag
+from .._records.tables import trigger_table
+from .._significance.candidates import joined_candidates, shown_columns
+from .._significance.finish import from_rank, needed_ranks, used_rows, with_bunches, with_variances
 from .._significance.grid import grid_ranks
+from .._significance.loudest import EventFinder, Guess
+from .._significance.search import descend, grid_totals, rungs_from
+from .._significance.thinned_slides import ThinnedSlides, ladder
 from .._significance.thinning import FEWEST_SLIDES
+from .._significance.zero_lag import rows_of, zero_lag_of
 from .._util import parallel
 from .._util.ticks import TICK_LIMIT
 from .._util.types import Table
 from ..cuts import Cut
 from ..events import candidate_table, event_table
 from ..segments import Segments
-from .._significance.loudest import EventFinder, Guess
-from .._bunches.survey import BunchedTotals, noise_of
-from .._engine.prepare.prepared import Prepared, equal_columns
-from .._significance.search import descend, grid_totals, rungs_from
-from .._engine.count.tasks import expected_pairs
-from .._significance.thinned_slides import ThinnedSlides, ladder
-from .._engine.count.totals import totals
-from .._significance.zero_lag import rows_of, zero_lag_of
 
 ALL_TIME = (-TICK_LIMIT, TICK_LIMIT)
 

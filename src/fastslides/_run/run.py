@@ -13,19 +13,19 @@ from collections.abc import Generator, Mapping, Sequence
 
 import numpy as np
 
-from .._records.schema import Record
+from .._engine.prepare.idle_time import TimeSample, check_times
+from .._engine.prepare.inputs import Source, warn_if_mostly_outside
+from .._engine.prepare.prepared import equal_columns
 from .._merge.joining import join_records
+from .._records.schema import Record
 from .._util import parallel
+from .._util.executors import Call, Executor, check_executor, run_on, threads_for_a_call, workers_of
 from .._util.types import Ints
 from ..errors import InputError, collecting_warnings, warn
 from ..triggers import Triggers
-from .request import Analysis
 from .description import identify, ring_digests
-from .._util.executors import Call, Executor, check_executor, run_on, threads_for_a_call, workers_of
-from .._engine.prepare.idle_time import TimeSample, check_times
-from .._engine.prepare.inputs import Source, warn_if_mostly_outside
 from .pieces import AnswerPiece, Finished, Piece, Result, Work, run_piece, select, split, zero_lag_ticks
-from .._engine.prepare.prepared import equal_columns
+from .request import Analysis
 
 TRIGGERS_PER_PIECE = 8_000_000  # about 1 GB at the peak
 _PIECES_PER_WORKER = 2

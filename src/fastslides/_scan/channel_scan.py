@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._engine import _partners
+from .._engine.prepare.inputs import check_rounding
 from .._model.slide_table import NetworkTiming
 from .._statistics.chance_counts import Bunching, bunching_of, chance_of
 from .._util import parallel
@@ -16,8 +18,6 @@ from ..errors import InputError, MissingExtraError, collecting_warnings
 from ..segments import Segments, total_length
 from ..slides import Slides
 from ..triggers import Triggers
-from .._engine import _partners
-from .._engine.prepare.inputs import check_rounding
 from .partner_counts import Levels, ShiftPlan
 
 #: One window and threshold of one channel.

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._records.run import Settings
 from .._statistics.events import survivors
 from .._util.rows import join_rows, pick_rows
 from .._util.types import Table
-from .._records.run import Settings
 
 
 def joined_candidates(tables: Sequence[Table]) -> Table:

@@ -12,13 +12,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._engine.count.listing import TooManyError, coincidences_of
+from .._engine.count.streaming import Events, stream
+from .._engine.prepare.prepared import Prepared
 from .._statistics.events import survivors
 from .._util import parallel
 from .._util.types import Bools, Floats, Ints, Table
 from ..events import Coincidences, event_table
-from .._engine.count.listing import TooManyError, coincidences_of
-from .._engine.prepare.prepared import Prepared
-from .._engine.count.streaming import Events, stream
 from .thinned_slides import ThinnedSlides, rough_livetime
 
 EVENTS_AT_ONCE = 1 << 18

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .competition import CROWDED_FROM, competing_variances
+from .._records.schema import Rung, SignificanceRecord, weight_of_one_more
 from .._statistics.totals import Totals
 from .._statistics.weighting import difference_in_errors, ring_weights
 from .._util.ticks import to_seconds
 from .._util.types import Bools, Floats, Ints, Table
-from .._records.schema import Rung, SignificanceRecord, weight_of_one_more
+from .competition import CROWDED_FROM, competing_variances
 
 #: Rings differ if the two weightings do by this many errors at any of the ranks that are tried, about a dozen.
 _CLEAR_DIFFERENCE = 3.5

@@ -9,16 +9,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._records.noise import bunch_counter
+from .._records.run import Settings
+from .._records.schema import Rung, SignificanceRecord, ZeroLag
 from .._statistics.events import cut_to_loudest, reaching, survivors, trigger_columns
 from .._statistics.sharing import running_variance
-from .thinning import most_events, too_loud_from
 from .._statistics.weighting import ring_weights
 from .._util.rows import pick_rows
 from .._util.types import Ints, Table
 from .candidates import clustered_candidates
-from .._records.schema import Rung, SignificanceRecord, ZeroLag
-from .._records.noise import bunch_counter
-from .._records.run import Settings
+from .thinning import most_events, too_loud_from
 
 _ROOM_FOR_OTHER_GROUPS = 1.1
 

@@ -14,12 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._engine.prepare.prepared import Prepared
 from .._statistics.events import cut_to_loudest, loudest_first, reaching
 from .._util import memory, parallel
 from .._util.rows import join_rows, pick_rows
 from .._util.types import Bools, Table
 from .cluster import feed_events
-from .._engine.prepare.prepared import Prepared
 from .thinned_slides import ThinnedSlides, ladder
 
 PILOT_EVENTS = 1 << 17

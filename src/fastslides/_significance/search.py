@@ -8,20 +8,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._records.schema import Rung
+from .._bunches.survey import BunchedTotals
+from .._engine.count.totals import totals
 from .._records.run import Settings
+from .._records.schema import Rung
 from .._statistics.events import trigger_columns
-from .thinning import RATIO, most_events, too_loud_from
 from .._statistics.totals import Totals
 from .._util import parallel
 from .._util.rows import pick_rows
 from .._util.types import Bools, Table
 from .cluster import feed_events
 from .loudest import SURE_COUNT, EventFinder, Guess, Kept
-from .._bunches.survey import BunchedTotals
 from .slide_tally import SlideBySlideTally
 from .thinned_slides import ThinnedSlides
-from .._engine.count.totals import totals
+from .thinning import RATIO, most_events, too_loud_from
 
 
 def descend(finder: EventFinder, ladder: Sequence[ThinnedSlides], settings: Settings) -> dict[int, Kept]:

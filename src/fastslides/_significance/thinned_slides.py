@@ -9,8 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._model.slide_table import SlideTable
-from .thinning import RATIO
 from .._util.types import Ints
+from .thinning import RATIO
 
 
 @dataclasses.dataclass(frozen=True)

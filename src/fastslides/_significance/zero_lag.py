@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._engine.count.listing import coincidences_of
+from .._engine.prepare.prepared import Prepared
 from .._model.slide_table import NetworkTiming
 from .._util.ticks import array_to_ticks, duration_to_ticks, seconds_array
 from .._util.types import Bools, Ints
@@ -12,8 +14,6 @@ from ..errors import InputError
 from ..events import Coincidences, event_table
 from ..segments import Segments
 from .cluster import surviving_coincidences
-from .._engine.count.listing import coincidences_of
-from .._engine.prepare.prepared import Prepared
 
 DEFAULT_PADDING = 0.1
 

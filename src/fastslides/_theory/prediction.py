@@ -10,12 +10,12 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .moments import Moments, binned_exactly, by_shared_triggers
-from .pass_chances import condensed
 from .._util.checks import plain_numbers
 from .._util.types import Floats
 from ..errors import InputError
 from ..windows import LightTravel, Window, window_seconds
+from .moments import Moments, binned_exactly, by_shared_triggers
+from .pass_chances import condensed
 
 Rates: TypeAlias = "Sequence[float] | Floats | Mapping[str, float]"
 Multipliers: TypeAlias = "Sequence[int] | Mapping[str, int] | None"

@@ -8,8 +8,8 @@ import itertools
 from collections.abc import Callable, Generator, Sequence
 from typing import Any, Generic, Protocol, TypeVar
 
-from . import parallel
 from ..errors import InputError, warn
+from . import parallel
 
 Result = TypeVar("Result")
 

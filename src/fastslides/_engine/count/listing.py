@@ -13,9 +13,9 @@ from ..._util import memory, parallel
 from ..._util.compiled import core
 from ..._util.types import Ints, Rows
 from ...events import Coincidences
+from ..prepare.prepared import Prepared
 from .counting import Tallies, count_cells
 from .methods import calls_back, counts_pairs
-from ..prepare.prepared import Prepared
 from .streaming import Events, stream
 from .sweeps import plan_visits
 from .tasks import Visits, refusing_crowds

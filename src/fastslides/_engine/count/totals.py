@@ -16,10 +16,10 @@ from ..._util import parallel
 from ..._util.compiled import core
 from ..._util.types import Ints
 from ...errors import TooLargeError
+from ..prepare.prepared import Prepared
 from .counting import Tallies, count_cells
 from .listing import TooManyError, list_coincidences
 from .methods import Method, choose_method
-from ..prepare.prepared import Prepared
 from .streaming import Receiver, stream
 from .sweeps import sweeps_by_trigger
 from .tasks import divide_sweeps, refusing_crowds
