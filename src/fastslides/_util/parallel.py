@@ -16,6 +16,7 @@ from . import cgroups
 
 Worker = TypeVar("Worker")
 Task = TypeVar("Task")
+Result = TypeVar("Result")
 Poll = Callable[[], None]
 
 #: Work shorter than this many nanoseconds is not worth starting a thread for.
@@ -23,6 +24,8 @@ WORTH_A_THREAD = 6e5
 
 _observer: contextvars.ContextVar[Callable[[float], None] | None] = contextvars.ContextVar("observer", default=None)
 _limit: contextvars.ContextVar[int | None] = contextvars.ContextVar("limit", default=None)
+#: For each of the runs that this thread works for, the errors that any of its threads have raised.
+_failures: contextvars.ContextVar[tuple[list[BaseException], ...]] = contextvars.ContextVar("failures", default=())
 
 
 def resolve_threads(threads: int | None) -> int:
@@ -54,7 +57,9 @@ def limited_to(threads: int | None) -> Iterator[None]:
 
 
 def poll() -> None:
-    """For a kernel on the calling thread: running any Python lets a pending Ctrl-C through."""
+    """For long work to call now and then. It lets a pending Ctrl-C through, and stops if another thread has failed."""
+    if any(_failures.get()):
+        raise _StoppedError
 
 
 @contextlib.contextmanager
@@ -72,6 +77,11 @@ def report(share: float) -> None:
         observer(share)
 
 
+def quietly() -> contextlib.AbstractContextManager[None]:
+    """Report no progress for the passes inside, which are too short to count."""
+    return observing(None)
+
+
 def as_share(start: float, stop: float) -> contextlib.AbstractContextManager[None]:
     """Report the passes inside as the part from `start` to `stop` of a larger one."""
     outer = _observer.get()
@@ -80,6 +90,17 @@ def as_share(start: float, stop: float) -> contextlib.AbstractContextManager[Non
 
 class _StoppedError(Exception):
     """Another thread has failed."""
+
+
+def map(function: Callable[[Task], Result], tasks: Sequence[Task], threads: int) -> list[Result]:
+    """The result of each task, in order, from at most `threads` threads. Long tasks should call `poll`."""
+    results: dict[int, Result] = {}
+
+    def work(_: None, place: int) -> None:
+        results[place] = function(tasks[place])
+
+    run(range(len(tasks)), lambda _: None, work, threads)
+    return [results[place] for place in range(len(tasks))]
 
 
 def run(
@@ -97,12 +118,8 @@ def run(
     failures: list[BaseException] = []
     finished: list[None] = []
 
-    def stop_if_failed() -> None:
-        if failures:
-            raise _StoppedError
-
     def check_and_report() -> None:
-        stop_if_failed()
+        poll()
         report(len(finished) / max(len(tasks), 1))
 
     def drain(check: Poll) -> None:
@@ -121,9 +138,10 @@ def run(
             failures.append(failure)
 
     helpers: list[threading.Thread] = []
+    token = _failures.set((*_failures.get(), failures))
     try:
         for _ in range(min(threads, len(tasks)) - 1):
-            helper = threading.Thread(target=contextvars.copy_context().run, args=(drain, stop_if_failed))
+            helper = threading.Thread(target=contextvars.copy_context().run, args=(drain, poll))
             helper.start()
             helpers.append(helper)
         drain(check_and_report)
@@ -133,6 +151,8 @@ def run(
         failures.append(failure)
         for helper in helpers:
             helper.join()
+    finally:
+        _failures.reset(token)
     if failures:
         raise failures[0]
     return workers

@@ -15,16 +15,12 @@ _PICK_COST = 5  # nanoseconds a value
 def pick_rows(table: Table, rows: Rows | Bools | slice, threads: int = 1) -> Table:
     if isinstance(rows, slice):
         return {name: column[rows] for name, column in table.items()}
-    places, picked = np.flatnonzero(rows) if rows.dtype == bool else rows, dict(table)
-
-    def pick(poll: parallel.Poll, name: str) -> None:
-        picked[name] = table[name].take(places)
-
-    with parallel.observing(None):
-        parallel.run(
-            list(table), lambda poll: poll, pick, threads if len(places) * _PICK_COST > parallel.WORTH_A_THREAD else 1
-        )
-    return picked
+    places = np.flatnonzero(rows) if rows.dtype == bool else rows
+    if threads == 1 or len(places) * _PICK_COST <= parallel.WORTH_A_THREAD:
+        return {name: column.take(places) for name, column in table.items()}
+    with parallel.quietly():
+        columns = parallel.map(lambda column: column.take(places), list(table.values()), threads)
+    return dict(zip(table, columns, strict=True))
 
 
 def join_rows(tables: Sequence[Table]) -> Table:
