@@ -17,15 +17,15 @@ MODULES = ("fastslides", "fastslides.theory", "fastslides.simulate", "fastslides
 #: Users get these from other calls, so their constructors are private.
 RESULTS = {
     *("Background", "Batch", "Coincidences", "Drift", "Estimate", "Hierarchy", "Louder", "PerSlide"),
-    *("Significance", "TriggerBatch", "TriggerSource"),
+    *("Scan", "Significance", "Statmap", "TriggerBatch", "TriggerSource"),
 }
 PROTOCOL = {"__and__", "__or__", "__sub__", "__len__", "__iter__", "__getitem__", "__contains__"}
 
 
 def parameters(function):
     return [
-        [name, own.kind.name, None if own.default is own.empty else repr(own.default)]
-        for name, own in inspect.signature(function).parameters.items()
+        [name, parameter.kind.name, None if parameter.default is parameter.empty else repr(parameter.default)]
+        for name, parameter in inspect.signature(function).parameters.items()
     ]
 
 
@@ -54,7 +54,7 @@ def names():
             constructed = is_class and name not in RESULTS and not issubclass(value, BaseException)
             found[dotted] = parameters(value) if constructed or inspect.isfunction(value) else None
             if is_class:
-                found |= {f"{dotted}.{member}": own for member, own in members(value).items()}
+                found |= {f"{dotted}.{member}": signature for member, signature in members(value).items()}
             home = getattr(value, "__module__", "")
             if home.count(".") == 1 and "._" not in home:
                 found.setdefault(f"{home}.{name}", None)
@@ -71,8 +71,8 @@ def options():
     commands = next(action for action in parser._actions if isinstance(action, argparse._SubParsersAction))
     return {
         f"{command} {option}".strip(): [action.nargs, repr(action.default), action.required, type(action).__name__]
-        for command, own in {"": parser, **commands.choices}.items()
-        for action in own._actions
+        for command, subparser in {"": parser, **commands.choices}.items()
+        for action in subparser._actions
         if action is not commands
         for option in action.option_strings or [action.dest]
     }
@@ -81,6 +81,7 @@ def options():
 if __name__ == "__main__":
     parts = {"names": names(), "options": options()}
     lines = {
-        part: ",\n".join(f"{json.dumps(k)}: {json.dumps(v)}" for k, v in own.items()) for part, own in parts.items()
+        part: ",\n".join(f"{json.dumps(k)}: {json.dumps(v)}" for k, v in entries.items())
+        for part, entries in parts.items()
     }
     print("{" + ",\n".join(f'"{part}": {{\n{text}\n}}' for part, text in lines.items()) + "}")

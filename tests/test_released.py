@@ -14,11 +14,11 @@ RELEASES = {path.stem: json.loads(path.read_text()) for path in sorted(Path(__fi
 
 def still_accepts(old, new):
     """Whether every call that fitted the `old` parameters means the same with the `new` ones."""
-    by_position = [own for own in old if own[1] != "KEYWORD_ONLY"]
-    added = [own for own in new if own not in old]
+    by_position = [parameter for parameter in old if parameter[1] != "KEYWORD_ONLY"]
+    added = [parameter for parameter in new if parameter not in old]
     return (
         new[: len(by_position)] == by_position
-        and all(own in new for own in old)
+        and all(parameter in new for parameter in old)
         and all(default is not None for _, _, default in added)
     )
 
@@ -37,8 +37,9 @@ def test_every_name_argument_and_default_is_still_there(release):
 def test_every_option_is_still_there(release):
     old, now = RELEASES[release]["options"], surface.options()
     assert {option: now.get(option) for option in old} == old
+    required = [name for name, (_, _, is_required, _) in now.items() if is_required]
     commands = {option.split()[0] for option in old}
-    assert [name for name, own in now.items() if name not in old and name.split()[0] in commands and own[2]] == []
+    assert [name for name in required if name not in old and name.split()[0] in commands] == []
 
 
 def test_attributes_that_only_instances_have():
