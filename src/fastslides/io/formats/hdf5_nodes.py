@@ -84,6 +84,8 @@ class _Dataset:
 
     def _inflated(self, start: int, stop: int, threads: int) -> Column:
         """HDF5 unpacks on one thread, and that is most of the time that PyCBC's files take to read."""
+        from h5py._objects import phil
+
         (chunk,), width, is_shuffled = self.chunks, self.dtype.itemsize, self._node.shuffle
         values = np.empty(stop - start, self.dtype)
         target, step = (
@@ -92,7 +94,8 @@ class _Dataset:
         )
 
         def unpack(_: object, first: int) -> None:
-            packed = [self._node.id.read_direct_chunk((own,)) for own in range(first, min(first + step, stop), chunk)]
+            with phil:  # HDF5 is not thread-safe, and before h5py 3.16 this call does not take h5py's lock
+                packed = [self._node.id.read_direct_chunk((at,)) for at in range(first, min(first + step, stop), chunk)]
             if any(skipped for skipped, _ in packed):
                 raise ValueError
             data = np.frombuffer(b"".join([zlib.decompress(own, bufsize=chunk * width) for _, own in packed]), np.uint8)
