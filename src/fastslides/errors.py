@@ -7,7 +7,7 @@ import contextvars
 import importlib
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from types import ModuleType
 
 
@@ -23,6 +23,14 @@ class MissingExtraError(InputError, ImportError):
     """An optional dependency is not installed."""
 
 
+class NothingForError(InputError):
+    """A file is all about other detectors, channels or flags."""
+
+
+class NoSuchFlagError(NothingForError):
+    """A file has flags, but none of the name and the detector that were asked for."""
+
+
 class FastslidesWarning(UserWarning):
     """The input is doubtful, or a result needs care."""
 
@@ -30,6 +38,23 @@ class FastslidesWarning(UserWarning):
 #: How text that names our arguments is put to the user. The command line names its options instead.
 wording: contextvars.ContextVar[Callable[[str], str]] = contextvars.ContextVar("wording", default=str)
 _listener: contextvars.ContextVar[Callable[[str], None] | None] = contextvars.ContextVar("listener", default=None)
+
+
+def listed(names: Sequence[str], most: int = 40) -> str:
+    """Names for a message: not too many, not too long, and unable to steer a terminal."""
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    short = [name if len(name) <= 100 else f"{name[:30]}...{name[-67:]}" for name in names[:most]]
+    return ", ".join(name if name.isprintable() else repr(name) for name in short) + rest
+
+
+def counted(count: int, noun: str) -> str:
+    """As in "1 row" and "2 rows"."""
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
+def worded(*, python: str, command: str) -> str:
+    """Part of a message that differs between the library and the command line by more than an argument's name."""
+    return python if wording.get() is str else command
 
 
 @contextlib.contextmanager

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._util.types import Bools, Ints
-from ..errors import InputError, warn
+from ..errors import InputError, NothingForError, warn
 from . import spellings
 from .column_finder import ColumnFinder, Place
 from .labels import FileName, Label, is_site, key, may_be_renamed, shortest_names, site_of
@@ -224,7 +224,3 @@ class DetectorFilter:
                 f"{origin} holds the channels {listed(names)}, which were taken together:"
                 " to take one, set `detector` to it"
             )
-
-
-class NothingForError(InputError):
-    """A file is all about other detectors, channels or flags."""

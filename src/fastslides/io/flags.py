@@ -7,9 +7,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..errors import InputError, warn
+from ..errors import InputError, NoSuchFlagError, warn
 from ..segments import Segments
-from .detector_rows import NothingForError
 from .labels import detectors_named, is_site, key, site_of
 from .raw_table import RawTable, listed
 from .segment_table import segments_in
@@ -76,7 +75,7 @@ def flags_for(origin: str, flags: Sequence[Flag], name: str | None, detector: st
             fitting = own
     if not fitting:
         asked = " ".join(filter(None, [name and f"named {name!r}", detector and f"for {detector}"]))
-        raise NothingForError(f"{origin} has no flag {asked}: set `flag` to one of {_names(flags)}")
+        raise NoSuchFlagError(f"{origin} has no flag {asked}: set `flag` to one of {_names(flags)}")
     return fitting
 
 

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._util.ticks import NANOSECOND
-from ..errors import InputError, warn
+from ..errors import InputError, NothingForError, warn
 from ..segments import Segments, as_segments, came_from_dates, marked_as_dates
-from .detector_rows import DetectorFilter, NothingForError, labels_of
+from .detector_rows import DetectorFilter, labels_of
 from .flags import Flag, choose_flags, flags_for
 from .formats import opened
 from .formats.memory import table_of_pairs
