@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from scipy.stats import nbinom
 
 import fastslides as fs
-from fastslides._engine import _partners
-from fastslides._statistics.chance_counts import bunching_of, log10_tail
+from fastslides._scan import _partners
+from fastslides._scan.chance import bunching_of, log10_tail
 from fastslides.errors import collecting_warnings
 
 CALIBRATION = runpy.run_path(str(Path(__file__).parent.parent / "validation" / "scan_calibration.py"))

@@ -15,7 +15,7 @@ import pandas as pd
 import pytest
 
 import fastslides as fs
-from fastslides._output.scan_summary import power_of_ten
+from fastslides._scan.summary import power_of_ten
 from fastslides._util.parallel import observing
 from fastslides.cli import main
 from fastslides.io import channel_rows

@@ -15,7 +15,7 @@ import numpy as np
 from . import plot
 from ._output import digests, forecasts, page, summary
 from ._output.closed_box import blind_contributors
-from ._scan_report import write_scan_report
+from ._scan.report import write_scan_report
 from ._util.atomic import check_writable
 from ._util.ticks import YEAR
 from ._util.types import Table

@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._engine._partners import MOST_WINDOWS
+from ._scan._partners import MOST_WINDOWS
 from ._scan.batches import for_each
-from ._scan.channel_scan import TRIAL, Scanner, Verdict
+from ._scan.judging import TRIAL, Scanner, Verdict
 from ._util import parallel
 from ._util.checks import checked_number
 from ._util.executors import Executor, check_executor

@@ -16,8 +16,9 @@ import textwrap
 from decimal import Decimal
 from typing import Any
 
-from .._output import scan_summary, summary
+from .._output import summary
 from .._output.tables import aligned, write_table
+from .._scan import summary as scan_summary
 from .._util import parallel
 from .._util.atomic import replacing
 from ..errors import InputError, warn

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import collections
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._output.summary import Lines, duration
 from .._util.types import Table
 from ..errors import wording
-from ..scan_result import Scan
-from .summary import Lines, duration
+
+if TYPE_CHECKING:
+    from ..scan_result import Scan
 
 SIGNIFICANT = 0.05
 LEGEND = (

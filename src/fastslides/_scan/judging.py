@@ -7,10 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine import _partners
 from .._engine.prepare.inputs import check_rounding
 from .._model.slide_table import NetworkTiming
-from .._statistics.chance_counts import Bunching, bunching_of, chance_of
 from .._util import parallel
 from .._util.columns import numbers_of
 from .._util.types import Column, Floats, Ints
@@ -18,7 +16,9 @@ from ..errors import InputError, MissingExtraError, collecting_warnings
 from ..segments import Segments, total_length
 from ..slides import Slides
 from ..triggers import Triggers
-from .partner_counts import Levels, ShiftPlan
+from . import _partners
+from .chance import Bunching, bunching_of, chance_of
+from .shift_plan import Levels, ShiftPlan
 
 #: One window and threshold of one channel.
 TRIAL = np.dtype(

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..scan_result import Scan
-from .scan_summary import SIGNIFICANT
+from .summary import SIGNIFICANT
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from ..scan_result import Scan
 
 _BARS = 15
 _NUMBERED = 10

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from .._engine import _partners
 from .._model.slide_table import NetworkTiming, make_slide_table
 from .._util import memory
 from .._util.parallel import Poll
@@ -14,6 +13,7 @@ from .._util.types import Floats, Ints
 from ..errors import InputError
 from ..segments import extent_of
 from ..slides import Slides
+from . import _partners
 
 Levels = NDArray[np.int32]
 

@@ -9,14 +9,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from . import plot
-from ._output import page, scan_plots, scan_summary
-from .errors import InputError, collecting_warnings
-from .network import Network
-from .scan_result import Scan
+from .. import plot
+from .._output import page
+from ..errors import InputError, collecting_warnings
+from ..network import Network
+from . import plots, summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from ..scan_result import Scan
 
 _CHANNELS_LISTED = 100
 _HISTOGRAMS = 6
@@ -25,7 +27,7 @@ _HISTOGRAMS = 6
 def write_scan_report(
     path: str | os.PathLike[str], scan: Scan, level: float, warnings: Sequence[str], inputs: Mapping[str, str]
 ) -> None:
-    table, ranking = scan.to_table(), scan_summary.ranking(scan, _CHANNELS_LISTED)
+    table, ranking = scan.to_table(), summary.ranking(scan, _CHANNELS_LISTED)
     scanned = int((table["status"] == "ok").sum())
     shown = f"The first {_CHANNELS_LISTED} of {scanned}. " * (scanned > _CHANNELS_LISTED)
     histograms: dict[str, page.Drawing] = {
@@ -33,13 +35,13 @@ def write_scan_report(
         for row, name in enumerate(ranking["channel"][:_HISTOGRAMS].tolist())
     }
     overview: dict[str, page.Drawing] = {
-        "Significance": functools.partial(scan_plots.draw_ranking, scan),
-        "Efficiency against deadtime": functools.partial(scan_plots.draw_efficiency, scan),
+        "Significance": functools.partial(plots.draw_ranking, scan),
+        "Efficiency against deadtime": functools.partial(plots.draw_efficiency, scan),
     }
     parts = [
-        page.headline("Channels that go with the primary", scan_summary.verdict(scan)),
+        page.headline("Channels that go with the primary", summary.verdict(scan)),
         page.warnings(warnings),
-        page.facts([*scan_summary.settings_lines(scan), *inputs.items()]),
+        page.facts([*summary.settings_lines(scan), *inputs.items()]),
         page.section("Overview", page.pictures(overview)),
         page.section(
             "Delays in the top channels",
@@ -49,9 +51,9 @@ def write_scan_report(
         page.section(
             "Ranking",
             page.table({"": np.arange(1, len(ranking["channel"]) + 1), **ranking}),
-            page.note(shown + scan_summary.LEGEND),
+            page.note(shown + summary.LEGEND),
         ),
-        page.section("Not scanned", page.facts(scan_summary.not_scanned(scan))),
+        page.section("Not scanned", page.facts(summary.not_scanned(scan))),
     ]
     page.write(path, "Scan of channels", parts)
 
