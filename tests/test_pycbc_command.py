@@ -13,8 +13,9 @@ import reference
 from simulated_search import START, make_search, make_statistic_files
 
 import fastslides as fs
+from fastslides._util import memory
 from fastslides.cli import main
-from fastslides.compat.pycbc import coinc_statmap
+from fastslides.compat.pycbc import _backgrounds, coinc_statmap
 from fastslides.compat.pycbc._statistics import coincident_area
 
 NAMES = ("H1", "L1", "V1")
@@ -243,6 +244,8 @@ def test_against_the_reference(tiny, tmp_path, ranking, name, features, keywords
         assert file[f"background{suffix}/ifar"].max() == pytest.approx(longest / YEAR)
         ifars = expected_ifars(folder, options, backgrounds)
         assert by_triggers(file, f"ifar{suffix}", "foreground/") == pytest.approx(ifars, 1e-6, 0)
+        faps = {key: 1 - math.exp(-file[f"foreground_time{suffix}"] / (ifar * YEAR)) for key, ifar in ifars.items()}
+        assert by_triggers(file, f"fap{suffix}", "foreground/") == pytest.approx(faps, 1e-6, 0)
     found = statmap.injections(merged(folder, "INJ"))
     assert by_triggers(found, "ifar_exc") == pytest.approx(expected_ifars(folder, options, backgrounds, "INJ"), 1e-6, 0)
 
@@ -317,6 +320,24 @@ def test_the_bound_loses_no_loud_event_and_thinned_weights_add_up(small, tmp_pat
     # What PyCBC's own programs would make of the weights.
     louder = [file["background/decimation_factor"][file["background/stat"] >= stat].sum() for stat in table["stat"]]
     assert file["background_time"] / np.add(louder, 1) / YEAR == pytest.approx(table["ifar"], rel=0.1, abs=0)
+
+
+def test_the_weights_of_an_exact_run_add_up_to_each_background(small, tmp_path):
+    statmap = search(small[0], output_file=tmp_path / "out.hdf", keep=300, precision=None)
+    file = contents(tmp_path / "out.hdf")
+    for suffix, background in (("", statmap.inclusive["H1L1"]), ("_exc", statmap.exclusive["H1L1"])):
+        stats, weights = (file[f"background{suffix}/{name}"] for name in ("stat", "decimation_factor"))
+        assert weights.sum() == background.background.count > 100 * 300
+        ifars = [file[f"background_time{suffix}"] / (weights[stats >= x].sum() + 1) for x in file["foreground/stat"]]
+        assert np.divide(ifars, YEAR) == pytest.approx(file[f"foreground/ifar{suffix}"], rel=0.002, abs=0)
+
+
+def test_a_decimation_factor_whose_slides_cannot_fit_is_refused_before_any_is_counted(small, monkeypatch):
+    monkeypatch.setattr(memory, "_SURELY_FITS", 0)
+    monkeypatch.setattr(memory, "available_bytes", lambda: 10**7)
+    monkeypatch.setattr(_backgrounds, "background", None)
+    with pytest.raises(fs.TooLargeError, match=r"decimation_factor is 1, .* such as 100\b"):
+        search(small[0], decimation_factor=1)
 
 
 def test_pieces_and_shards_give_the_same_file(small, tmp_path):

@@ -2,28 +2,18 @@
 
 from __future__ import annotations
 
-import dataclasses
-import functools
-import os
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
-from typing import Any, Literal
+from typing import Literal
 
-import numpy as np
-
-from ... import Network, Significance
 from ..._util import parallel
 from ..._util.checks import checked_count, checked_number
 from ...errors import InputError
-from ._files import Path, around, as_list, by_detector, chirp_masses
-from ._search import Search, coincident_time, combinations_of, span_of
-from ._shards import merged_shards
+from ._backgrounds import check_removal, count_backgrounds, remove_significant
+from ._files import Path, as_list, by_detector, chirp_masses
+from ._search import Search, combinations_of
 from ._statistics import Statistic
-from ._statmap import Backgrounds, Statmap
-
-#: Each of these limits the slides that are written whole.
-_MOST_SLIDES, _MOST_COINCIDENCES = 1000, 1_000_000
-_COMBINED_REMOVAL_IFAR = 100.0  # years
+from ._statmap import Statmap, statmap_of
 
 
 def coinc_statmap(
@@ -149,7 +139,7 @@ def coinc_statmap(
     if precision is None and (split or in_pieces or executor is not None):
         raise InputError("precision is needed to split a run by template: give one, such as 0.01")
     most_removals = checked_count(max_hierarchical_removal, "max_hierarchical_removal", -1)
-    _check_removal(most_removals, hierarchical_removal_against, split)
+    check_removal(most_removals, hierarchical_removal_against, split)
     if not 0 < checked_number(level, "level") < 1:
         raise InputError(f"level is {level}: give a probability between 0 and 1, such as 0.9")
 
@@ -184,98 +174,9 @@ def coinc_statmap(
     )
     with parallel.limited_to(threads):
         networks = search.networks(files)
-        statmap, inclusive = _run(search, networks, files, decimation_factor, shard, shard_files)
-        statmap = _remove(statmap, inclusive, search, networks, most_removals, hierarchical_removal_ifar_thresh)
+        outcome = count_backgrounds(search, networks, files, decimation_factor, shard, shard_files)
+        outcome = remove_significant(outcome, networks, most_removals, hierarchical_removal_ifar_thresh)
+    statmap = statmap_of(outcome)
     if output_file is not None:
         statmap.save(output_file)
-    return statmap
-
-
-def _check_removal(most: int, against: str, split: bool) -> None:
-    if against not in (("inclusive", "exclusive") if most else ("none",)):
-        raise InputError(
-            f"max_hierarchical_removal is {most} and `hierarchical_removal_against` is {against}:"
-            " give a number with inclusive or exclusive, or neither"
-        )
-    if most and split:
-        raise InputError(
-            "max_hierarchical_removal needs all the candidates before it counts again, which no `shard` has:"
-            " use `in_pieces` or `executor`"
-        )
-
-
-def _run(
-    search: Search,
-    networks: Mapping[str, Network],
-    files: Mapping[str, Path],
-    every: int | None,
-    shard: tuple[int, int] | None,
-    shard_files: list[Path],
-) -> tuple[Statmap, dict[str, Backgrounds]]:
-    """All but hierarchical removal."""
-    options = search.options() | {"trigger_files": {name: os.path.getsize(path) for name, path in files.items()}}
-    options["decimation_factor"] = every
-
-    def background(name: str, kind: str, every: int | None = None, **more: Any) -> Significance:
-        if shard_files:
-            return merged_shards(shard_files, f"{name}/{kind}", options)
-        return search.background(networks[name], every, shard=shard, **more)
-
-    segments = {name: coincident_time(network) for name, network in networks.items()}
-    times = {name: search.zero_lag(network, None)["time"] for name, network in networks.items()}
-    # Each combination has its own, so that a shard's slides do not depend on which others were asked for.
-    factors = {
-        name: _decimation_factor(2 * span_of(own) / search.timeslide_interval, len(times[name]))
-        if every is None
-        else checked_count(every, "decimation_factor")
-        for name, own in segments.items()
-    }
-    inclusive = {
-        name: Backgrounds(
-            background(name, "inclusive"), background(name, "sample", factors[name], candidates=False), factors[name]
-        )
-        for name in networks
-    }
-    reach = search.veto_window
-    exclusive = {
-        name: background(name, "exclusive", exclude=times[name], padding=reach, candidates=False) for name in networks
-    }
-    vetoes = {name: around(own, -reach, reach) for name, own in times.items()}
-    return Statmap(segments, exclusive, (), search, [inclusive], vetoes, None if shard is None else options), inclusive
-
-
-def _decimation_factor(slides: float, coincidences_per_slide: int) -> int:
-    most = min(_MOST_SLIDES, max(20, _MOST_COINCIDENCES / max(coincidences_per_slide, 1)))
-    factor = 1
-    while slides / factor > most:
-        factor *= 10
-    return factor
-
-
-def _remove(
-    statmap: Statmap,
-    inclusive: Mapping[str, Backgrounds],
-    search: Search,
-    networks: Mapping[str, Network],
-    most: int,
-    ifar_threshold: float | None,
-) -> Statmap:
-    """Take out the most significant candidate that is left, and count again, while it is significant enough."""
-    if ifar_threshold is None and len(networks) > 1:
-        ifar_threshold = _COMBINED_REMOVAL_IFAR
-    levels, reach = [dict(inclusive)], search.hierarchical_removal_window
-    suffix = "_exc" if search.hierarchical_removal_against == "exclusive" else ""
-    while len(statmap.removed) != most:
-        table = statmap.foreground
-        ifars = table[f"ifar{suffix}"]
-        significant = table[f"none_louder{suffix}"] if ifar_threshold is None else ifars > ifar_threshold
-        if not len(rows := np.flatnonzero(significant & (table.get("removals", 0) == len(statmap.removed)))):
-            break
-        removed = (*statmap.removed, float(table["time"][rows[ifars[rows].argmax()]]))
-        levels = [*levels, dict(levels[-1])]
-        for name, network in networks.items():
-            if statmap.segments[name] & around(removed[-1:], -reach, reach):
-                count = functools.partial(search.background, network, exclude=removed, padding=reach, candidates=False)
-                levels[-1][name] = Backgrounds(count(), count(inclusive[name].every), inclusive[name].every)
-        statmap = dataclasses.replace(statmap, removed=removed, _levels=levels)
     return statmap

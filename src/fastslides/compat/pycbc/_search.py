@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import dataclasses
 import functools
 import itertools
@@ -18,7 +17,6 @@ from ... import (
     LightTravel,
     Network,
     Segments,
-    Significance,
     Slides,
     Triggers,
     TriggerSource,
@@ -26,11 +24,9 @@ from ... import (
     read_triggers,
 )
 from ..._util.types import Table
-from ...errors import InputError, collecting_warnings, warn
+from ...errors import InputError, warn
 from ._files import Path, around, digests, file_vetoes, gating_vetoes
 from ._statistics import Statistic
-
-_EVERY_EVENT = 10**12
 
 
 @dataclasses.dataclass(frozen=True)
@@ -118,23 +114,6 @@ class Search:
         pivot_alone = [1] + [0] * (len(network.detectors) - 1)
         step: Any = Decimal(f"{self.timeslide_interval:.9f}")  # in whole ticks, so that its multiples are slides too
         return Slides.regular(every * step, count, pivot_alone, circular=False)
-
-    def background(self, network: Network, every: int | None = None, **options: Any) -> Significance:
-        """Of all the slides; or with every event of the slides whose number is a multiple of `every`."""
-        keep = self.keep if every is None else _EVERY_EVENT
-        slides, cluster = self.slides(network, every or 1), self.cluster_window
-        # Any doubt about all the slides is voiced for them, and it is no fault if the few have no livetime.
-        with contextlib.nullcontext() if every is None else collecting_warnings():
-            return network.significance(slides, cluster, self.executor, keep=keep, precision=self.precision, **options)
-
-    def zero_lag(self, network: Network, cluster: float | None) -> Table:
-        """A run of one slide lists it a piece at a time, where `Network.zero_lag` would read the files whole."""
-        if self.in_pieces:
-            one = self.slides(network, count=1)
-            return network.significance(one, cluster, self.executor, precision=self.precision).candidates()
-        events = network.zero_lag(cluster=cluster)
-        rows = {f"row_{name}": index for name, index in events.index.items()}
-        return events.to_table() | rows | {"template_id": events[next(iter(events.index))]["template_id"]}
 
 
 def combinations_of(precedence: Sequence[str], wanted: Sequence[str]) -> dict[str, tuple[str, ...]]:
