@@ -15,9 +15,9 @@ import fastslides as fs
 from fastslides._run import run as runner
 from fastslides._util import executors
 from fastslides.cli import main
-from fastslides.io import group_index
 from fastslides.io.lazy import FileSource
-from fastslides.io.raw_table import ArrayTable
+from fastslides.io.table import group_index
+from fastslides.io.table.raw_table import ArrayTable
 
 ALL = fs.Slides.regular(1)
 LINEAR = fs.Slides.regular(1, circular=False)

@@ -26,9 +26,9 @@ from ._util.types import Ints
 from .errors import InputError, warn
 from .io.channel_rows import ChannelFormat
 from .io.channels import Channels, Reader, open_channels
-from .io.column_finder import ColumnsLike
-from .io.labels import key
-from .io.paths import is_path, is_table
+from .io.columns.column_finder import ColumnsLike
+from .io.detectors.labels import key
+from .io.files.paths import is_path, is_table
 from .io.trigger_reader import read_triggers
 from .scan_result import Scan
 from .segments import Segments, SegmentsLike, as_segments

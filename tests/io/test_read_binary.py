@@ -16,7 +16,7 @@ import fastslides as fs
 from fastslides.cli import main
 from fastslides.errors import collecting_warnings
 from fastslides.io import describe, detectors_in
-from fastslides.io.column_finder import ColumnChoice
+from fastslides.io.columns.column_finder import ColumnChoice
 from fastslides.io.formats import hdf5_nodes
 from fastslides.io.trigger_reader import Reading
 from fastslides.triggers import places_in_files

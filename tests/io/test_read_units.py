@@ -19,7 +19,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fastslides as fs
-from fastslides.io import dates
+from fastslides.io.table import dates
 
 iers.conf.auto_download = False
 S = 10**9

@@ -16,7 +16,7 @@ from collections.abc import Iterator
 from .._output.tables import is_hdf5
 from .._util import atomic
 from ..errors import InputError, import_extra, warn
-from ..io.paths import expand
+from ..io.files.paths import expand
 
 
 class File(str):

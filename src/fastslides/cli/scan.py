@@ -21,10 +21,9 @@ from .._output.tables import aligned, write_table
 from .._scan import summary as scan_summary
 from .._util import parallel
 from .._util.atomic import replacing
-from ..errors import InputError, warn
+from ..errors import InputError, listed, warn
 from ..io import read_triggers
-from ..io.paths import expand
-from ..io.raw_table import listed
+from ..io.files.paths import expand
 from ..report import write_report
 from ..scan_result import Scan
 from ..scanning import DEFAULT_SLIDE_COUNT, default_step, scan

@@ -16,11 +16,11 @@ from .._util.types import Column
 from ..errors import InputError
 from ..segments import Segments
 from ..triggers import Triggers, places_in_files, provenance_of
-from .column_finder import ColumnChoice, ColumnsLike
-from .detector_rows import LabelledRows, distinct_cells, labels_of
+from .columns.column_finder import ColumnChoice, ColumnsLike
+from .detectors.detector_rows import LabelledRows, distinct_cells, labels_of
+from .detectors.labels import FileName, Label
 from .formats import opened
-from .labels import FileName, Label
-from .raw_table import ROWS_AT_ONCE, RawTable
+from .table.raw_table import ROWS_AT_ONCE, RawTable
 from .trigger_reader import Reading
 
 RECORD = np.dtype([("ticks", np.int64), ("snr", np.float64)])

@@ -21,13 +21,12 @@ import numpy as np
 from .._util import parallel
 from .._util.provenance import Provenance
 from .._util.types import Column
-from ..errors import InputError, MissingExtraError, collecting_warnings, warn
+from ..errors import InputError, MissingExtraError, collecting_warnings, listed, warn
 from ..sources import TriggerSource
 from ..triggers import Triggers, adopted
 from .channel_rows import RECORD, ChannelFormat, ChannelRows, NameOfFile, Timing
-from .labels import key
-from .paths import expand, is_path, is_table
-from .raw_table import listed
+from .detectors.labels import key
+from .files.paths import expand, is_path, is_table
 from .segment_reader import union
 
 #: Gives a channel's name, as its files spell it, and its triggers. It can be sent to another process.

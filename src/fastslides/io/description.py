@@ -12,22 +12,22 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, collecting_warnings
+from ..errors import InputError, collecting_warnings, listed
 from ..segments import Segments
 from ..triggers import provenance_of
-from .column_finder import ColumnChoice, ColumnFinder, ColumnsLike
-from .contents import OtherFileError
-from .dates import ISO_DATE
-from .detector_rows import labels_of
+from .columns.column_finder import ColumnChoice, ColumnFinder, ColumnsLike
+from .columns.segment_table import has_segment_names
+from .detectors.detector_rows import labels_of
+from .detectors.labels import Label, shortest_names
+from .files.paths import expand, is_path
 from .formats import opened
-from .labels import Label, shortest_names
-from .paths import expand, is_path
-from .raw_table import ROWS_AT_ONCE, RawTable, listed
+from .formats.contents import OtherFileError
 from .segment_reader import read_segments, union
-from .segment_table import has_segment_names
-from .spellings import RENAMED
+from .table.dates import ISO_DATE
+from .table.raw_table import ROWS_AT_ONCE, RawTable
+from .table.spellings import RENAMED
+from .table.units import Unit, checked_unit
 from .trigger_reader import Reading
-from .units import Unit, checked_unit
 
 
 @dataclass(frozen=True)

@@ -20,8 +20,8 @@ from ..errors import InputError, warn
 from ..segments import as_segments
 from ..sources import GroupTest, TriggerSource
 from ..triggers import Triggers, with_livetime
-from .column_finder import ColumnChoice, ColumnsLike
-from .raw_table import ROWS_AT_ONCE
+from .columns.column_finder import ColumnChoice, ColumnsLike
+from .table.raw_table import ROWS_AT_ONCE
 from .trigger_reader import Chunk, Reading, load_livetime
 
 _SAMPLED_BYTES = 1 << 16

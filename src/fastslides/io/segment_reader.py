@@ -12,15 +12,15 @@ import numpy as np
 from .._util.ticks import NANOSECOND
 from ..errors import InputError, NothingForError, warn
 from ..segments import Segments, as_segments, came_from_dates, marked_as_dates
-from .detector_rows import DetectorFilter, labels_of
-from .flags import Flag, choose_flags, flags_for
+from .columns.segment_table import has_segment_names, labelled_segments, livetime_of, segments_in
+from .detectors.detector_rows import DetectorFilter, labels_of
+from .detectors.flags import Flag, choose_flags, flags_for
+from .detectors.labels import FileName, checked_detector, key, site_of
+from .files.paths import expand, is_table
 from .formats import opened
 from .formats.memory import table_of_pairs
-from .labels import FileName, checked_detector, key, site_of
-from .paths import expand, is_table
-from .raw_table import RawTable
-from .segment_table import has_segment_names, labelled_segments, livetime_of, segments_in
-from .units import SECONDS, Unit, checked_unit
+from .table.raw_table import RawTable
+from .table.units import SECONDS, Unit, checked_unit
 
 
 def read_segments(
@@ -155,7 +155,7 @@ def _listed_flags(origin: str, tables: Sequence[RawTable], asked: _Asked) -> lis
         detector = site_of(detector)  # a list that names no channel is its whole site's
     detector_filter, flags = DetectorFilter(detector), []
     for raw, rows in detector_filter.among(tables):
-        for label, segments in labelled_segments(raw, asked.unit, rows).items():
+        for label, segments in labelled_segments(raw, asked.unit, rows.rows).items():
             flag = Flag.named(label or _flag_of_whole(raw, asked.flag), functools.partial(segments_in, segments))
             flags.append(dataclasses.replace(flag, detectors=flag.detectors or rows.site or ""))
     detector_filter.finish(origin)

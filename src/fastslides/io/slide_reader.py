@@ -6,16 +6,16 @@ from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, listed
 from ..slides import Slides
-from . import spellings
-from .column_finder import ColumnFinder
+from .columns.column_finder import ColumnFinder
+from .detectors.labels import is_site_code
+from .files.paths import expand
 from .formats import opened
-from .labels import is_site_code
-from .paths import expand
-from .raw_column import RawColumn
-from .raw_table import Block, RawTable, listed
-from .units import Unit, checked_unit
+from .table import spellings
+from .table.raw_column import RawColumn
+from .table.raw_table import Block, RawTable
+from .table.units import Unit, checked_unit
 
 _SLIDE = ("time_slide_id", "slide_id", "slide", "id", "index", "number", "lag")
 _OFFSET = ("offset", "shift", "time_offset", "time_shift")

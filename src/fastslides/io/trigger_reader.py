@@ -14,23 +14,23 @@ from .._util.clocks import Timeline, warn_if_clocks_differ
 from .._util.provenance import Provenance, joined_rows
 from .._util.ticks import NANOSECOND, Rounding
 from .._util.types import Bools, Column, Ints
-from ..errors import InputError, warn
+from ..errors import InputError, listed, warn
 from ..segments import Segments, came_from_dates
 from ..sources import GroupTest
 from ..triggers import Triggers, adopted, provenance_of, with_livetime
-from . import spellings
-from .column_finder import ColumnChoice, ColumnFinder, ColumnsLike, TimeColumns
-from .detector_rows import DetectorFilter, LabelledRows, labels_of
+from .columns.column_finder import ColumnChoice, ColumnFinder, ColumnsLike, TimeColumns
+from .columns.row_filter import RowFilter, unknown_in
+from .columns.segment_table import livetime_of
+from .detectors.detector_rows import DetectorFilter, LabelledRows, labels_of
+from .detectors.labels import Label, checked_detector, is_site_code, shortest_names
+from .files.paths import expand
+from .files.repeats import warn_of_repeats
 from .formats import opened
-from .labels import Label, checked_detector, is_site_code, shortest_names
-from .paths import expand
-from .raw_column import Values, is_wide, typed
-from .raw_table import ROWS_AT_ONCE, ArrayTable, Block, RawTable, listed
-from .repeats import warn_of_repeats
-from .row_filter import RowFilter, unknown_in
 from .segment_reader import load_segments, union
-from .segment_table import livetime_of
-from .units import checked_unit
+from .table import spellings
+from .table.raw_column import Values, is_wide, typed
+from .table.raw_table import ROWS_AT_ONCE, ArrayTable, Block, RawTable
+from .table.units import checked_unit
 
 #: What a file without rows or columns is given, so that the usual cuts and ranks still work.
 _USUAL_COLUMNS = ("frequency", "snr", "template_id")

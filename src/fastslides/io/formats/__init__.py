@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from ...errors import InputError
-from ..contents import Contents
-from ..file_bytes import FileBytes, library_errors
-from ..paths import is_cache
+from ..files.file_bytes import FileBytes, library_errors
+from ..files.paths import is_cache
+from .contents import Contents
 
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 _NEVER_EMPTY = (

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..._util.types import Column
-from ..raw_column import Values, spread
-from ..raw_table import RawTable, plain_metadata
+from ..table.raw_column import Values, spread
+from ..table.raw_table import RawTable, plain_metadata
 from . import astropy_tables
 
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...errors import InputError
-from ..raw_column import FLOAT_PAIR, ArrayColumn, RawColumn, Values
-from ..raw_table import Block, RawTable, plain_metadata
+from ..table.raw_column import FLOAT_PAIR, ArrayColumn, RawColumn, Values
+from ..table.raw_table import Block, RawTable, plain_metadata
 
 #: Our word for each of Astropy's formats whose name would mean something else to us.
 _TIME_FORMATS = {"gps": "s", "unix": "unixdate", "unix_tai": "Astropy's unix_tai"}

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..._util.types import Column, Ints
 from ...errors import InputError, warn
-from .. import spellings
-from ..file_bytes import FileBytes
-from ..raw_table import CWB_REFUSAL, Derived, RawTable
+from ..files.file_bytes import FileBytes
+from ..table import spellings
+from ..table.raw_table import CWB_REFUSAL, Derived, RawTable
 from ..text import _scan
 from ..text.cells import Text, TextTable, in_parts
 from ..text.dialect import BLANKS, is_number, sniff, with_labels_quoted

@@ -9,13 +9,14 @@ from collections.abc import Iterator
 from typing import Any
 
 from ...errors import InputError, import_extra
-from .. import spellings
-from ..contents import Contents, OtherFileError, template_bank
-from ..file_bytes import FileBytes
-from ..flags import Flag
-from ..raw_table import RawTable, choose_tables, label_in, plain_metadata, table_of_array
+from ..detectors.flags import Flag
+from ..files.file_bytes import FileBytes
+from ..table import spellings
+from ..table.raw_table import RawTable, plain_metadata, table_of_array
 from . import astropy_tables, pandas_hdf, pycbc, snax
+from .contents import Contents, OtherFileError, template_bank
 from .hdf5_nodes import attributes_of, dataset, is_dataset, table_of_group
+from .table_choice import choose_tables, label_in
 
 _FORMAT = "HDF5"
 _ASTROPY_HEADER = ".__table_column_meta__"

@@ -13,7 +13,7 @@ import numpy as np
 from ..._util import parallel
 from ..._util.types import Column
 from ...errors import InputError
-from ..raw_table import ArrayTable, plain_metadata, table_of_columns
+from ..table.raw_table import ArrayTable, plain_metadata, table_of_columns
 
 #: The attributes that may name a unit, a time scale, a channel or a flag. Reading all would take longer than the rows.
 _TELLING = re.compile(r"(?i)unit|^(time.?s|channel|mstreamname$|ifo$|detector$|flag$|name$)")

@@ -8,7 +8,7 @@ from xml.parsers import expat
 
 from ..._util.types import Ints
 from ...errors import InputError
-from ..file_bytes import FileBytes
+from ..files.file_bytes import FileBytes
 from ..text import _scan
 from ..text.cells import Text, TextTable
 

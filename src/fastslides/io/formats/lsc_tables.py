@@ -14,15 +14,16 @@ import numpy as np
 
 from ..._util.ticks import NANOSECOND, TICK_LIMIT, scalar_to_ticks
 from ..._util.types import Ints
-from ...errors import InputError
+from ...errors import InputError, listed
 from ...segments import Segments
-from ..column_finder import ColumnFinder
-from ..contents import OtherFileError, template_bank
-from ..file_bytes import FileBytes
-from ..flags import Flag
-from ..labels import detectors_named, site_of
-from ..raw_table import Block, RawTable, choose_table, listed
+from ..columns.column_finder import ColumnFinder
+from ..detectors.flags import Flag
+from ..detectors.labels import detectors_named, site_of
+from ..files.file_bytes import FileBytes
+from ..table.raw_table import Block, RawTable
+from .contents import OtherFileError, template_bank
 from .ligolw import FORMAT, XmlTable, parse_tables
+from .table_choice import choose_table
 
 #: Programs that make no triggers, but leave a row in search_summary all the same.
 _NO_SEARCH = re.compile(r"inj|burca|thinca|coinc|cluster|bucut|sire|ligolw_add|post|merge", re.IGNORECASE)

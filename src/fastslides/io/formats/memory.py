@@ -11,10 +11,10 @@ from ..._util.ticks import as_array
 from ...errors import InputError
 from ...segments import Segments
 from ...triggers import Triggers
-from ..dates import ISO_DATE
-from ..raw_column import FLOAT_PAIR, Values, spread
-from ..raw_table import ArrayTable, RawTable, plain_metadata, table_of_array
-from ..units import Unit
+from ..table.dates import ISO_DATE
+from ..table.raw_column import FLOAT_PAIR, Values, spread
+from ..table.raw_table import ArrayTable, RawTable, plain_metadata, table_of_array
+from ..table.units import Unit
 from . import arrow
 
 _ORIGIN = "the table"

@@ -13,9 +13,10 @@ import numpy as np
 
 from ..._util.types import Column
 from ...errors import InputError
-from ..contents import Contents
-from ..file_bytes import FileBytes, size_limit, too_large
-from ..raw_table import RawTable, choose_tables, label_in, plain_metadata, table_of_array, table_of_columns
+from ..files.file_bytes import FileBytes, size_limit, too_large
+from ..table.raw_table import RawTable, plain_metadata, table_of_array, table_of_columns
+from .contents import Contents
+from .table_choice import choose_tables, label_in
 
 
 @contextlib.contextmanager

@@ -13,8 +13,8 @@ import numpy as np
 
 from ..._util.types import Column
 from ...errors import InputError
-from ..raw_column import Values
-from ..raw_table import ArrayTable
+from ..table.raw_column import Values
+from ..table.raw_table import ArrayTable
 from .hdf5_nodes import dataset
 
 _FORMAT = "pandas HDF5"

@@ -14,11 +14,11 @@ import numpy as np
 
 from ..._util import parallel
 from ...errors import import_extra
-from ..contents import Contents
-from ..file_bytes import FileBytes
-from ..raw_column import Values
-from ..raw_table import Block, RawTable, array_block, require_memory
+from ..files.file_bytes import FileBytes
+from ..table.raw_column import Values
+from ..table.raw_table import Block, RawTable, array_block, require_memory
 from . import arrow
+from .contents import Contents
 
 _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 

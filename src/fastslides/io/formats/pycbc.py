@@ -10,9 +10,9 @@ from ..._util.ticks import NANOSECOND, scalar_to_ticks
 from ..._util.types import Column
 from ...errors import InputError
 from ...segments import Segments
-from ..group_index import GroupIndex
-from ..labels import FileName, is_site_code
-from ..raw_table import Derived, RawTable, table_of_columns
+from ..detectors.labels import FileName, is_site_code
+from ..table.group_index import GroupIndex
+from ..table.raw_table import Derived, RawTable, table_of_columns
 from .hdf5_nodes import table_of_group
 
 _NOT_COLUMNS = ("template_boundaries", "psd", "gates", "loudest")

@@ -10,9 +10,10 @@ import numpy as np
 
 from ..._util.types import Column
 from ...errors import InputError, import_extra
-from ..contents import Contents
-from ..file_bytes import FileBytes
-from ..raw_table import CWB_REFUSAL, ArrayTable, RawTable, choose_tables, label_in, plain_metadata
+from ..files.file_bytes import FileBytes
+from ..table.raw_table import CWB_REFUSAL, ArrayTable, RawTable, plain_metadata
+from .contents import Contents
+from .table_choice import choose_tables, label_in
 
 _TREES = ("TTree", "TNtuple", "TNtupleD")
 

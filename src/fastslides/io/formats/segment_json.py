@@ -11,10 +11,10 @@ import numpy as np
 
 from ...errors import InputError, warn
 from ...segments import Segments
-from ..file_bytes import FileBytes
-from ..flags import Flag
-from ..labels import Label
-from ..raw_table import RawTable, plain_metadata, table_of_columns
+from ..detectors.flags import Flag
+from ..detectors.labels import Label
+from ..files.file_bytes import FileBytes
+from ..table.raw_table import RawTable, plain_metadata, table_of_columns
 
 
 def read_flags(content: FileBytes) -> list[Flag]:

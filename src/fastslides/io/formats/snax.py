@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._util.types import Column
 from ...errors import warn
-from ..raw_table import RawTable, table_of_array
+from ..table.raw_table import RawTable, table_of_array
 from .hdf5_nodes import attributes_of, dataset, is_dataset
 
 _BLOCK = re.compile(r"(\d+(?:\.\d+)?)_\d+(?:\.\d+)?")

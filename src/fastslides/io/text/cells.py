@@ -16,7 +16,7 @@ from ..._util import parallel
 from ..._util.ticks import Rounding
 from ..._util.types import Bools, Column, Ints
 from ...errors import InputError
-from ..raw_column import (
+from ..table.raw_column import (
     GROUPED_DIGITS,
     MARK_REMEDY,
     MISSING_WORDS,
@@ -27,8 +27,8 @@ from ..raw_column import (
     typed,
     whole_units,
 )
-from ..raw_table import Block, RawTable
-from ..units import Unit
+from ..table.raw_table import Block, RawTable
+from ..table.units import Unit
 from . import _scan
 
 _WORDS = {word.encode(): math.nan for word in MISSING_WORDS}

@@ -11,10 +11,10 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ...errors import InputError
-from .. import spellings
-from ..dates import ISO_DATE
-from ..raw_column import DATE, GROUPED_DIGITS
-from ..units import hertz_in, time_unit
+from ..table import spellings
+from ..table.dates import ISO_DATE
+from ..table.raw_column import DATE, GROUPED_DIGITS
+from ..table.units import hertz_in, time_unit
 
 BLANKS = " "
 _DELIMITERS = ("\t", ";", "|", ",", BLANKS)

@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from typing import Any
 from urllib.parse import unquote
 
-from ..errors import InputError
+from ...errors import InputError
+from ..detectors.labels import detectors_named, is_site_code
 from .file_bytes import FileBytes
-from .labels import detectors_named, is_site_code
 
 _CACHE_ENTRY = re.compile(r"(\S+)\s+\S+\s+(?:[\d.]+|-)\s+(?:[\d.]+|-)\s+(\S*/\S.*?|\S+\.[A-Za-z]\w*)\s*")
 

@@ -11,14 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from .._util import memory
-from .._util.ticks import as_array
-from .._util.types import Column
-from ..errors import InputError
-from ..segments import Segments
+from ..._util import memory
+from ..._util.ticks import as_array
+from ..._util.types import Column
+from ...errors import InputError
+from ...segments import Segments
 from . import spellings
 from .group_index import GroupIndex
-from .labels import Label
 from .raw_column import SLAB_ROWS, ArrayColumn, RawColumn, Values
 
 ROWS_AT_ONCE = 1 << 20
@@ -201,35 +200,3 @@ def table_of_array(origin: str, format: str, array: Any, name: str = "") -> Arra
     if names == ["time"] and not fields:
         raw.units = {0: spellings.heading(name).unit}
     return raw
-
-
-def label_in(path: str) -> str | None:
-    """The detector or channel that the path of a table inside a file names, as in "H1/triggers"."""
-    named = [part for part in path.split("/") if Label.of(part).site and ("_" not in part or ":" in part)]
-    return named[-1] if named else None
-
-
-def choose_tables(origin: str, candidates: Sequence[str], table: str | None) -> Sequence[str]:
-    """All the tables if each is another detector's or channel's, or else as `choose_table`."""
-    labels = set(map(label_in, candidates))
-    if table is None and candidates and None not in labels and len(labels) == len(candidates):
-        return candidates
-    return [choose_table(origin, candidates, table)]
-
-
-def choose_table(origin: str, candidates: Sequence[str], table: str | None) -> str:
-    """The table that was asked for, or the only one."""
-    if table is not None and table.strip("/") in candidates:
-        return table.strip("/")
-    if table is None and len(candidates) == 1:
-        return candidates[0]
-    if not candidates:
-        raise InputError(f"{origin} holds no table of triggers: give a file of single-detector triggers")
-    problem = "several tables" if table is None else f"no table {table!r}"
-    raise InputError(f"{origin} holds {problem}: set `table` to one of {listed(candidates)}")
-
-
-def listed(names: Sequence[str], most: int = 40) -> str:
-    rest = f" and {len(names) - most} more" if len(names) > most else ""
-    short = [name if len(name) <= 100 else f"{name[:30]}...{name[-67:]}" for name in names[:most]]
-    return ", ".join(name if name.isprintable() else repr(name) for name in short) + rest

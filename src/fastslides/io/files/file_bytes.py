@@ -13,9 +13,9 @@ import sys
 import zlib
 from collections.abc import Callable, Iterator
 
-from .._util import memory
-from ..errors import InputError
-from .text import _scan
+from ..._util import memory
+from ...errors import InputError
+from ..text import _scan
 
 #: A compressed file may grow to ALWAYS_ALLOWED bytes, or by LARGEST_RATIO up to LARGEST_SIZE.
 ALWAYS_ALLOWED = 64 << 20

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..errors import InputError
-from .flags import Flag
-from .raw_table import RawTable
+from ...errors import InputError
+from ..detectors.flags import Flag
+from ..table.raw_table import RawTable
 
 
 @dataclass

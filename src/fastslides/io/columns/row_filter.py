@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from .._util.ticks import exact_seconds, scalar_to_ticks
-from .._util.types import Bools
-from ..errors import InputError
-from .raw_column import Values
+from ..._util.ticks import exact_seconds, scalar_to_ticks
+from ..._util.types import Bools
+from ...errors import InputError
+from ..table.raw_column import Values
 
 #: Takes the columns, and the tick of the column ``time``.
 Test = Callable[[Mapping[str, Values], float], Bools]

@@ -7,12 +7,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..errors import InputError, NoSuchFlagError, warn
-from ..segments import Segments
+from ...errors import InputError, NoSuchFlagError, listed, warn
+from ...segments import Segments
+from ..columns.segment_table import segments_in
+from ..table.raw_table import RawTable
+from ..table.units import Unit
 from .labels import detectors_named, is_site, key, site_of
-from .raw_table import RawTable, listed
-from .segment_table import segments_in
-from .units import Unit
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-from .._util.ticks import NANOSECOND
-from ..errors import InputError
+from ..._util.ticks import NANOSECOND
+from ...errors import InputError
 
 PICOSECOND = 1e-12
 DAY = 86400

@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._util.types import Bools, Ints
-from ..errors import InputError, NothingForError, warn
-from . import spellings
-from .column_finder import ColumnFinder, Place
+from ..._util.types import Bools, Ints
+from ...errors import InputError, NothingForError, listed, warn
+from ..columns.column_finder import ColumnFinder, Place
+from ..table import spellings
+from ..table.raw_table import ROWS_AT_ONCE, Block, RawTable
 from .labels import FileName, Label, is_site, key, may_be_renamed, shortest_names, site_of
-from .raw_table import ROWS_AT_ONCE, Block, RawTable, listed
 
 Cells = tuple[str, ...]
 

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._util.ticks import NANOSECOND, TICK_LIMIT, Rounding, array_to_ticks, exact_seconds, float_rounding
-from .._util.types import Bools, Column, Ints
-from ..errors import InputError
+from ..._util.ticks import NANOSECOND, TICK_LIMIT, Rounding, array_to_ticks, exact_seconds, float_rounding
+from ..._util.types import Bools, Column, Ints
+from ...errors import InputError
 from . import dates
 from .units import SECONDS, Unit, time_unit
 

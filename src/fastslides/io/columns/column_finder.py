@@ -9,12 +9,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._util.ticks import NANOSECOND, TICK_LIMIT, array_to_seconds
-from ..errors import InputError, warn
-from . import spellings
-from .raw_column import ArrayColumn, RawColumn, Times, Values, spread
-from .raw_table import Block, Derived, RawTable, listed
-from .units import NANOSECONDS, SECONDS, UNIT_NAMES, Unit, hertz_in, time_unit
+from ..._util.ticks import NANOSECOND, TICK_LIMIT, array_to_seconds
+from ...errors import InputError, listed, warn
+from ..table import spellings
+from ..table.raw_column import ArrayColumn, RawColumn, Times, Values, spread
+from ..table.raw_table import Block, Derived, RawTable
+from ..table.units import NANOSECONDS, SECONDS, UNIT_NAMES, Unit, hertz_in, time_unit
 
 Place: TypeAlias = "int | str"
 ColumnsLike: TypeAlias = "Mapping[str, int | str | tuple[int | str, int | str]] | Iterable[str] | None"

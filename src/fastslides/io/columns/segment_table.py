@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from .._util.ticks import YEAR
-from .._util.types import Bools, Ints
-from ..errors import InputError, warn
-from ..segments import Segments, marked_as_dates
-from . import spellings
+from ..._util.ticks import YEAR
+from ..._util.types import Bools, Ints
+from ...errors import InputError, listed, warn
+from ...segments import Segments, marked_as_dates
+from ..table import spellings
+from ..table.raw_column import DATE, Times
+from ..table.raw_table import Block, RawTable
+from ..table.units import SECONDS, Unit
 from .column_finder import ColumnFinder, TimeColumns
-from .detector_rows import LabelledRows
-from .raw_column import DATE, Times
-from .raw_table import Block, RawTable, listed
-from .units import SECONDS, Unit
 
 _LAYOUTS = "'start end', 'start end duration' or 'index start end duration'"
 _LETTERS = re.compile(r"[^\W\d]")
@@ -53,7 +53,7 @@ def livetime_of(raw: RawTable, site: str | None, unit: Unit | None) -> Segments 
 def labelled_segments(
     raw: RawTable,
     unit: Unit | None,
-    rows: LabelledRows | None = None,
+    picked: Callable[[Block], Bools | None] = lambda _: None,
     by_label: bool = True,
     default: Unit | None = None,
 ) -> dict[str, Segments]:
@@ -64,7 +64,7 @@ def labelled_segments(
     block = next(raw.blocks(range(len(raw.names)), None))
     places = _places_by_name(finder) or _places_by_position(finder, block)
     edges, tick, from_dates = _edges(finder, block, places, default)
-    mine = None if rows is None else rows.rows(block)
+    mine = picked(block)
     keep = np.ones(len(edges), bool) if mine is None else mine
     groups: dict[str, Bools] = {}
     if by_label and places.label is not None:

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._util.types import Ints
-from ..errors import warn
-from ..triggers import Triggers
+from ..._util.types import Ints
+from ...errors import warn
+from ...triggers import Triggers
 
 #: Triggers that share a time differ in one of these.
 _TELLING = ("snr", "frequency", "template_id", "template_hash")

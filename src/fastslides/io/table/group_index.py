@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._util.types import Bools, Column, Ints
-from ..errors import InputError
+from ..._util.types import Bools, Column, Ints
+from ...errors import InputError
 
 _GAP_WORTH_A_SEEK = 1 << 14  # rows
 

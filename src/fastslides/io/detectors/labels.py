@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from ..errors import InputError
+from ...errors import InputError
 
 #: OBSERVATORY-DESCRIPTION-START-DURATION.extension
 _STANDARD_NAME = re.compile(r"([A-Z][A-Z\d]*)-(.+)-(\d+(?:\.\d+)?)-(\d+(?:\.\d+)?)\.[A-Za-z][\w.]*")

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._util.ticks import TICK_LIMIT
-from .._util.types import Column, Ints
-from ..errors import warn
+from ..._util.ticks import TICK_LIMIT
+from ..._util.types import Column, Ints
+from ...errors import warn
 from .units import DAY
 
 #: The months that followed a leap second, from the IERS's Bulletin C.
