@@ -30,10 +30,10 @@ def public():
             value, dotted = getattr(module, name), f"{module.__name__}.{name}".removeprefix("fastslides.")
             if inspect.isfunction(value) or inspect.isclass(value):
                 yield dotted, value
-            for own, member in inspect.getmembers(value) if inspect.isclass(value) else ():
+            for attribute, member in inspect.getmembers(value) if inspect.isclass(value) else ():
                 function = getattr(member, "fget", None) or getattr(member, "func", None) or member
-                if not own.startswith("_") and getattr(function, "__module__", "").startswith("fastslides"):
-                    yield f"{dotted}.{own}", function
+                if not attribute.startswith("_") and getattr(function, "__module__", "").startswith("fastslides"):
+                    yield f"{dotted}.{attribute}", function
 
 
 PUBLIC = dict(public())

@@ -17,7 +17,7 @@ def axes():
 
 
 def artist(ax, label):
-    return next(own for own in ax.get_children() if str(own.get_label()).endswith(label))
+    return next(child for child in ax.get_children() if str(child.get_label()).endswith(label))
 
 
 @pytest.fixture(scope="module")
@@ -59,8 +59,8 @@ def test_delays_and_their_level_against_brute_force(threshold):
     slides = fs.Slides.from_offsets([{"A": shift, "B": 40 + shift} for shift in shifts])
     ax = fs.plot.delay_histogram(network, slides, ("C", "A"), axes(), threshold=threshold)
     a, c = (
-        own.select([time in network.live[name] for time in own.times])
-        for name, own in network.detectors.items()
+        triggers.select([time in network.live[name] for time in triggers.times])
+        for name, triggers in network.detectors.items()
         if name != "B"
     )
     passes = (a["group"][:, None] == c["group"]) & (a["x"][:, None] + c["x"] >= (threshold or 0))
@@ -94,7 +94,7 @@ def test_the_default_slides_fit_a_short_run_of_photons():
 
 def test_detectors_that_are_never_live_together_have_no_delays():
     segments = {"A": [(0, 10)], "B": [(20, 30)], "C": [(0, 30)]}
-    network = fs.Network({name: fs.Triggers([], segments=own) for name, own in segments.items()}, 0.01)
+    network = fs.Network({name: fs.Triggers([], segments=live) for name, live in segments.items()}, 0.01)
     assert fs.plot.delay_histogram(network, ax=axes()).texts[0].get_text() == "no livetime"
 
 

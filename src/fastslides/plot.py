@@ -279,7 +279,7 @@ def delay_histogram(
     slides = Slides.regular(min(network.zero_lag_livetime / 1000, 1) or 1, circular=False) if slides is None else slides
     check_kind(slides, "slides", Slides)
     names = tuple(network.detectors)[:2] if pair is None else tuple(pair) if isinstance(pair, Iterable) else ()
-    window = next((own for key, own in network.windows.items() if names in (key, key[::-1])), None)
+    window = next((seconds for key, seconds in network.windows.items() if names in (key, key[::-1])), None)
     if window is None:
         raise InputError(f"pair is {pair!r}: give two of {', '.join(network.detectors)}")
     if not 0 < (reach := checked_number(5 * window if reach is None else reach, "reach")) < math.inf:

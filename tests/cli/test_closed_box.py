@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import fastslides as fs
+from fastslides._output.cells import number
 from fastslides._output.closed_box import blind_contributors
 
 START, SIGNAL, GLITCH = 1_000_000_000, 1_000_000_700.25, 1_000_000_300.5
@@ -38,7 +39,7 @@ def times_in(path):
     arrays = []
     with h5py.File(path) as file:
         file.visititems(lambda _, node: arrays.append(node[()].ravel()) if hasattr(node, "shape") else None)
-    numbers = np.concatenate([own for own in arrays if own.dtype.kind in "fi"], dtype=float)
+    numbers = np.concatenate([array for array in arrays if array.dtype.kind in "fi"], dtype=float)
     return np.concatenate([numbers, numbers / 1e9])
 
 
@@ -70,8 +71,8 @@ def test_a_closed_report_plots_no_candidate_and_lists_the_glitch(folder, drawn, 
     significance = network.significance(SLIDES)
     for open_box in (False, True):
         fs.write_report("page.html", significance, network, SLIDES, open_box=open_box)
-        labels = [line.get_label() for line in drawn("False-alarm rate against rank").lines]
-        assert labels == ["background", "candidates"][: 1 + open_box]
+        assert [line.get_label() for line in drawn("False-alarm rate against rank").lines] == ["background"]
+        assert ("Candidates on the background" in drawn.titles) == open_box
         near_signal = np.abs(times_in(folder / "page.html") - SIGNAL) < 1
         assert near_signal.any() == open_box
         assert open_box or GLITCH in times_in(folder / "page.html")
@@ -135,7 +136,7 @@ def test_a_shard_that_is_not_blind_says_so_and_its_merge_is(run, folder):
 
 
 def test_both_backgrounds_from_one_command(run, folder, drawn, network):
-    exclusive, inclusive = (network.significance(SLIDES, 1, exclude=own) for own in (network.zero_lag(), None))
+    exclusive, inclusive = (network.significance(SLIDES, 1, exclude=events) for events in (network.zero_lag(), None))
     closed = run(f"significance {SEARCH} --cluster 1 --exclusive --json")
     assert closed["curve"]["far"] == exclusive.curve()["far"].tolist()
     assert max(closed["curve"]["rank"]) < inclusive.curve()["rank"].max()
@@ -156,7 +157,8 @@ def test_hierarchical_removal_gives_the_same_candidates_everywhere(run, folder, 
     assert fs.load("out.h5").candidates()["far"].tolist() == expected["far"].tolist()
     with open("out.csv") as stream:
         assert [float(row["far"]) for row in csv.DictReader(stream)] == expected["far"].tolist()
-    assert f" {expected['far'][1]:.4g} " in text
-    assert f">{expected['far'][1] * 31_557_600:.4g}<" in (folder / "page.html").read_text()
-    plotted = drawn("False-alarm rate against rank").lines[-1].get_ydata()
+    per_year = number(expected["far"][1] * 31_557_600)
+    assert f" {per_year} " in text
+    assert f">{per_year}<" in (folder / "page.html").read_text()
+    plotted = drawn("Candidates on the background").lines[-1].get_ydata()
     assert plotted == pytest.approx(expected["far"] * 31_557_600)

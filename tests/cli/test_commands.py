@@ -109,13 +109,13 @@ def test_filters_and_trigger_clustering(run):
             "--json",
         ]
     )
-    detectors = {name: own.select(own["snr"] >= 4.1).clustered(0.5) for name, own in from_files().detectors.items()}
+    detectors = {name: read.select(read["snr"] >= 4.1).clustered(0.5) for name, read in from_files().detectors.items()}
     assert printed["count"] == fs.Network(detectors, 0.05).background(ALL).count
 
 
 def test_triggers_are_clustered_within_groups(run):
     flags = "--cluster-triggers 2 --cluster-triggers-by template_id"
-    detectors = {name: own.clustered(2, group="template_id") for name, own in from_files().detectors.items()}
+    detectors = {name: read.clustered(2, group="template_id") for name, read in from_files().detectors.items()}
     assert (
         run(f"background {FILES} --window 0.05 {flags} --json")["count"]
         == fs.Network(detectors, 0.05).background(ALL).count
@@ -148,8 +148,8 @@ def test_a_clustered_search_is_thinned_split_and_flagged(run, folder, drawn):
         assert parts["candidates"]["row_H1"] == whole["candidates"]["row_H1"]
         loud = max(parts["exact_from"], whole["exact_from"])
         one, other = (
-            {x: far for x, far in zip(own["curve"]["rank"], own["curve"]["far"], strict=True) if x >= loud}
-            for own in (parts, whole)
+            {x: far for x, far in zip(result["curve"]["rank"], result["curve"]["far"], strict=True) if x >= loud}
+            for result in (parts, whole)
         )
         assert len(shared := one.keys() & other.keys()) > 5
         assert [one[x] for x in shared] == [other[x] for x in shared]
@@ -169,7 +169,40 @@ def test_few_events_give_an_upper_limit(run):
     assert re.search(f"95% limit +{background.upper_limit(0.95):.4g} Hz", text)
     assert "% interval" not in text
     assert run(f"background {BANK} --threshold {threshold} --json")["upper_limit"] == background.upper_limit(0.9)
-    assert f"below {bank().significance(ALL).curve()['far_limit'][-1]:.3g}" in run(f"significance {BANK}")
+    curve, _, candidates = run(f"significance {BANK} --open-box").partition("Zero lag")
+    assert f"below {bank().significance(ALL).curve()['far_limit'][-1] * 31_557_600:.0f}" in curve
+    assert "candidates" in candidates
+    assert "below" not in candidates
+
+
+def test_the_terminal_and_the_report_have_the_same_tables(run, folder, drawn):
+    text = run(f"significance {BANK} --open-box --report page.html")
+    page = " ".join(re.sub(r"<[^>]*>", " ", (folder / "page.html").read_text()).split())
+    rows = [" ".join(line.split()) for line in text.splitlines() if re.match(r" *\d[\d.]* +\d", line)]
+    assert len(rows) > 12
+    assert [row for row in rows if row not in page] == []
+
+
+def test_a_pooled_rate_beside_weighted_ones_is_labelled(run):
+    """The long ring is quiet and the short one is busy, so the two rates are far apart."""
+    rng = np.random.default_rng(0)
+    for name in "AB":
+        np.savez(name, time=np.r_[rng.uniform(0, 900, 300), rng.uniform(1000, 1100, 300)], snr=rng.uniform(4, 9, 600))
+    np.savetxt("science.txt", [(0, 900), (1000, 1100)])
+    inputs = "A=A.npz B=B.npz --segments science.txt --window 0.05"
+    printed = run(f"significance {inputs} --json")
+    assert printed["weighted_rate"] > 3 * printed["rate"]
+    text = run(f"significance {inputs}")
+    assert re.search(f"^rate +{printed['weighted_rate']:.5g} .*weighted", text, re.M)
+    assert re.search(f"^pooled rate +{printed['rate']:.5g} ", text, re.M)
+    assert re.search(f"^rate +{printed['rate']:.5g} .*pooled over 2 rings", run(f"background {inputs}"), re.M)
+    assert "weighted_rate" not in run(f"significance {inputs} --weighting pooled --json")
+
+
+def test_a_zero_lag_too_large_to_list_leaves_the_summary(run):
+    with mock.patch.object(fs.Network, "zero_lag", side_effect=fs.TooLargeError("too many to list")):
+        assert "too many to list" in run(f"background {BANK} --open-box", status=1)
+    assert f" {bank().background(ALL).count} (worth" in run.out
 
 
 def test_bunches_are_reported_and_explain_the_error(run, folder, drawn):
@@ -188,8 +221,8 @@ def test_bunches_are_reported_and_explain_the_error(run, folder, drawn):
 def test_the_report_says_what_went_in(run, folder, drawn):
     run(f"background {BANK} --vetoes H1=veto.txt --span 50 900 --where snr>4.1 --report page.html")
     cells = re.sub(r"(<[^>]*>)+", "|", (folder / "page.html").read_text())
-    own = bank().detectors["H1"]
-    times = own.times[own["snr"] > 4.1]
+    triggers = bank().detectors["H1"]
+    times = triggers.times[triggers["snr"] > 4.1]
     live = np.count_nonzero((times >= 50) & (times < 900) & ((times < 100) | (times >= 150)))
     for part in (
         "|Rate of accidental coincidences|",
@@ -226,7 +259,7 @@ def test_units_and_a_file_of_offsets(run, folder):
 @pytest.mark.parametrize("name", ["background-1", "significance"])
 def test_results_of_format_1_are_still_shown(run, folder, drawn, name):
     path = Path(__file__).parents[1] / "saved" / f"version-1-{name}.h5"
-    box = ["--open-box"] * (name == "significance")
+    box = ["--open-box"] if name == "significance" else []
     text = run(["merge", str(path), "--partial", "--report", "page.html", *box])
     for shown in (text, (folder / "page.html").read_text()):
         assert "format 1" in shown
@@ -287,7 +320,7 @@ def test_shards_and_merge(run, drawn, command):
     for number in (1, 2, 3):
         run(f"{command} {BANK} --shard {number}/3 --output part{number}.h5")
     assert "missing, 2/3" in run("merge part1.h5 part3.h5", status=1)
-    box = "--open-box" * ("--open-box" in command)
+    box = "--open-box" if "--open-box" in command else ""
     run(f"merge part3.h5 part1.h5 part2.h5 --output merged.h5 --report page.html {box}")
     run(f"{command} {BANK} --output whole.h5")
     assert_same(fs.load("merged.h5"), fs.load("whole.h5"))
@@ -304,7 +337,7 @@ def test_names_from_files_stay_text(run, folder):
     parser.feed((folder / "page.html").read_text())
     assert {"<b>", *names} <= set(words)
     assert not {"script", "b", "link"} & {tag for tag, _ in tags}
-    assert [own["src"][:10] for tag, own in tags if tag == "img"] == ["data:image"] * 6
+    assert [attributes["src"][:10] for tag, attributes in tags if tag == "img"] == ["data:image"] * 7
 
     from fastslides._output.tables import write_table
 

@@ -104,7 +104,7 @@ def test_one_failed_output_leaves_the_others(run, folder):
 
 
 def test_the_result_is_saved_and_shown_before_the_report_is_begun(run):
-    with mock.patch("fastslides.cli.running.write_report", side_effect=KeyboardInterrupt):
+    with mock.patch("fastslides._output.document.Document.write_page", side_effect=KeyboardInterrupt):
         run(f"background {BANK} --report page.html --output total.h5", status=130)
     assert f" {fs.load('total.h5').count} (worth" in run.out
 
@@ -134,13 +134,13 @@ def test_a_log_is_appended_to_and_never_replaced(folder):
         with log.open("a") as stream:
             assert subprocess.run(command, stdout=stream, check=False).returncode == status
     text = log.read_text()
-    assert text.startswith("earlier\ndetectors")
+    assert text.startswith("earlier\nSettings")
     assert text.count("\nslide,count,livetime") == 1
 
 
 def test_a_replaced_file_keeps_its_group_and_is_never_more_open(folder):
     target = folder / "veto.txt"
-    groups = [12345] if os.geteuid() == 0 else [own for own in os.getgroups() if own != target.stat().st_gid]
+    groups = [12345] if os.geteuid() == 0 else [group for group in os.getgroups() if group != target.stat().st_gid]
     os.chown(target, -1, (groups or [-1])[0])
     target.chmod(0o640)
     before, modes, chown = target.stat(), [], os.chown

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from .._util.types import Table
 
 _DIGITS = 4
+_INTERVAL_DIGITS, _DIGITS_OF_WIDTH = 3, 2
 #: Up to here a number is written out, as 10472, which is no longer than 1.047e+04.
 _LARGEST_WRITTEN_OUT = 1e9
 #: Values that agree in this many more digits differ only by rounding. It takes a time down to picoseconds.
@@ -28,6 +29,15 @@ def number(value: float, digits: int = _DIGITS) -> str:
     """With at least so many significant digits, and an exponent only where that is shorter."""
     text = f"{value:.{digits}g}"
     return f"{value:.0f}" if "e+" in text and abs(value) < _LARGEST_WRITTEN_OUT else text
+
+
+def interval_text(low: float, high: float) -> str:
+    """With three digits, or with the more that a narrow interval needs."""
+    digits = _INTERVAL_DIGITS
+    if 0 < high - low < high:
+        width_in_digits = math.floor(math.log10(high)) - math.floor(math.log10(high - low))
+        digits = max(digits, width_in_digits + _DIGITS_OF_WIDTH)
+    return f"{number(low, digits)} to {number(high, digits)}"
 
 
 def _column_cells(name: str, values: Sequence[object]) -> list[str]:

@@ -24,7 +24,7 @@ def blind_contributors(network: Network, slides: Slides, threshold: float | None
     there is no ``share``.
     """
     table = network.contributors(slides, threshold, _CONTRIBUTORS_TRIED)
-    times = {name: own.times for name, own in network.detectors.items() if isinstance(own, Triggers)}
+    times = {name: source.times for name, source in network.detectors.items() if isinstance(source, Triggers)}
     hidden = np.zeros(len(table["time"]), bool)
     for pair, window in network.windows.items():
         for name, other in itertools.permutations(pair):

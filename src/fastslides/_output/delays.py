@@ -42,7 +42,7 @@ class Delays(NamedTuple):
     def draw(self, ax: Axes, first: str, second: str, *, level: float = 0.9, window: float | None = None) -> Axes:
         """A delay is the time in `second` less that in `first`. Dotted lines mark the `window`."""
         reach = float(np.abs(self.edges).max())
-        unit, scale = next((own for own in _UNITS if reach >= own[1] / 2), _UNITS[-1])
+        unit, scale = next(((unit, scale) for unit, scale in _UNITS if reach >= scale / 2), _UNITS[-1])
         edges, (low, high) = self.edges / scale, self.band(level)
         ax.stairs(high, edges, baseline=low, fill=True, color="0.85", label=f"{100 * level:g}% band")
         ax.stairs(self.expected, edges, baseline=None, color="k", ls="--", label="expected from slides")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import functools
 import os
@@ -14,6 +15,8 @@ from .parts import Data, Note, Part
 from .strict_json import as_json
 
 Format = Literal["text", "json", "page"]
+#: Gives a context that may report an error and go on.
+Attempt = Callable[[], contextlib.AbstractContextManager[object]]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,13 +32,13 @@ class Section:
     zero_lag
         Whether it shows anything of the unshifted data. While the box is closed, it is never built.
     only
-        The one format that it is for, so that the others do not pay for it.
+        The one format that it is for, so that the others do not pay for it. "people" is text and the page.
     """
 
     title: str
     build: Callable[[], Iterable[Part]]
     zero_lag: bool = False
-    only: Format | None = None
+    only: Format | Literal["people"] | None = None
 
     @functools.cached_property
     def parts(self) -> list[Part]:
@@ -51,17 +54,22 @@ class Document:
     open_box: bool = False
     headline: tuple[str, str] | None = None
 
-    def as_text(self) -> str:
-        blocks = (text.section(section.title, section.parts) for section in self._shown_as("text"))
+    def as_text(self, attempt: Attempt = contextlib.nullcontext) -> str:
+        """Each section is built in an `attempt`, so that one which fails need not take the others with it."""
+        blocks = []
+        for section in self._shown_as("text"):
+            with attempt():
+                blocks.append(text.section(section.title, section.parts))
         return "\n\n".join(filter(None, blocks))
 
-    def as_json(self) -> str:
+    def as_json(self, attempt: Attempt = contextlib.nullcontext) -> str:
         """One object, with the keys of every `Data`."""
         values: dict[str, object] = {}
         for section in self._shown_as("json"):
-            for part in section.parts:
-                if isinstance(part, Data):
-                    values |= part.values
+            with attempt():
+                for part in section.parts:
+                    if isinstance(part, Data):
+                        values |= part.values
         return as_json(values)
 
     def write_page(self, path: str | os.PathLike[str], warnings: Iterable[str] = ()) -> None:
@@ -77,6 +85,7 @@ class Document:
 
     def _shown_as(self, format: Format) -> Iterator[Section]:
         """This is the one place where the box is closed."""
+        wanted = (None, format) if format == "json" else (None, format, "people")
         for section in self.sections:
-            if section.only in (None, format) and (self.open_box or not section.zero_lag):
+            if section.only in wanted and (self.open_box or not section.zero_lag):
                 yield section

@@ -14,11 +14,15 @@ from ..slides import Slides
 from ..triggers import Triggers
 
 _TRIAL_SLIDES = 8
+#: A size that refuses a run must not be too high by chance, so it is taken this many errors below the trial's count.
+_SIGMAS_BELOW = 3
 
 
 def in_memory(network: Network | None) -> Network | None:
     """The network, unless its triggers were left in their files."""
-    return network if network and all(isinstance(own, Triggers) for own in network.detectors.values()) else None
+    if network is None or not all(isinstance(source, Triggers) for source in network.detectors.values()):
+        return None
+    return network
 
 
 def planner_for(result: Background | Significance, network: Network | None, slides: Slides | None) -> Planner | None:
@@ -64,4 +68,4 @@ def rough_size(network: Network, slides: Slides, threshold: float | None) -> tup
 
 
 def _low_count(trial: Background) -> float:
-    return max(trial.count - 3 * math.sqrt(trial.count_variance), 0)
+    return max(trial.count - _SIGMAS_BELOW * math.sqrt(trial.count_variance), 0)

@@ -66,7 +66,7 @@ def _rendered(part: Part) -> str:
             return facts(lines)
         case Rows(columns):
             return table(columns)
-        case Note(text):
+        case Note(text) if text:
             return note(text)
         case Plots(drawings):
             return pictures(drawings)
@@ -84,7 +84,9 @@ def note(text: str) -> str:
 
 def facts(lines: Iterable[tuple[str, str]]) -> str:
     """A label and its text on each line."""
-    rows = "".join(f"<tr><th>{html.escape(label)}</th><td>{html.escape(text)}</td></tr>" for label, text in lines if text)
+    rows = "".join(
+        f"<tr><th>{html.escape(label)}</th><td>{html.escape(text)}</td></tr>" for label, text in lines if text
+    )
     return rows and f'<table class="facts">{rows}</table>'
 
 

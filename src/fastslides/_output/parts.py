@@ -27,6 +27,8 @@ class Rows:
     """A table, for the terminal and the page. `cells` says how its numbers are written."""
 
     columns: Table
+    #: The terminal shows only the first so many rows.
+    most_on_terminal: int | None = None
 
 
 @dataclasses.dataclass(frozen=True)

@@ -22,8 +22,8 @@ def _rendered(part: Part) -> str:
     match part:
         case Facts(lines):
             return labelled(lines)
-        case Rows(columns):
-            return aligned(columns)
+        case Rows(columns, most):
+            return aligned(columns, most)
         case Note(text):
             return textwrap.fill(text, _NOTE_WIDTH, break_on_hyphens=False)
     return ""
@@ -36,10 +36,11 @@ def labelled(lines: Sequence[tuple[str, str]]) -> str:
     return "\n".join(f"{label:{width}}  {text}" for label, text in lines)
 
 
-def aligned(table: Table) -> str:
-    rows = cells(table)
-    if len(rows) == 1:
+def aligned(table: Table, most: int | None = None) -> str:
+    header, *body = cells(table)
+    if not body:
         return "There are none."
+    rows = [header, *body[:most]]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     justify = [str.ljust if name == "note" else str.rjust for name in table]
     lines = ("  ".join(pad(cell, width) for pad, cell, width in zip(justify, row, widths, strict=True)) for row in rows)

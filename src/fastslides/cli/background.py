@@ -27,6 +27,7 @@ from ..network import Network
 from ..ranks import Quadrature
 from ..slides import Slides
 from . import inputs, outputs, running, values
+from .delivery import Delivery
 
 #: For each detector and once more, while a table is made.
 _BYTES_PER_COINCIDENCE, _BYTES_PER_SLIDE = 48, 16
@@ -61,11 +62,11 @@ def run(arguments: argparse.Namespace) -> None:
     with running.executor_for(arguments) as executor:
         background = network.background(slides, threshold, executor, shard=arguments.shard)
 
-    delivery = running.Delivery(arguments, background, network, slides)
+    delivery = Delivery(arguments, background, network, slides)
     delivery.save()
     if arguments.drift:
         with attempt("--drift"):
-            delivery.drift = network.drift(slides, threshold)
+            delivery.subject.drift = network.drift(slides, threshold)
     delivery.show()
     if arguments.per_slide:
         with attempt("--per-slide"):

@@ -11,9 +11,12 @@ import argparse
 import numpy as np
 
 from .. import simulate, theory
+from .._output.document import Section
+from .._output.parts import Facts
 from ..network import Network
 from ..slides import Slides
 from . import running
+from .delivery import Delivery
 
 _RATES = {"H1": 0.3, "L1": 0.25}
 _WINDOW = 0.012
@@ -30,4 +33,5 @@ def run(arguments: argparse.Namespace) -> None:
     network, slides = Network(detectors, _WINDOW), Slides.regular(step=1)
     sizes = " and ".join(str(len(triggers)) for triggers in detectors.values())
     truth = f"{sizes} Poisson triggers, whose true rate is {theory.mean_rate(_RATES, _WINDOW):.5g} Hz"
-    running.Delivery(arguments, network.background(slides), network, slides, lines=[("simulated", truth)]).deliver()
+    simulated = Section("", lambda: [Facts([("simulated", truth)])])
+    Delivery(arguments, network.background(slides), network, slides, first=[simulated]).deliver()

@@ -21,6 +21,7 @@ from ..results import Background
 from ..significance import Significance, warn_if_doubtful
 from ..storage import load
 from . import outputs, running
+from .delivery import Delivery
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,7 +45,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.open_box and not result.has_candidates:
         raise InputError("some of these were saved with the box closed: leave out --open-box, or run them all with it")
     warn_if_doubtful(result)
-    running.Delivery(arguments, result).deliver()
+    Delivery(arguments, result).deliver()
 
 
 def _is_another_part(path: str, result: Background | Significance) -> bool:

@@ -118,7 +118,7 @@ def _inputs(value: object) -> Iterator[str]:
     elif isinstance(value, str | os.PathLike) and not isinstance(value, File):
         text = os.fspath(value)
         readings = {text, text.partition("=")[2]}
-        for pattern in filter(None, readings | {own.rpartition("#")[0] for own in readings}):
+        for pattern in filter(None, readings | {reading.rpartition("#")[0] for reading in readings}):
             yield from (os.path.expanduser(pattern), *glob.glob(os.path.expanduser(pattern), recursive=True))
             with contextlib.suppress(OSError, ValueError):  # the reader will say what is wrong
                 yield from expand(pattern)

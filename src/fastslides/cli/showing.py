@@ -9,8 +9,9 @@ from .._output.document import Document
 
 def show(arguments: argparse.Namespace, document: Document) -> None:
     """Print it as text or, with ``--json``, as one object."""
-    with arguments.terminal.attempt():
-        arguments.terminal.print(document.as_json() if arguments.json else document.as_text())
+    terminal = arguments.terminal
+    with terminal.attempt():
+        terminal.print(document.as_json(terminal.attempt) if arguments.json else document.as_text(terminal.attempt))
 
 
 def report(arguments: argparse.Namespace, document: Document) -> None:

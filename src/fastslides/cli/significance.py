@@ -29,6 +29,7 @@ from ..errors import InputError, warn
 from ..network import Network
 from ..ranks import Quadrature
 from . import inputs, running, values
+from .delivery import Delivery
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -53,7 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--weighting",
         choices=("auto", "pooled", "zero_lag"),
         default="auto",
-        help="pool the rings, or weight each by its zero-lag livetime; auto does that if they differ",
+        help="auto and zero_lag weight each ring by its zero-lag livetime; pooled assumes that they are alike",
     )
 
     group = parser.add_argument_group("taking signals out of the background")
@@ -103,20 +104,19 @@ def run(arguments: argparse.Namespace) -> None:
             options |= {"shard": arguments.shard, "candidates": arguments.open_box}
             measure = functools.partial(network.significance, slides, arguments.cluster, executor, **options)
             result = measure(exclude="zero_lag" if arguments.exclusive else arguments.exclude)
-            delivery = running.Delivery(arguments, result, network, slides)
+            delivery = Delivery(arguments, result, network, slides)
             if arguments.exclusive and arguments.open_box and not arguments.shard:
                 with arguments.terminal.attempt("the inclusive background"):
-                    delivery.inclusive = measure()
+                    delivery.subject.inclusive = measure()
         else:
             options |= {"far": arguments.removal_far, "max_removals": arguments.hierarchical}
             hierarchy = network.hierarchical_removal(slides, arguments.cluster, executor, **options)
-            delivery = running.Delivery(arguments, hierarchy.significance, network, slides)
-            delivery.lines.append(("removed", ", ".join(f"{time:.4f}" for time in hierarchy.removed) or "none"))
-            delivery.facts["removed"] = hierarchy.removed
+            delivery = Delivery(arguments, hierarchy.significance, network, slides)
+            delivery.subject.removed = hierarchy.removed
     delivery.deliver()
 
 
 def _warn_of_idle_exclusions(arguments: argparse.Namespace, network: Network) -> None:
-    live = [own.padded(arguments.padding) for own in network.live.values()] if arguments.exclude else []
-    if idle := [str(time) for time in arguments.exclude or () if not any(time in own for own in live)]:
+    live = [segments.padded(arguments.padding) for segments in network.live.values()] if arguments.exclude else []
+    if idle := [str(time) for time in arguments.exclude or () if not any(time in segments for segments in live)]:
         warn(f"--exclude {','.join(idle)} takes nothing out, since no detector is live then: check the times")

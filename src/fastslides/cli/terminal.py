@@ -42,7 +42,8 @@ class Terminal:
         except Exception as error:
             if os.environ.get("FASTSLIDES_DEBUG"):
                 raise
-            self._complain("error", f"{option}: " * bool(option) + wording.get()(_explain(error)))
+            message = wording.get()(_explain(error))
+            self._complain("error", f"{option}: {message}" if option else message)
             self.status = 1
 
     def _complain(self, kind: str, message: str) -> None:
