@@ -12,6 +12,7 @@ import importlib
 import sys
 from collections.abc import Sequence
 from decimal import Decimal
+from types import ModuleType
 from typing import NoReturn
 
 from .._util import parallel
@@ -75,7 +76,20 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = _parse(sys.argv[1:] if argv is None else argv)
+    return _execute(_parse(sys.argv[1:] if argv is None else argv))
+
+
+def run_program(name: str, module: ModuleType, argv: Sequence[str] | None) -> int:
+    """Run a command that is a program of its own. As in the programs it stands in for, options may be abbreviated."""
+    summary, _, examples = (module.__doc__ or "").partition("\n\n")
+    parser = _Parser(prog=name, description=summary, epilog=examples, formatter_class=_Help)
+    parser.add_argument("--version", action="version", version=f"fastslides {__version__}")
+    module.add_arguments(parser)
+    parser.set_defaults(run=module.run)
+    return _execute(parser.parse_args(argv))
+
+
+def _execute(arguments: argparse.Namespace) -> int:
     token = wording.set(functools.partial(reworded, options=set(vars(arguments)) - _NOT_OPTIONS))
     try:
         with progress_bar() as wipe_progress:
