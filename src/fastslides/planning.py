@@ -24,6 +24,9 @@ from .slides import Slides
 from .windows import Window
 
 _TRIAL_SLIDES = 200  # on which the chance of passing the cuts is measured
+#: A livetime that falls short of its target by this share does so only by rounding.
+_ROUNDING = 1e-12
+_COUNTS_TRIED = 60  # in the search for the number of slides with the least error
 
 
 class Forecast(NamedTuple):
@@ -163,7 +166,7 @@ class Planner:
     def slides_for_livetime(self, livetime: float) -> int:
         """The fewest slides that give this many seconds of background. Raises `InputError` if none do."""
         seconds, best = checked_positive(livetime, "livetime"), self.forecast()
-        least = seconds * (1 - 1e-12)  # allows for rounding
+        least = seconds * (1 - _ROUNDING)
         if best.livetime < least:
             raise InputError(
                 f"{seconds:.6g} s of background is unreachable: all {best.slide_count} slides give"
@@ -176,7 +179,7 @@ class Planner:
         target = checked_positive(error, "error")
         check_above_floor(target, self.floor)
         # Beyond the short rings' last slides the long ones weigh more, so the error can rise again.
-        counts = np.unique(np.geomspace(1, self.most_slides, 60).round().astype(np.int64)).tolist()
+        counts = np.unique(np.geomspace(1, self.most_slides, _COUNTS_TRIED).round().astype(np.int64)).tolist()
         best = min(map(self.forecast, counts), key=lambda forecast: forecast.relative_error)
         if best.relative_error > target:
             raise InputError(

@@ -38,6 +38,8 @@ __all__ = [
 _MOST_POINTS = 2000
 #: The delay histogram takes its level from between this few and this many slides, aiming for this many pairs.
 _FEWEST_SLIDES, _MOST_SLIDES, _ENOUGH_PAIRS = 10, 200, 2_000_000
+#: Its slides are more than twice the reach apart, as a step must be; the excess outweighs rounding.
+_REACHES_APART = 2.000001
 
 
 def _axes(ax: Axes | None) -> Axes:
@@ -314,7 +316,7 @@ def _measure_delays(
     counts = np.bincount(bin_numbers(wide.zero_lag(threshold)), minlength=bins)
     most = int(np.clip(_ENOUGH_PAIRS // max(counts.sum(), 1), _FEWEST_SLIDES, _MOST_SLIDES))
     if slides.step is not None:
-        step = slides.step * (math.floor(2.000001 * reach / float(slides.step)) + 1)
+        step = slides.step * (math.floor(_REACHES_APART * reach / float(slides.step)) + 1)
         slides = dataclasses.replace(slides, step=step, count=min(slides.count or most, most), multipliers=None)
     else:
         shifts = dict.fromkeys(each.get(second, 0) - each.get(first, 0) for each in slides.offsets or ())

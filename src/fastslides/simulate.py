@@ -337,8 +337,8 @@ def _run_trials(
 ) -> list[Measured]:
     trials = checked_count(trials, "trials")
     results = []
-    for done, own in enumerate(np.random.SeedSequence(int(_generator(seed).integers(2**63))).spawn(trials)):
+    for done, trial_seed in enumerate(np.random.SeedSequence(int(_generator(seed).integers(2**63))).spawn(trials)):
         with collecting_warnings(), parallel.observing(None):
-            results.append(measure(make_network(np.random.default_rng(own))))
+            results.append(measure(make_network(np.random.default_rng(trial_seed))))
         parallel.report((done + 1) / trials)
     return results

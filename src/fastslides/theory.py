@@ -32,6 +32,9 @@ __all__ = [
     "variance_terms",
 ]
 
+#: An error that came from `relative_error` must not round up to one slide more than it was computed for.
+_ROUNDING = 1e-9
+
 
 class VarianceTerms(NamedTuple):
     """The two parts of the variance of the rate, in hertz squared.
@@ -288,8 +291,7 @@ def slides_needed(
     check_above_floor(target, floor)
     one_slide = math.sqrt(moments.poisson / seconds) / moments.mean
     count = one_slide / (target - floor) * one_slide / (target + floor)
-    # The slack keeps an error that came from `relative_error` from rounding up to one slide more.
-    return max(1, math.ceil(count - min(1e-9 * count, 0.5)))
+    return max(1, math.ceil(count - min(_ROUNDING * count, 0.5)))
 
 
 def _refuse_zero_rate(moments: Moments) -> Moments:

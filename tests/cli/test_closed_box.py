@@ -129,8 +129,8 @@ def test_merge_closes_a_box_that_was_open(run, folder, drawn, network):
 
 def test_a_shard_that_is_not_blind_says_so_and_its_merge_is(run, folder):
     flags = "--cluster 1 --precision 0.1 --keep 100 --linear --equal group --columns group=snr"
-    for number in (1, 2):
-        assert "not blind" in run(f"significance {SEARCH} {flags} --shard {number}/2 --output part{number}.h5")
+    for part in (1, 2):
+        assert "not blind" in run(f"significance {SEARCH} {flags} --shard {part}/2 --output part{part}.h5")
     run("merge part1.h5 part2.h5 --output all.h5")
     assert not ((times_in(folder / "all.h5") > START + 1) & (times_in(folder / "all.h5") < START + 999)).any()
 

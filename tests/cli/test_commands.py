@@ -16,7 +16,7 @@ import pytest
 from samples import SEGMENTS, assert_same, bank
 
 import fastslides as fs
-from fastslides.cli import paper_checks
+from fastslides._theory import paper_checks
 
 FILES = "H1=H1-MERGE.hdf L1=L1-MERGE.hdf"
 BANK = f"{FILES} --window 0.05 --equal template_id"
@@ -356,11 +356,11 @@ def test_plan(run):
 
 
 def test_paper_fails_when_the_formula_is_wrong(run, folder):
-    with mock.patch.object(paper_checks, "CHECKS", paper_checks.CHECKS[1:2]):
+    with mock.patch.object(paper_checks, "CHECKS", [check for check in paper_checks.CHECKS if check.name == "figure2"]):
         assert "22361" in run("paper --out figures --trials 60")
         assert (folder / "figures" / "figure2.png").read_bytes().startswith(b"\x89PNG")
-        terms = paper_checks.Check.terms
-        with mock.patch.object(paper_checks.Check, "terms", lambda *given: (terms(*given).poisson, 0)):
+        moments = paper_checks.Check.moments
+        with mock.patch.object(paper_checks.Check, "moments", lambda check: moments(check)._replace(reuse=0)):
             run("paper --out figures --trials 60", status=1)
 
 

@@ -15,6 +15,8 @@ from ..triggers import Triggers
 _CONTRIBUTORS_TRIED = 200
 #: A signal also leaves triggers that miss the window. Leading contributors this many seconds apart may be those.
 _SIGNAL_SPREAD = 1.0
+#: Both times, the reach and their sum are each rounded to a float. A neighbour must not be missed for that.
+_ROUNDINGS = 4
 
 
 def blind_contributors(network: Network, slides: Slides, threshold: float | None, top: int = 10) -> Table:
@@ -35,7 +37,7 @@ def blind_contributors(network: Network, slides: Slides, threshold: float | None
 
 
 def _has_neighbour(times: Floats, others: Floats, reach: float) -> Bools:
-    others, margin = np.sort(others), reach + 4 * np.spacing(np.abs(times) + reach)  # for the rounding of times
+    others, margin = np.sort(others), reach + _ROUNDINGS * np.spacing(np.abs(times) + reach)
     return others.searchsorted(times + margin, "right") > others.searchsorted(times - margin)
 
 

@@ -11,6 +11,9 @@ from .._util.types import Floats, Ints
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+#: A negative binomial needs a mean above zero and a variance above the mean. These limits are as good as Poisson's.
+_LEAST_MEAN, _LEAST_DISPERSION = 1e-12, 1 + 1e-6
+
 
 class Delays(NamedTuple):
     edges: Floats  # of the bins, in seconds
@@ -35,8 +38,8 @@ class Delays(NamedTuple):
         """The low and the high count of each bin, from a negative binomial with that mean and variance."""
         from scipy.stats import nbinom
 
-        mean = np.maximum(self.expected, 1e-12)
-        chance = mean / np.maximum(self.variance, mean * (1 + 1e-6))
+        mean = np.maximum(self.expected, _LEAST_MEAN)
+        chance = mean / np.maximum(self.variance, mean * _LEAST_DISPERSION)
         return np.asarray(nbinom.ppf([[(1 - level) / 2], [(1 + level) / 2]], mean * chance / (1 - chance), chance))
 
     def draw(self, ax: Axes, first: str, second: str, *, level: float = 0.9, window: float | None = None) -> Axes:

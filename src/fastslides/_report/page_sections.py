@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,7 +13,7 @@ from .. import plot
 from .._output import closed_box, forecasts, summary
 from .._output.parts import Drawing, Facts, Lines, Note, Part, Plots, Rows
 from .._util.types import Table
-from ..errors import InputError, warn, wording
+from ..errors import InputError, listed, warn, wording
 from ..network import Network
 from ..results import Background
 from ..segments import is_inside
@@ -164,7 +164,10 @@ def _optional(part: str) -> Iterator[None]:
 
 
 def _network_inputs(network: Network) -> Lines:
-    lines = [(name, _listed(files_of(source)) or "triggers from memory") for name, source in network.detectors.items()]
+    lines = [
+        (name, listed(files_of(source), _FILES_SHOWN) or "triggers from memory")
+        for name, source in network.detectors.items()
+    ]
     if edges := [edge for live in network.live.values() if live for edge in live.extent]:
         lines.append(("span", f"{min(edges):.15g} to {max(edges):.15g} s"))
     return lines
@@ -176,7 +179,9 @@ def _saved_inputs(result: Background | Significance) -> Lines:
         for name, identity in network.items():
             if isinstance(identity, Mapping):
                 rows, files = f"{identity.get('rows')} rows", identity.get("files")
-                lines.append((name, f"{rows} in {_listed(files)}" if files and isinstance(files, list) else rows))
+                lines.append(
+                    (name, f"{rows} in {listed(files, _FILES_SHOWN)}" if files and isinstance(files, list) else rows)
+                )
     return lines
 
 
@@ -193,8 +198,3 @@ def _detector_table(network: Network) -> Table:
         )
     header = ("detector", "triggers", "live triggers", "live (s)", "live segments", "vetoed (s)", "vetoes")
     return dict(zip(header, np.array(rows).T, strict=True))
-
-
-def _listed(files: Sequence[str]) -> str:
-    shown = ", ".join(files[:_FILES_SHOWN])
-    return shown if len(files) <= _FILES_SHOWN else f"{shown} and {len(files) - _FILES_SHOWN} more"

@@ -53,7 +53,7 @@ def binned_exactly(rates: Floats, width: float, min_detectors: int, groups: Sequ
     reuse = 0.0
     for group in groups:
         others = _number_firing(np.delete(chances, group))
-        given = np.array([others[max(min_detectors - own, 0) :].sum() for own in range(len(group) + 1)])
+        given = np.array([others[max(min_detectors - fired, 0) :].sum() for fired in range(len(group) + 1)])
         reuse += float(_number_firing(chances[list(group)]) @ (given - mean) ** 2)
     return Moments(mean / width, (mean * float(firing[:min_detectors].sum()) - reuse) / width, reuse / width)
 
@@ -81,9 +81,9 @@ def by_shared_triggers(
     def sharing(shared: Subset) -> float:
         extras = list(itertools.combinations([d for d in detectors if d not in shared], min_detectors - len(shared)))
         if len(shared) == 1 or bins:  # the two coincidences then complete independently
-            own = _volume(windows, shared, (), (), bins)
+            volume = _volume(windows, shared, (), (), bins)
             completions = sum(product(extra) * _volume(windows, shared, extra, (), bins) for extra in extras)
-            return product(shared) * completions**2 / own if own else 0.0
+            return product(shared) * completions**2 / volume if volume else 0.0
         return product(shared) * sum(
             product(one + other) * _volume(windows, shared, one, other, bins)
             for one, other in itertools.product(extras, repeat=2)

@@ -6,6 +6,9 @@ import numpy as np
 
 from .._util.types import Floats
 
+#: A vector this short, against the largest value, means that the values differ only by rounding.
+_ROUNDING = 1e-12
+
 
 def condensed(chances: Floats, size: int) -> tuple[Floats, Floats]:
     """At most `size` values, and weights that give any polynomial of degree below ``2 * size`` its mean.
@@ -22,7 +25,7 @@ def condensed(chances: Floats, size: int) -> tuple[Floats, Floats]:
         for _ in range(2):  # the second pass removes what rounding left of the first
             vector -= (basis @ vector) @ basis
         length = np.linalg.norm(vector)
-        if length <= 1e-12 * values[-1]:  # the values differ only by rounding
+        if length <= _ROUNDING * values[-1]:
             break
         basis = np.vstack([basis, vector / length])
     nodes, vectors = np.linalg.eigh((basis * values) @ basis.T)

@@ -11,10 +11,12 @@ from pathlib import Path
 
 import numpy as np
 
-from .._output.tables import aligned, write_table
-from .._util import parallel
+from .._output.document import Document, Section
+from .._output.paper_figures import write_figure
+from .._output.parts import Facts, Rows
+from .._theory import paper_checks
 from ..errors import InputError, import_extra
-from . import paper_checks, values
+from . import values
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,31 +26,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> str:
-    figures = import_extra("matplotlib.figure", "plot", "fastslides paper")
+    import_extra("matplotlib.figure", "plot", "fastslides paper")
     if arguments.seed < 0:
         raise InputError(f"--seed is {arguments.seed}: give zero or more")
     arguments.out.mkdir(parents=True, exist_ok=True)
-    outcomes = []
-    for done, check in enumerate(paper_checks.CHECKS):
-        with parallel.as_share(done / len(paper_checks.CHECKS), (done + 1) / len(paper_checks.CHECKS)):
-            outcomes.append(outcome := paper_checks.run_check(check, arguments.trials, arguments.seed))
-        figure = figures.Figure((6, 4.2), layout="constrained")
-        paper_checks.draw(outcome, figure.subplots())
-        figure.savefig(arguments.out / f"{check.name}.png", dpi=120)
-        columns = {name: column for name, column in outcome._asdict().items() if name != "check"}
-        write_table(columns, arguments.out / f"{check.name}.csv")
+    outcomes = paper_checks.run_checks(arguments.trials, arguments.seed)
+    for outcome in outcomes:
+        write_figure(outcome, arguments.out)
 
     checks = {
         "check": np.array([outcome.check.title for outcome in outcomes]),
         "slides": np.array([outcome.slides[-1] for outcome in outcomes]),
         "largest deviation (standard errors)": np.array([round(outcome.deviation, 1) for outcome in outcomes]),
-        "agrees": np.array([outcome.deviation <= paper_checks.TOLERANCE for outcome in outcomes]),
+        "agrees": np.array([outcome.agrees for outcome in outcomes]),
     }
     worked = [
-        f"rates {' and '.join(f'{rate:.4g}' for rate in run.rates)} Hz: relative error {run.error_at_100:.3f} at 100"
-        f" slides, {run.floor:.4f} at infinity; saturation at {run.saturation:.0f} slides"
+        (
+            f"rates {' and '.join(f'{rate:.4g}' for rate in run.rates)} Hz",
+            f"relative error {run.error_at_100:.3f} at 100 slides, {run.floor:.4f} at infinity;"
+            f" saturation at {run.saturation:.0f} slides",
+        )
         for run in paper_checks.worked_runs()
     ]
     arguments.failed = not checks["agrees"].all()
     verdict = "FAILED: formula and simulation disagree." if arguments.failed else "Formula and simulation agree."
-    return "\n".join([aligned(checks), "", "Worked run:", *worked, "", f"{verdict} See {arguments.out}."])
+    sections = [Section("", lambda: [Rows(checks)]), Section("Worked run", lambda: [Facts(worked)])]
+    return f"{Document('The paper', sections).as_text()}\n\n{verdict} See {arguments.out}."

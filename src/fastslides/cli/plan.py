@@ -9,16 +9,19 @@ examples:
 from __future__ import annotations
 
 import argparse
-import math
+
+import numpy as np
 
 from .._output import summary
-from .._util.ticks import YEAR
+from .._output.document import Document, Section
+from .._output.parts import Data, Facts, Part
 from ..errors import InputError
 from ..planning import Planner
-from . import inputs, values
-from .running import as_json
+from . import inputs, showing, values
 
 _NEED_FILES = ("within", "ratio", "overlap", "equal", "segments", "vetoes", "span", "delay", "coincident_time")
+#: A saturation that is a whole number but for rounding must not be shown as one slide more.
+_ROUNDING = 1e-3
 
 
 def _rates(text: str) -> dict[str, float] | list[float]:
@@ -62,7 +65,7 @@ def _planner(arguments: argparse.Namespace) -> Planner:
     )
 
 
-def run(arguments: argparse.Namespace) -> str:
+def run(arguments: argparse.Namespace) -> None:
     planner = _planner(arguments)
     targets = {}
     if arguments.target_livetime is not None:
@@ -70,24 +73,17 @@ def run(arguments: argparse.Namespace) -> str:
     if arguments.target_error is not None:
         targets["slides_for_error"] = planner.slides_for_error(arguments.target_error)
     forecast = planner.forecast(max(targets.values(), default=None) if arguments.slides is None else arguments.slides)
-    if arguments.json:
-        limits = {
-            "floor": planner.floor,
-            "saturation": planner.saturation,
-            "most_slides": planner.most_slides,
-        }
-        return as_json(forecast._asdict() | limits | targets)
+    limits = {"floor": planner.floor, "saturation": planner.saturation, "most_slides": planner.most_slides}
+    saturation = np.ceil(planner.saturation - _ROUNDING)
     lines = [
         ("slides", f"{forecast.slide_count} of the {planner.most_slides} that there is room for"),
-        ("expected FAR", f"{forecast.rate:.4g} Hz ({forecast.rate * YEAR:.4g} per year)"),
+        ("expected FAR", summary.in_both_units(forecast.rate)),
         ("background time", summary.duration(forecast.livetime)),
-        ("lowest FAR", f"{forecast.lowest_far:.4g} Hz (1 in {forecast.livetime / YEAR:.4g} years)"),
+        ("lowest FAR", summary.in_both_units(forecast.lowest_far)),
         ("relative error", f"{forecast.relative_error:.3g}"),
         ("floor", f"{planner.floor:.3g}, with endless slides"),
-        (
-            "saturation",
-            f"{math.ceil(planner.saturation - 1e-3)} slides; no more can cut the error by over 30%",
-        ),
+        ("saturation", f"{saturation:.0f} slides; beyond that, the error can fall by only 29% more"),
+        *((name.replace("_", " "), str(count)) for name, count in targets.items()),
     ]
-    lines += [(name.replace("_", " "), str(count)) for name, count in targets.items()]
-    return summary.as_text(lines)
+    parts: list[Part] = [Facts(lines), Data(forecast._asdict() | limits | targets)]
+    showing.show(arguments, Document("Plan", [Section("", lambda: parts)]))

@@ -5,18 +5,18 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from .. import simulate, theory
+from .. import simulate
+from .._util import parallel
 from .._util.types import Floats, Ints
 from ..cuts import Within
 from ..network import Network
 from ..slides import Slides
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from .moments import Moments
+from .prediction import predicted_moments
 
 DURATION = 10_000
 #: Standard errors. Chance passes this at one of the hundred or so points about once in a thousand runs.
@@ -46,13 +46,14 @@ class Check:
         cuts = [Within("frequency", self.frequency_window)] if self.frequency_window else []
         return Network(detectors, self.window, cuts, self.min_detectors)
 
-    def terms(self, slides: Ints) -> theory.VarianceTerms:
-        options: dict[str, Any] = {}
-        if self.frequency_window:
-            options["pass_chance"] = 1 - (1 - self.frequency_window / (_BAND[1] - _BAND[0])) ** 2
-        if self.min_detectors > 2:  # here the paper's bins hold more than our windows do
-            options |= {"bins": False, "exact": True}
-        return theory.variance_terms(self.rates, self.window, DURATION, slides, self.min_detectors, **options)
+    def moments(self) -> Moments:
+        pass_chance = 1.0
+        if self.frequency_window:  # the chance that two uniform frequencies are this close
+            pass_chance = 1 - (1 - self.frequency_window / (_BAND[1] - _BAND[0])) ** 2
+        in_bins = self.min_detectors == 2  # beyond pairs, the paper's bins hold more than our windows do
+        return predicted_moments(
+            self.rates, self.window, self.min_detectors, exact=not in_bins, pass_chance=pass_chance, bins=in_bins
+        )
 
 
 CHECKS = (
@@ -80,31 +81,33 @@ class Outcome(NamedTuple):
             sigmas = np.abs(self.variance / self.formula - 1) / (self.error / self.variance)
         return float(np.nan_to_num(sigmas, nan=math.inf).max())
 
+    @property
+    def agrees(self) -> bool:
+        return self.deviation <= TOLERANCE
+
+
+def run_checks(trials: int, seed: int) -> list[Outcome]:
+    outcomes = []
+    for done, check in enumerate(CHECKS):
+        with parallel.as_share(done / len(CHECKS), (done + 1) / len(CHECKS)):
+            outcomes.append(run_check(check, trials, seed))
+    return outcomes
+
 
 def run_check(check: Check, trials: int, seed: int) -> Outcome:
     slides = Slides.regular(1, None, check.multipliers, block=check.block)
     table = simulate.variance_against_slides(check.network, slides, trials, seed=seed)
     counts = np.unique(np.geomspace(1, len(table["slides"]), _POINTS).round().astype(np.int64))
-    poisson, reuse = map(np.asarray, check.terms(counts))
+    moments = check.moments()
+    poisson_term = moments.poisson / counts / DURATION
     return Outcome(
         check,
-        counts,
-        table["variance"][counts - 1],
-        table["variance_error"][counts - 1],
-        poisson + reuse,
-        poisson,
+        slides=counts,
+        variance=table["variance"][counts - 1],
+        error=table["variance_error"][counts - 1],
+        formula=poisson_term + moments.reuse / DURATION,
+        poisson=poisson_term,
     )
-
-
-def draw(outcome: Outcome, ax: Axes) -> None:
-    slides, variance, error = outcome.slides, outcome.variance, outcome.error
-    ax.fill_between(slides, variance - error, variance + error, alpha=0.35, lw=0)
-    ax.plot(slides, variance, "o", ms=4, label="simulation, with its error")
-    ax.plot(slides, outcome.formula, "k", lw=1, label="formula")
-    ax.plot(slides, outcome.poisson, ":", color="C3", label="naive 1/R")
-    ax.set(xscale="log", yscale="log", xlabel="slides, R", ylabel="variance of the rate (Hz$^2$)")
-    ax.set_title(outcome.check.title)
-    ax.legend()
 
 
 class WorkedRun(NamedTuple):
@@ -119,6 +122,7 @@ def worked_runs() -> list[WorkedRun]:
     window, duration, far = 0.025, 1e7, 1e-8
     runs = []
     for rates in ([math.sqrt(far / (2 * window))] * 2, [1e-7, 2.0]):
-        at_100, floor = np.asarray(theory.relative_error(rates, window, duration, [100, math.inf]))
-        runs.append(WorkedRun(rates, at_100, floor, theory.saturation(rates, window)))
+        moments = predicted_moments(rates, window, min_detectors=2)
+        at_100 = math.sqrt((moments.poisson / 100 + moments.reuse) / duration) / moments.mean
+        runs.append(WorkedRun(rates, at_100, moments.floor(duration), moments.saturation))
     return runs
