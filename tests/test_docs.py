@@ -11,8 +11,9 @@ import matplotlib
 import pytest
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(<!-- not run -->\n)?```(python|sh)\n(.*?)```", re.DOTALL)
+OUTPUT = re.compile(r"<!-- output -->\n```text\n(.*?)```", re.DOTALL)
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
@@ -22,8 +23,8 @@ def test_example(path, capsys):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
-def test_page(page, tmp_path, monkeypatch):
-    """A page's blocks run in order in an empty folder, but for those marked as not run."""
+def test_page(page, tmp_path, monkeypatch, capfd):
+    """A page's blocks run in order in an empty folder, but for those marked as not run. They print what it shows."""
     matplotlib.use("Agg")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
@@ -33,5 +34,22 @@ def test_page(page, tmp_path, monkeypatch):
             exec(compile(code, page.name, "exec"), names)
         elif not skipped:
             subprocess.run(["bash", "-ec", code], check=True)
-    for link in re.findall(r"\]\((?!https?:|#)([^)#]+)", text):
-        assert (page.parent / link).exists(), link
+    printed = capfd.readouterr().out
+    for shown in OUTPUT.findall(text):
+        assert shown in printed
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_links(page):
+    for link, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", BLOCK.sub("", page.read_text("utf-8"))):
+        target = page.parent / link if link else page
+        assert target.exists(), link
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_readme_lists_every_page():
+    readme = (ROOT / "README.md").read_text("utf-8")
+    listed = {ROOT / link for link in re.findall(r"^\| \[.+?\]\((.+?)\)", readme, re.MULTILINE)}
+    assert listed >= set((ROOT / "docs").glob("*.md"))

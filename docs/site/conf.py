@@ -10,7 +10,7 @@ release = fastslides.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "numpydoc"]
 
 root_doc = "README"
-include_patterns = ["README.md", "CONTRIBUTING.md", "docs/*.md", "docs/site/*.rst", "docs/site/generated/*.rst"]
+include_patterns = ["README.md", "CHANGELOG.md", "CONTRIBUTING.md", "docs/*.md", "docs/site/*.rst", "docs/site/generated/*.rst"]
 myst_heading_anchors = 4
 
 default_role = "py:obj"  # `Name` in a docstring links to it
@@ -29,12 +29,15 @@ html_show_copyright = False
 
 
 def list_pages(app, name, source):
-    """The table of contents takes its order and its titles from the README's table of the manual."""
-    if name == root_doc:
-        titles = {page: title for title, page in re.findall(r"^\| \[(.+?)\]\((\S+)\.md\)", source[0], re.M)}
-        others = [page for page in sorted(app.env.found_docs - {name, *titles}) if "generated" not in page]
-        entries = [f"{title} <{page}>" for page, title in titles.items()] + others
-        source[0] += "\n".join(["", "```{toctree}", ":hidden:", *entries, "```"])
+    """The table of contents takes its parts, its order and its titles from the README's tables of the manual."""
+    if name != root_doc:
+        return
+    parts = {}
+    for caption, rows in re.findall(r"^\| (To .+?) \|.*\n((?:\|.*\n)+)", source[0], re.M):
+        parts[caption] = [f"{title} <{page}>" for title, page in re.findall(r"^\| \[(.+?)\]\((\S+)\.md\)", rows, re.M)]
+    parts["To look up"].append("docs/site/reference")
+    for caption, entries in parts.items():
+        source[0] += "\n".join(["", "```{toctree}", ":hidden:", f":caption: {caption}", *entries, "```"])
 
 
 def hide_private_constructors(app, kind, name, value, options, signature, returns):
