@@ -2,26 +2,42 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := -m pip install --quiet --disable-pip-version-check
 CYTHON := $(shell find src -name '*.pyx' -o -name '*.pxi')
-COMPILED := pyproject.toml setup.py $(CYTHON) $(shell find src -name '*.h')
+# setup.py explains the kinds of build, and knows which modules are out of date.
+IN_PLACE := setup.py --quiet build_ext --inplace
+BUILD_TOOLS := 'pip>=25.1' 'setuptools>=77' 'Cython>=3.1'
+EDITABLE := --no-build-isolation --editable .
 KERNEL_TESTS := tests/test_against_reference.py tests/test_large_cells.py tests/test_significance.py \
 	tests/test_cases.py tests/test_compat.py tests/test_scan.py tests/test_methods.py tests/test_searches.py
 TEXT_TESTS := $(patsubst %,tests/io/test_read_%.py,text fuzz ligolw segments units)
 
-.PHONY: demo test test-checked lint docs package bench clean
+.PHONY: demo build dev test test-checked lint docs package bench clean
 
-demo: .venv/built
+demo: build
 	$(BIN)/fastslides demo
 
-test: .venv/built .venv/tools
+# The compiled modules at full speed, for this machine. It replaces whatever `make dev` has compiled.
+build: .venv/installed
+	FASTSLIDES_BUILD=local $(BIN)/python $(IN_PLACE)
+
+# Only the modules that have changed, with little optimisation.
+dev: .venv/tools
+	FASTSLIDES_BUILD=quick $(BIN)/python $(IN_PLACE)
+
+test: build .venv/tools
 	$(BIN)/python -m pytest -n 2 --doctest-modules
 
-# The compiled code with bounds checks, built with and without AVX2.
+# The compiled code with bounds checks, with and without AVX2. WHEEL names a wheel that was built so, to use instead.
 test-checked: export FASTSLIDES_EXAMPLES ?= 40
-test-checked: .venv/built .venv/tools
-	FASTSLIDES_CHECKED=1 $(BIN)/python setup.py --quiet build --build-lib build/checked/lib
-	PYTHONPATH=build/checked/lib $(BIN)/python -m pytest -q -n 2 $(KERNEL_TESTS) $(TEXT_TESTS) \
+test-checked: .venv/tools
+	rm -rf build/checked
+ifdef WHEEL
+	$(BIN)/python -m zipfile --extract $(WHEEL) build/checked
+else
+	FASTSLIDES_CHECKED=1 $(BIN)/python setup.py --quiet build --build-lib build/checked
+endif
+	PYTHONPATH=build/checked $(BIN)/python -m pytest -q -n 2 $(KERNEL_TESTS) $(TEXT_TESTS) \
 		tests/test_bunches.py tests/test_pycbc_command.py
-	PYTHONPATH=build/checked/lib FASTSLIDES_AVX2=0 $(BIN)/python -m pytest -q -n 2 $(KERNEL_TESTS)
+	PYTHONPATH=build/checked FASTSLIDES_AVX2=0 $(BIN)/python -m pytest -q -n 2 $(KERNEL_TESTS)
 
 lint: .venv/tools
 	$(BIN)/ruff check .
@@ -31,7 +47,7 @@ lint: .venv/tools
 	$(BIN)/lint-imports --no-cache
 
 # The manual as a site. A broken link fails it.
-docs: .venv/built .venv/docs-tools
+docs: build .venv/docs-tools
 	rm -rf build/site docs/site/generated
 	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs/site --doctree-dir build/site/.cache . build/site
 	cp build/site/README.html build/site/index.html
@@ -44,35 +60,33 @@ package: .venv/tools
 	PYTHON=$(PYTHON) .ci/try-install dist/*.whl
 
 # PyCBC brings many packages and limits NumPy's version, so it has an environment of its own.
-bench: .venv-bench/built
+bench: build .venv-bench/installed
 	.venv-bench/bin/python -m pytest -q tests/test_compat.py tests/io
 	.venv-bench/bin/python -m pytest -q bench --benchmark-columns=min,median,rounds
 
 clean:
 	rm -rf .venv .venv-bench build dist docs/site/generated src/*.egg-info
-	find src -name '*.so' -delete
+	find src \( -name '*.so' -o -name '*.unoptimised' \) -delete
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-.venv/built: $(COMPILED) | $(BIN)/python
-	$(BIN)/python $(PIP) --editable .
+# Installing compiles nothing, so neither does a change to pyproject.toml.
+.venv/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python $(PIP) $(BUILD_TOOLS)
+	FASTSLIDES_BUILD=none $(BIN)/python $(PIP) $(EDITABLE)
 	touch $@
 
-.venv/pip: | .venv/built
-	$(BIN)/python $(PIP) --upgrade 'pip>=25.1'
-	touch $@
-
-.venv/tools: pyproject.toml | .venv/pip
+.venv/tools: .venv/installed
 	$(BIN)/python $(PIP) --group develop
 	touch $@
 
-.venv/docs-tools: pyproject.toml | .venv/pip
+.venv/docs-tools: .venv/installed
 	$(BIN)/python $(PIP) --group docs
 	touch $@
 
-.venv-bench/built: $(COMPILED)
+.venv-bench/installed: pyproject.toml
 	$(PYTHON) -m venv .venv-bench
-	.venv-bench/bin/python $(PIP) --upgrade 'pip>=25.1'
-	.venv-bench/bin/python $(PIP) --editable . --group bench
+	.venv-bench/bin/python $(PIP) --upgrade pip
+	FASTSLIDES_BUILD=none .venv-bench/bin/python $(PIP) --editable . --group bench
 	touch $@

@@ -10,7 +10,14 @@ release = fastslides.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "numpydoc"]
 
 root_doc = "README"
-include_patterns = ["README.md", "CHANGELOG.md", "CONTRIBUTING.md", "docs/*.md", "docs/site/*.rst", "docs/site/generated/*.rst"]
+include_patterns = [
+    "README.md",
+    "CHANGELOG.md",
+    "CONTRIBUTING.md",
+    "docs/*.md",
+    "docs/site/*.rst",
+    "docs/site/generated/*.rst",
+]
 myst_heading_anchors = 4
 
 default_role = "py:obj"  # `Name` in a docstring links to it
