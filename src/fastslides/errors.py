@@ -23,6 +23,14 @@ class MissingExtraError(InputError, ImportError):
     """An optional dependency is not installed."""
 
 
+class BadValueError(InputError):
+    """One value of an array cannot be used."""
+
+    def __init__(self, message: str, row: int = 0) -> None:
+        super().__init__(message)
+        self.row = row
+
+
 class NothingForError(InputError):
     """A file is all about other detectors, channels or flags."""
 

@@ -9,21 +9,24 @@ import numpy as np
 
 from ._util.ticks import (
     NANOSECOND,
+    TICK_LIMIT,
     ExactSeconds,
     array_to_seconds,
     array_to_ticks,
     checked_tick,
     checked_ticks,
+    exact_tick,
     float_rounding,
     lossless_seconds,
     rescale,
     scalar_to_ticks,
+    scaled_to_ticks,
     seconds_array,
     shifted_ticks,
     to_seconds,
 )
 from ._util.types import Bools, Ints, Table
-from .errors import InputError
+from .errors import BadValueError, InputError, worded
 
 SegmentsLike: TypeAlias = "Segments | Iterable[Any]"
 
@@ -132,9 +135,8 @@ class Segments:
         """
         early = scalar_to_ticks(before, self._tick, "before")
         late = early if after is None else scalar_to_ticks(after, self._tick, "after")
-        starts, ends = (
-            shifted_ticks(own, by, self._tick) for own, by in zip(self._edges.T, (-early, late), strict=True)
-        )
+        starts = shifted_ticks(self._edges[:, 0], -early, self._tick)
+        ends = shifted_ticks(self._edges[:, 1], late, self._tick)
         return Segments.from_ticks(np.column_stack([starts, ends])[ends > starts], tick=self._tick)
 
     def shifted(self, seconds: float) -> Segments:
@@ -213,6 +215,21 @@ def as_segments(pairs: SegmentsLike, tick: float, what: str) -> Segments:
     return Segments._of(_coalesce(edges, tick, what), tick)
 
 
+def rounded_segments(segments: Segments, tick: float) -> Segments:
+    """With each edge at the nearest of these ticks, as if it had been read in them."""
+    if segments.tick == tick:
+        return segments
+    try:
+        edges = scaled_to_ticks(segments.ticks.ravel(), exact_tick(segments.tick) / exact_tick(tick), "segments")
+    except BadValueError as error:
+        edge = to_seconds(segments.ticks.item(error.row), segments.tick)
+        raise InputError(
+            f"segments or vetoes reach to {edge:.15g} s, beyond the {TICK_LIMIT * tick:.3g} s that ticks of"
+            f" {tick:g} s can hold: check their clock, or give a coarser `tick`"
+        ) from None
+    return marked_as_dates(Segments.from_ticks(edges.reshape(-1, 2), tick=tick), came_from_dates(segments))
+
+
 def marked_as_dates(segments: Segments, from_dates: bool) -> Segments:
     """Note of new Segments whether they were read as dates, and so are surely GPS time."""
     segments._from_dates = from_dates
@@ -261,7 +278,9 @@ def _coalesce(edges: Ints, tick: float, what: str) -> Ints:
     if backwards.any():
         row = int(backwards.argmax())
         start, end = (to_seconds(edge, tick) for edge in edges[row])
-        raise InputError(f"{what}[{row}] ends at {end:.15g}, before its start {start:.15g}: give (start, end)")
+        place = worded(python=f"{what}[{row}]", command=what)
+        remedy = worded(python="give (start, end)", command="give the start first")
+        raise InputError(f"{place} ends at {end:.15g}, before its start {start:.15g}: {remedy}")
     edges = edges[edges[:, 1] > edges[:, 0]]
     if not len(edges):
         return edges

@@ -53,8 +53,22 @@ class TriggerSource(abc.ABC):
         """The same triggers, segments and vetoes, all `seconds` later. Nothing is read."""
 
     @abc.abstractmethod
+    def _where(self, description: str, passes: Callable[[Triggers], Bools]) -> TriggerSource:
+        """Only the triggers that `passes` picks from any part. Later steps never see the others."""
+
+    @abc.abstractmethod
     def _read_part(self, wanted: Callable[[Triggers], Bools], groups: GroupTest | None) -> tuple[Triggers, Ints]:
-        """The triggers that `wanted` picks, and their rows. Those outside `groups` need not be read."""
+        """The triggers that `wanted` picks, and their rows before any `_where`.
+
+        Those outside `groups` need not be read.
+        """
+
+    def _group_sizes(self, column: str) -> tuple[Ints, Ints] | None:
+        """The values of a column in the order of the files, and how many rows each has, which may be none.
+
+        None unless `_read_part` can find the rows of some of those values without reading the rest.
+        """
+        return None
 
     @abc.abstractmethod
     def _rough_length(self) -> int:

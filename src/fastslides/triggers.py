@@ -21,7 +21,10 @@ from ._util.ticks import (
     checked_tick,
     checked_ticks,
     duration_to_ticks,
+    exact_tick,
     float_rounding,
+    lie_between_ticks,
+    rounded_to_ticks,
     scalar_to_ticks,
     seconds_array,
     shifted_ticks,
@@ -42,7 +45,7 @@ class Triggers:
     Parameters
     ----------
     times
-        Seconds, in any order. Floats round to the nearest nanosecond; integers and decimal text
+        Seconds, in any order. Floats round to the nearest tick; integers and decimal text
         convert exactly.
     columns
         Further values by name, one for each trigger, for cuts and ranks.
@@ -50,6 +53,8 @@ class Triggers:
         ``(start, end)`` pairs during which the detector was observing.
     vetoes
         ``(start, end)`` pairs to leave out.
+    tick
+        The seconds to which times are rounded. A window of under 50 ns needs a finer tick, such as ``1e-12``.
 
     Examples
     --------
@@ -64,11 +69,16 @@ class Triggers:
         columns: Mapping[str, ArrayLike] | None = None,
         segments: SegmentsLike | None = None,
         vetoes: SegmentsLike | None = None,
+        *,
+        tick: float = NANOSECOND,
     ) -> None:
+        tick = checked_tick(tick)
         seconds = _one_dimensional(seconds_array(times, "times"), "times")
-        ticks = array_to_ticks(seconds, NANOSECOND, "times")
-        provenance = Provenance(range(len(ticks)), rounding=float_rounding(seconds))
-        self._fill(ticks, _own_columns(columns, len(ticks)), segments, vetoes, NANOSECOND, provenance)
+        ticks, rounding = array_to_ticks(seconds, tick, "times"), float_rounding(seconds)
+        if lie_between_ticks(seconds, 1 / exact_tick(tick)):
+            rounding = rounded_to_ticks(rounding, tick)
+        provenance = Provenance(range(len(ticks)), rounding=rounding)
+        self._fill(ticks, _copied_columns(columns, len(ticks)), segments, vetoes, tick, provenance)
 
     @classmethod
     def from_ticks(
@@ -102,7 +112,7 @@ class Triggers:
         """
         counts = _one_dimensional(checked_ticks(ticks, "ticks"), "ticks")
         self = cls.__new__(cls)
-        self._fill(counts, _own_columns(columns, len(counts)), segments, vetoes, checked_tick(tick), None)
+        self._fill(counts, _copied_columns(columns, len(counts)), segments, vetoes, checked_tick(tick), None)
         return self
 
     def _fill(
@@ -123,8 +133,8 @@ class Triggers:
 
     def _with(self, **changes: Any) -> Triggers:
         """A copy that shares the arrays, with other arguments of `_fill`."""
-        own = ("ticks", "columns", "segments", "vetoes", "tick", "provenance")
-        return adopted(**{name: getattr(self, f"_{name}") for name in own} | changes)
+        names = ("ticks", "columns", "segments", "vetoes", "tick", "provenance")
+        return adopted(**{name: getattr(self, f"_{name}") for name in names} | changes)
 
     @property
     def ticks(self) -> Ints:
@@ -188,8 +198,9 @@ class Triggers:
         [36.0, 128.0]
         """
         added = dict(self._columns)
-        for name, own in columns.items():
-            added[name] = _own_column(name, own(self._with(columns=added)) if callable(own) else own, len(self))
+        for name, column in columns.items():
+            values = column(self._with(columns=added)) if callable(column) else column
+            added[name] = _copied_column(name, values, len(self))
         return self._with(columns=added, provenance=self._provenance.after("added columns", ", ".join(sorted(columns))))
 
     def shifted(self, seconds: float) -> Triggers:
@@ -204,8 +215,8 @@ class Triggers:
         ([3.5], [(2.5, 12.5)])
         """
         shift = scalar_to_ticks(seconds, self._tick, "seconds")
-        segments, vetoes = (own and own.shifted(seconds) for own in (self._segments, self._vetoes))
-        provenance = self._provenance.after("shift", f"{to_seconds(shift, self._tick)} s" * bool(shift))
+        segments, vetoes = (times and times.shifted(seconds) for times in (self._segments, self._vetoes))
+        provenance = self._provenance.after("shift", f"{to_seconds(shift, self._tick)} s" if shift else "")
         ticks = shifted_ticks(self._ticks, shift, self._tick)
         return self._with(ticks=ticks, segments=segments, vetoes=vetoes, provenance=provenance)
 
@@ -326,13 +337,15 @@ def _one_dimensional(array: Column, what: str) -> Column:
     return array
 
 
-def _own_columns(columns: Any, length: int) -> Table:
+def _copied_columns(columns: Any, length: int) -> Table:
     if columns is not None and not hasattr(columns, "keys"):
         raise InputError("columns must map names to arrays, as in columns={'snr': snr}")
-    return {} if columns is None else {name: _own_column(name, columns[name], length) for name in list(columns.keys())}
+    return (
+        {} if columns is None else {name: _copied_column(name, columns[name], length) for name in list(columns.keys())}
+    )
 
 
-def _own_column(name: str, values: Any, length: int) -> Column:
+def _copied_column(name: str, values: Any, length: int) -> Column:
     if not isinstance(name, str) or name == "time":
         raise InputError(f"a column cannot be named {name!r}: use any text but 'time'")
     what = f"columns[{name!r}]"

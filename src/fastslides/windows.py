@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -10,9 +11,16 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ._util.ticks import SPAN_LIMIT, duration_to_ticks, exact_seconds
+from ._util.ticks import SPAN_LIMIT, duration_to_ticks, exact_seconds, exact_tick
 from ._util.types import Floats, Ints
-from .errors import InputError
+from .errors import InputError, worded
+
+#: Times that were rounded to ticks meet in a window of w ticks as if it were w + 1/2. From here up, that is within 1%.
+FEWEST_TICKS_IF_ROUNDED = 50
+#: Rounding a window up adds as much again, so a window of fewer ticks than this is rounded down.
+_FEWEST_TICKS_TO_ROUND_UP = 2 * FEWEST_TICKS_IF_ROUNDED
+#: A window that falls short of a tick by this share of one was meant to reach it, as 3.333e-5 is 1/30000.
+_NEARLY_A_TICK = Fraction(1, 100)
 
 _SITES = {"H1": "H1", "H2": "H1", "L1": "L1", "V1": "V1", "K1": "K1", "G1": "G1"}
 _NANOSECONDS_BETWEEN = {
@@ -58,7 +66,7 @@ Window: TypeAlias = "float | Mapping[tuple[str, str], float] | LightTravel"
 
 def window_matrix(window: Window, names: Sequence[str], tick: float) -> Ints:
     """The symmetric matrix of windows in ticks, with zeros on the diagonal."""
-    return np.array(_by_pair(window, names, lambda seconds, what: _window_ticks(seconds, tick, what)), np.int64)
+    return np.array(_by_pair(window, names, lambda seconds, what: window_ticks(seconds, tick, what)), np.int64)
 
 
 def window_seconds(window: Window, names: Sequence[Any]) -> Floats:
@@ -88,8 +96,9 @@ def _by_pair(window: Window, names: Sequence[Any], convert: Callable[[Any, str],
 def _light_travel_seconds(a: str, b: str) -> Fraction:
     for name in (a, b):
         if name not in _SITES:
+            knower = worded(python="LightTravel", command="--light-travel")
             raise InputError(
-                f"the site of {name!r} is unknown: LightTravel knows {', '.join(_SITES)}; give the window in seconds"
+                f"the site of {name!r} is unknown: {knower} knows {', '.join(_SITES)}; give the window in seconds"
             )
     first, second = sorted((_SITES[a], _SITES[b]))
     return Fraction(0 if first == second else _NANOSECONDS_BETWEEN[first, second], 10**9)
@@ -102,12 +111,20 @@ def _window_seconds(seconds: Any, what: str) -> float:
     return float(exact)
 
 
-def _window_ticks(seconds: Any, tick: float, what: str) -> int:
+def window_ticks(seconds: Any, tick: float, what: str) -> int:
+    """The nearest number of ticks; but a short window takes in no tick that lies beyond it."""
     ticks = duration_to_ticks(seconds, tick, what)
     if ticks >= SPAN_LIMIT // 8:
         raise InputError(f"{what} is {seconds}: ticks of {tick:g} s allow {SPAN_LIMIT // 8 * tick:.3g} s")
-    if ticks == 0 and _window_seconds(seconds, what):
-        raise InputError(
-            f"{what} is {seconds}, which rounds to 0 ticks of {tick:g} s: give a finer tick with Triggers.from_ticks"
-        )
+    if ticks <= _FEWEST_TICKS_TO_ROUND_UP:
+        ticks = math.floor(exact_seconds(seconds, what) / exact_tick(tick) + _NEARLY_A_TICK)
+    if ticks == 0 and (length := _window_seconds(seconds, what)):
+        raise InputError(f"{what} is {seconds}, which rounds to 0 ticks of {tick:g} s: {finer_tick_remedy(length)}")
     return ticks
+
+
+def finer_tick_remedy(window: float) -> str:
+    """Advice for a window of this many seconds: the longest tick that serves, in steps of a thousand."""
+    thousands = math.floor(math.log10(window / _FEWEST_TICKS_TO_ROUND_UP) / 3)
+    where = worded(python=" to read_triggers or Triggers", command="")
+    return f"give a finer tick, such as `tick=1e{3 * thousands}`{where}"

@@ -16,9 +16,8 @@ import fastslides as fs
 from fastslides.cli import main
 from fastslides.errors import collecting_warnings
 from fastslides.io import describe, detectors_in
-from fastslides.io.columns.column_finder import ColumnChoice
-from fastslides.io.formats import hdf5_nodes
-from fastslides.io.trigger_reader import Reading
+from fastslides.io.options import ReadOptions
+from fastslides.io.source_reader import tables_in
 from fastslides.triggers import places_in_files
 
 TIMES = 1e9 + np.array([3.5, 1.25, 2.125, 7.0, 5.5])
@@ -30,9 +29,8 @@ STARTS, ENDS = 1e9 + np.array([0, 4]), 1e9 + np.array([4, 10])
 
 
 def iter_triggers(path, detector=None, *, rows_at_once, columns=None, where=None):
-    return (
-        piece.triggers for piece in Reading(path, detector, ColumnChoice.of(columns), where, None).chunks(rows_at_once)
-    )
+    for _, reader in tables_in([str(path)], ReadOptions.of(detector, columns=columns, where=where)):
+        yield from (chunk.triggers for chunk in reader.chunks(rows_at_once) if len(chunk.triggers))
 
 
 def write_hdf5(path, datasets):
@@ -352,22 +350,3 @@ def test_inspect_goes_on_and_knows_other_files(tmp_path, capsys):
             assert part in shown
     with pytest.raises(fs.InputError, match="saved fastslides Background"):
         fs.read_triggers(tmp_path / "4.h5")
-
-
-@pytest.mark.parametrize("shuffle", [False, True])
-@pytest.mark.parametrize("dtype", ["<f8", ">f4", "i2"])
-def test_chunks_unpacked_on_several_threads_are_h5pys(tmp_path, monkeypatch, shuffle, dtype):
-    monkeypatch.setattr(hdf5_nodes, "_BYTES_WORTH_A_THREAD", 200)
-    monkeypatch.setattr(hdf5_nodes.parallel, "resolve_threads", lambda _: 3)
-    values = np.random.default_rng(0).uniform(-9e3, 9e3, 1000).astype(dtype)
-    with h5py.File(tmp_path / "a.h5", "w") as file:
-        options = {"chunks": (13,), "compression": "gzip", "shuffle": shuffle, "fillvalue": 7}
-        file.create_dataset("whole", data=values, **options)
-        file.create_dataset("gappy", values.shape, dtype, **options)[:500] = values[:500]
-        file["gappy"].id.write_direct_chunk((13,), values[:13].tobytes(), filter_mask=3)
-    with h5py.File(tmp_path / "a.h5") as file:
-        for start, stop in (0, 1000), (5, 999), (26, 390), (400, 1000):
-            np.testing.assert_array_equal(
-                hdf5_nodes.dataset(file["whole"])._inflated(start, stop, 3), values[start:stop]
-            )
-            np.testing.assert_array_equal(hdf5_nodes.dataset(file["gappy"])[start:stop], file["gappy"][start:stop])

@@ -44,7 +44,10 @@ def _folders(controller: str) -> list[Path]:
             _, controllers, group = line.split(":", 2)
             if not controllers or controller in controllers.split(","):
                 inner = Path(group.lstrip("/"))
-                folders += [_MOUNT / controllers / part for part in (inner, *inner.parents)]
+                mount = _MOUNT / controllers
+                if not mount.exists():  # RHEL 7 lists cpuacct,cpu but mounts cpu,cpuacct, with a link for each
+                    mount = _MOUNT / controller
+                folders += [mount / part for part in (inner, *inner.parents)]
     return folders
 
 

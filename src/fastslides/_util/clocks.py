@@ -19,11 +19,15 @@ class Timeline(NamedTuple):
 
 def warn_if_clocks_differ(timelines: Iterable[Timeline]) -> None:
     """Dates become GPS time, but plain seconds stay as they are, and may be Unix time or count from a start."""
-    filled = [own for own in timelines if own.ticks.size]
-    if len({own.from_dates for own in filled}) < 2:
+    filled = [line for line in timelines if line.ticks.size]
+    if len({line.from_dates for line in filled}) < 2:
         return
     dated, plain = (
-        [(own.ticks.min() * own.tick, own.ticks.max() * own.tick, own.name) for own in filled if own.from_dates == kind]
+        [
+            (line.ticks.min() * line.tick, line.ticks.max() * line.tick, line.name)
+            for line in filled
+            if line.from_dates == kind
+        ]
         for kind in (True, False)
     )
     if not any(a[0] <= b[1] and b[0] <= a[1] for a, b in itertools.product(dated, plain)):

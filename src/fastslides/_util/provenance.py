@@ -53,6 +53,8 @@ def with_step(steps: Mapping[str, str], setting: str, value: str) -> dict[str, s
 
 
 def joined_rows(parts: Sequence[range | Ints]) -> range | Ints:
+    if len(parts) == 1:
+        return parts[0]
     ranges = [part for part in parts if isinstance(part, range) and part.step == 1]
     if len(ranges) == len(parts) and ranges[-1].stop - ranges[0].start == sum(map(len, ranges)):
         return range(ranges[0].start, ranges[-1].stop)

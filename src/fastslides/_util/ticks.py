@@ -5,14 +5,15 @@ from __future__ import annotations
 import functools
 import math
 import numbers
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import BadValueError, InputError, worded
 from .compiled import core
 from .types import Column, Floats, Ints
 
@@ -23,6 +24,12 @@ TICK_LIMIT = 2**62
 SPAN_LIMIT = 2**61
 #: Seconds in the Julian year, for what is printed.
 YEAR = 31_557_600
+#: So many times of a column are looked at to see whether they lie between ticks. A few such would move no rate.
+SAMPLED_TIMES = 64
+#: A time this close to a tick, as a share of one, is on it: the rest is the noise of floats and of printing them.
+_ON_A_TICK = 1e-3
+#: A float64 holds a product up to here to well within one, which the conversion of whole arrays relies on.
+LARGEST_FACTOR = 10**15
 
 
 @dataclass(frozen=True)
@@ -33,6 +40,12 @@ class Rounding:
     cause: str  # completes "the times are ..."
     remedy: str
     certain: bool  # digits were surely lost: refuse, rather than warn
+    to_ticks: bool = False  # they lay between ticks, so that we rounded them too
+
+
+def rounded_to_ticks(stored: Rounding | None, tick: float) -> Rounding:
+    """What was known of how some times were stored, and that we have rounded them."""
+    return replace(stored or Rounding(tick, "rounded to ticks", "give a finer `tick`", certain=False), to_ticks=True)
 
 
 class ExactSeconds(float):
@@ -42,12 +55,15 @@ class ExactSeconds(float):
 
 
 @functools.lru_cache(maxsize=32)
-def _exact_tick(tick: float) -> Fraction:
+def exact_tick(tick: float) -> Fraction:
     # A tick such as 1/16384 or 1/3e9 is meant as a reciprocal, one such as 81e-12 as a decimal.
     per_second = round(1 / tick)
     if per_second and 1 / per_second == tick:
         return Fraction(1, per_second)
     return Fraction(repr(tick))
+
+
+_exact_tick = exact_tick
 
 
 def checked_tick(tick: float) -> float:
@@ -56,9 +72,15 @@ def checked_tick(tick: float) -> float:
     return float(tick)
 
 
+def common_tick(ticks: Iterable[float]) -> float:
+    """The longest tick of which each of these is a whole number."""
+    exact = list(map(exact_tick, ticks))
+    return math.gcd(*(tick.numerator for tick in exact)) / math.lcm(*(tick.denominator for tick in exact))
+
+
 def to_seconds(ticks: int, tick: float) -> float:
     """The float nearest to `ticks` ticks, for an integer of any size."""
-    exact = _exact_tick(tick)
+    exact = exact_tick(tick)
     return int(ticks) * exact.numerator / exact.denominator
 
 
@@ -68,7 +90,7 @@ def lossless_seconds(ticks: Ints, tick: float) -> list[float]:
     seconds: list[float] = nearest.tolist()
     for row in np.flatnonzero(array_to_ticks(nearest, tick, "times") != ticks).tolist():
         seconds[row] = value = ExactSeconds(seconds[row])
-        value.exact = ticks.item(row) * _exact_tick(tick)
+        value.exact = ticks.item(row) * exact_tick(tick)
     return seconds
 
 
@@ -82,7 +104,7 @@ def shifted_ticks(ticks: Ints, shift: int, tick: float) -> Ints:
 
 
 def array_to_seconds(ticks: Ints, tick: float) -> Floats:
-    exact = _exact_tick(tick)
+    exact = exact_tick(tick)
     if exact.numerator != 1:
         return ticks.astype(np.float64) * tick
     if ticks.size == 0 or max(-int(ticks.min()), int(ticks.max())) < 2**53:
@@ -93,7 +115,7 @@ def array_to_seconds(ticks: Ints, tick: float) -> Floats:
 
 def rescale(ticks: Ints, tick: float, new_tick: float, what: str) -> Ints:
     """The same times in another tick; refused unless exact."""
-    factor = _exact_tick(tick) / _exact_tick(new_tick)
+    factor = exact_tick(tick) / exact_tick(new_tick)
     values = [value * factor for value in ticks.ravel().tolist()]
     if any(value.denominator != 1 or abs(value) >= TICK_LIMIT for value in values):
         raise InputError(
@@ -134,13 +156,14 @@ def scalar_to_ticks(value: Any, tick: float, what: str) -> int:
     """Seconds (a number, or decimal text) as the nearest whole number of ticks."""
     plain = type(value) in (int, float) and abs(value) < math.inf  # the usual case, and much quicker
     numerator, denominator = (value if plain else exact_seconds(value, what)).as_integer_ratio()
-    per_second, seconds = _exact_tick(tick).as_integer_ratio()[::-1]
+    per_second, seconds = exact_tick(tick).as_integer_ratio()[::-1]
     ticks, rest = divmod(numerator * per_second, unit := denominator * seconds)
     ticks += 2 * rest > unit or (2 * rest == unit and ticks % 2 == 1)
     if abs(ticks) >= TICK_LIMIT:
+        other_units = worded(python=", or use Triggers.from_ticks for times in another unit", command="")
         raise InputError(
             f"{what} is {_shown(value)}, beyond the {TICK_LIMIT * tick:.3g} s that ticks of {tick:g} s"
-            " can hold: give seconds, or use Triggers.from_ticks for times in another unit"
+            f" can hold: give seconds{other_units}"
         )
     return ticks
 
@@ -181,20 +204,77 @@ def seconds_array(values: Any, what: str) -> Column:
 
 def array_to_ticks(seconds: Column, tick: float, what: str) -> Ints:
     """A new int64 array of the ticks nearest to the one-dimensional `seconds`."""
-    exact = _exact_tick(tick)
-    kind = seconds.dtype.kind
-    if kind not in "fiuOUST" and seconds.size:
-        raise InputError(f"{what} has the type {seconds.dtype}: give seconds as numbers, such as GPS times")
-    if exact.numerator == 1 and exact.denominator <= 10**15 and seconds.size:
-        if kind == "f" and seconds.itemsize <= 8:
-            ticks = np.empty(len(seconds), np.int64)
-            if core.seconds_to_ticks(np.require(seconds, np.float64, ["C", "A"]), exact.denominator, ticks):
-                return ticks
-        elif kind in "iu" and max(-int(seconds.min()), int(seconds.max())) * exact.denominator < TICK_LIMIT:
-            return seconds.astype(np.int64) * exact.denominator
-    # Text and objects; also whatever the lines above turned down, so that the error names its row.
-    converted = (scalar_to_ticks(value, tick, f"{what}[{row}]") for row, value in enumerate(seconds))
-    return np.fromiter(converted, np.int64, len(seconds))
+    try:
+        return scaled_to_ticks(seconds, 1 / exact_tick(tick), what)
+    except BadValueError as error:
+        scalar_to_ticks(seconds[error.row], tick, f"{what}[{error.row}]")  # says what is wrong in seconds
+        raise
+
+
+def scaled_to_ticks(counts: Column, ticks_in_one: Fraction, what: str) -> Ints:
+    """A new int64 array of the whole numbers nearest to ``counts * ticks_in_one``. Ties go to the even one."""
+    kind = counts.dtype.kind
+    if kind not in "fiuOUST" and counts.size:
+        raise InputError(f"{what} has the type {counts.dtype}: give seconds as numbers, such as GPS times")
+    if counts.size and kind in "fiu" and counts.itemsize <= 8:
+        ticks = _scaled_at_once(counts, *ticks_in_one.as_integer_ratio())
+        if ticks is not None:
+            return ticks
+    # Text and objects; also whatever was turned down above, so that the error names its row.
+    ticks = np.empty(len(counts), np.int64)
+    for row, value in enumerate(counts):
+        try:
+            count = round(_as_fraction(value) * ticks_in_one)
+        except (TypeError, ValueError, OverflowError, InvalidOperation):
+            count = TICK_LIMIT
+        if abs(count) >= TICK_LIMIT:
+            raise BadValueError(f"{what}[{row}] is {_shown(value)}: give a time that ticks can hold", row)
+        ticks[row] = count
+    return ticks
+
+
+def _scaled_at_once(counts: Column, factor: int, divisor: int) -> Ints | None:
+    """None if a value or the scale is out of range."""
+    is_float = counts.dtype.kind == "f"
+    if max(factor, divisor) > LARGEST_FACTOR:
+        return None
+    if is_float and divisor == 1:
+        ticks = np.empty(len(counts), np.int64)
+        return ticks if core.seconds_to_ticks(np.require(counts, np.float64, ["C", "A"]), factor, ticks) else None
+    largest = max(-counts.min().item(), counts.max().item())
+    if not (largest < 2**63 and (largest + 1) * factor < TICK_LIMIT * divisor):  # false for NaN too
+        return None
+    if divisor == 1:
+        return counts.astype(np.int64) * factor
+    # Take out whole multiples exactly, so that floats hold only a small rest. Even ones keep the rule for ties.
+    floors = np.floor(counts) if is_float else counts
+    multiples, rest = np.divmod(floors.astype(np.int64), 2 * divisor)
+    small = rest + (counts.astype(np.float64) - floors) if is_float else rest.astype(np.float64)
+    return np.asarray(multiples * (2 * factor) + np.rint(small * factor / divisor).astype(np.int64))
+
+
+def sample_of(values: Column) -> Column:
+    """Some values from all through a column."""
+    return values[:: len(values) // SAMPLED_TIMES + 1]
+
+
+def lie_between_ticks(counts: Column, ticks_in_one: Fraction) -> bool:
+    """Whether `scaled_to_ticks` moves these times, by more than the precision of their type."""
+    sample = sample_of(counts)
+    if sample.dtype.kind in "iu" and ticks_in_one.denominator == 1:
+        return False
+    if sample.dtype.kind != "f":
+        return any_between_ticks(sample.tolist(), ticks_in_one)
+    with np.errstate(all="ignore"):  # bad values are refused elsewhere
+        ticks = sample.astype(np.float64) * float(ticks_in_one)
+        noise = _ON_A_TICK + 2 * float(np.finfo(sample.dtype).eps) * np.abs(ticks)
+        return bool((np.abs(ticks - np.rint(ticks)) > noise).any())
+
+
+def any_between_ticks(counts: Iterable[Any], ticks_in_one: Fraction) -> bool:
+    """As `lie_between_ticks`, for decimal text and exact numbers that are known to be sound."""
+    ticks = (_as_fraction(count) * ticks_in_one for count in counts)
+    return any(abs(each - round(each)) > _ON_A_TICK for each in ticks)
 
 
 def checked_ticks(values: Any, what: str) -> Ints:

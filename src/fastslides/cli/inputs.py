@@ -9,12 +9,15 @@ import glob
 import itertools
 import operator
 import os
+import re
 from collections.abc import Sequence
 from typing import Any
 
+from .._util.ticks import common_tick
 from ..cuts import Cut, Equal, Ratio, Within
 from ..errors import InputError, warn
 from ..io import detectors_in, open_triggers, read_segments, read_slides, read_triggers
+from ..io.segment_reader import union, warn_of_strays
 from ..network import Network
 from ..ranks import Quadrature, Sum
 from ..segments import Segments
@@ -23,6 +26,14 @@ from ..windows import LightTravel, Window
 from . import outputs, values
 
 RANK_HELP = "quadrature:COLUMN, or just COLUMN, or sum:COLUMN (default: quadrature:snr)"
+
+
+class _StoreAction(argparse.Action):
+    """As argparse's own; and it lists all the values in ``every_NAME``, since each may be for another detector."""
+
+    def __call__(self, parser: object, namespace: argparse.Namespace, value: Any, option: str | None = None) -> None:
+        setattr(namespace, self.dest, value)
+        vars(namespace).setdefault(f"every_{self.dest}", []).append(value)
 
 
 def add_reading_arguments(group: argparse._ActionsContainer) -> None:
@@ -34,12 +45,17 @@ def add_reading_arguments(group: argparse._ActionsContainer) -> None:
         metavar="[NAME:]OURS=THEIRS,...",
         help="our column names to positions or names in the files, as in time=0,snr=rho",
     )
-    group.add_argument("--where", metavar="FILTER", help="keep the rows that pass, as in 'snr >= 6'")
-    group.add_argument("--table", metavar="NAME", help="which table or dataset, where a file has several")
+    for option, value, meaning in (
+        ("--where", "FILTER", "keep the rows that pass, as in 'snr >= 6'"),
+        ("--table", "TABLE", "which table or dataset, where a file has several"),
+        ("--time-unit", "UNIT", "of trigger files that do not say: ps, ms, '1/30000 s', days, mjd... (default: s)"),
+    ):
+        group.add_argument(option, action=_StoreAction, metavar=f"[NAME:]{value}", help=meaning)
     group.add_argument(
-        "--time-unit",
-        metavar="UNIT",
-        help="of trigger files that do not say: ps, ns, us, ms, days, mjd... (default: s)",
+        "--tick",
+        type=values.tick,
+        metavar="SECONDS",
+        help="round times to this, as 1e-12 for a window of under 50 ns (default: 1e-9, or what holds the unit)",
     )
 
 
@@ -60,7 +76,11 @@ def add_arguments(parser: argparse.ArgumentParser, files: str = "+") -> None:
             help=f"{meaning}, of one detector or of all; repeatable",
         )
     group.add_argument(
-        "--span", nargs=2, type=values.seconds, metavar=("START", "END"), help="use only this time (default: all)"
+        "--span",
+        nargs=2,
+        type=values.instant,
+        metavar=("START", "END"),
+        help="use only this time, in seconds or as dates such as 2020-05-31T12:00 (default: all)",
     )
     add_reading_arguments(group)
     group.add_argument("--segment-unit", metavar="UNIT", help="the same, for --segments and --vetoes (default: s)")
@@ -217,7 +237,8 @@ def make_network(
     cuts, window = make_cuts(arguments), make_window(arguments, list(files))
     loudness = "snr" if rank is None else rank.column
     needed = [value for cut in cuts for value in dataclasses.astuple(cut) if isinstance(value, str)]  # type: ignore[arg-type]
-    needed += [loudness] * (rank is not None or arguments.cluster_triggers is not None)
+    if rank is not None or arguments.cluster_triggers is not None:
+        needed.append(loudness)
     needed += arguments.cluster_triggers_by
     _check_names([name for name, _ in arguments.columns], list(files), "--columns")
     _check_names([name for name, _ in arguments.delay], list(files), "--delay")
@@ -227,16 +248,22 @@ def make_network(
         _by_detector(getattr(arguments, kind), list(files), f"--{kind}") for kind in ("segments", "vetoes")
     )
 
-    detectors = {}
-    for name, paths in files.items():
-        triggers: Any = (open_triggers if in_pieces else read_triggers)(
-            paths,
+    def read(name: str, tick: float | None) -> Any:
+        return (open_triggers if in_pieces else read_triggers)(
+            files[name],
             name,
-            segments=segment_source(segments[name], name, arguments.segment_unit),
-            vetoes=segment_source(vetoes[name], name, arguments.segment_unit),
+            segments=segment_source(segments[name], name, arguments.segment_unit, tick),
+            vetoes=segment_source(vetoes[name], name, arguments.segment_unit, tick),
             columns={"time": "time"} | dict(zip(needed, needed, strict=True)) | chosen_columns(arguments, name),
-            **reading_options(arguments),
+            **reading_options(arguments, name, list(files)) | {"tick": tick},
         )
+
+    detectors = {name: read(name, arguments.tick) for name in files}
+    # Lists in different units may come in different ticks.
+    tick = common_tick(triggers.tick for triggers in detectors.values())
+    for name, triggers in detectors.items():
+        if triggers.tick != tick:
+            triggers = read(name, tick)
         if arguments.cluster_triggers is not None:
             triggers = triggers.clustered(arguments.cluster_triggers, loudness, group=arguments.cluster_triggers_by)
         detectors[name] = triggers.shifted(-delays[name]) if name in delays else triggers
@@ -274,19 +301,46 @@ def _check_trigger_clustering(arguments: argparse.Namespace, in_pieces: bool) ->
 def _warn_of_shared_files(arguments: argparse.Namespace, files: dict[str, list[str]]) -> None:
     owners: dict[object, str] = {}
     for name, patterns in files.items():
-        for path in itertools.chain.from_iterable(glob.glob(own, recursive=True) or [own] for own in patterns):
-            owner = owners.setdefault((outputs.identity(path), repr(chosen_columns(arguments, name))), name)
-            if owner != name and len(detectors_in(path, table=arguments.table)) < 2:
+        options = reading_options(arguments, name, list(files))
+        read_as = repr([chosen_columns(arguments, name), options])
+        for path in itertools.chain.from_iterable(glob.glob(text, recursive=True) or [text] for text in patterns):
+            owner = owners.setdefault((outputs.identity(path), read_as), name)
+            if owner != name and len(detectors_in(path, table=options["table"])) < 2:
                 warn(f"{path} is given for both {owner} and {name}, so its triggers meet themselves: check the files")
                 return
 
 
-def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    return {"where": arguments.where, "table": arguments.table, "unit": arguments.time_unit}
+def reading_options(
+    arguments: argparse.Namespace, detector: str | None = None, names: Sequence[str] = ()
+) -> dict[str, Any]:
+    """The arguments of `read_triggers` for one of the detectors `names`, or for what has no name."""
+    given = {
+        option: _by_name(getattr(arguments, f"every_{option}", ()), names, f"--{option.replace('_', '-')}")
+        for option in ("where", "table", "time_unit")
+    }
+    table, unit = (given[option].get(detector, given[option].get(None)) for option in ("table", "time_unit"))
+    filters = [text for name, text in given["where"].items() if name in (None, detector)]
+    where = " and ".join(f"({text})" for text in filters) if len(filters) > 1 else next(iter(filters), None)
+    return {"where": where, "table": table, "unit": unit} | ({"tick": arguments.tick} if arguments.tick else {})
+
+
+def _by_name(texts: Sequence[str], names: Sequence[str], option: str) -> dict[str | None, str]:
+    """Values of the form [NAME:]VALUE. Those without a name come first, under None."""
+    found: dict[str | None, str] = {}
+    for text in texts:
+        name = max((name for name in names if text.startswith(f"{name}:")), key=len, default=None)
+        # The names of tables may have a colon of their own.
+        if name is None and option != "--table" and (stranger := re.match(r"([\w.+-]+):", text)):
+            _check_names([stranger[1]], names, option)
+        value = text if name is None else text[len(name) + 1 :].strip()
+        if found.setdefault(name, value) != value:
+            warn(f"{option} is given twice for {name or 'all detectors'}: only {value!r} counts")
+            found[name] = value
+    return dict(sorted(found.items(), key=lambda pair: pair[0] is not None))
 
 
 def chosen_columns(arguments: argparse.Namespace, detector: str | None) -> dict[str, str | int]:
-    chosen = [own for owner in (None, detector) for name, own in arguments.columns if name == owner]
+    chosen = [columns for owner in (None, detector) for name, columns in arguments.columns if name == owner]
     return functools.reduce(operator.or_, chosen, {})
 
 
@@ -305,8 +359,8 @@ def _trigger_files(arguments: argparse.Namespace) -> dict[str, list[str]]:
         names = detectors_in(path) if name is None else [name]
         if not names:
             raise InputError(f"{path} does not name its detector: give NAME={path}, and quote any glob")
-        for own in names:
-            files.setdefault(own, []).append(path)
+        for detector in names:
+            files.setdefault(detector, []).append(path)
     return files
 
 
@@ -323,10 +377,11 @@ def _by_detector(texts: Sequence[str], names: Sequence[str], option: str) -> dic
 
 
 def segment_source(
-    paths: Sequence[str], detector: str | None, unit: str | None = None
+    paths: Sequence[str], detector: str | None, unit: str | None = None, tick: float | None = None
 ) -> Segments | Sequence[str] | None:
     flagged = [path.rpartition("#") if "#" in path and not os.path.exists(path) else (path, "", "") for path in paths]
     if not any(flag or unit for _, _, flag in flagged):
         return paths or None
-    lists = [read_segments(path, flag or None, detector=detector, unit=unit) for path, _, flag in flagged]
-    return functools.reduce(operator.or_, lists)
+    lists = [read_segments(path, flag or None, detector=detector, unit=unit, tick=tick) for path, _, flag in flagged]
+    warn_of_strays(paths, lists)
+    return union(lists)

@@ -26,20 +26,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--table", metavar="NAME", help="which table or dataset, where a file has several")
     parser.add_argument("--time-unit", metavar="UNIT", help="what the times count where a file does not say, as ms")
+    parser.add_argument("--tick", type=values.tick, metavar="SECONDS", help="round times to this (default: 1e-9)")
     parser.add_argument("--json", action="store_true", help="print one JSON object a line, for each FILE")
 
 
 def run(arguments: argparse.Namespace) -> str:
     found, faults = [], []
+    options = {"table": arguments.table, "unit": arguments.time_unit, "tick": arguments.tick}
     for path in arguments.files:
         try:
-            found.append(describe(path, columns=arguments.columns[1], table=arguments.table, unit=arguments.time_unit))
+            found.append(describe(path, columns=arguments.columns[1], **options))
         except InputError as error:
             faults.append(error)
             found.append(Description(path, "", 0, errors=[str(error)]))
     if len(found) == len(faults) == 1:
         raise faults[0]
     for each in found:
-        each.notes, each.errors = (list(map(wording.get(), own)) for own in (each.notes, each.errors))
+        each.notes, each.errors = (list(map(wording.get(), texts)) for texts in (each.notes, each.errors))
     arguments.failed = any(each.errors for each in found)
     return "\n".join(as_json(each.to_dict()) for each in found) if arguments.json else "\n\n".join(map(str, found))

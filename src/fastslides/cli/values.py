@@ -6,10 +6,14 @@ import math
 from argparse import ArgumentTypeError
 from collections.abc import Callable
 from decimal import Decimal, InvalidOperation
+from fractions import Fraction
 from typing import TypeVar
 
 from .._util.ticks import NANOSECOND, TICK_LIMIT
 from ..cuts import Overlap
+from ..io.table import dates
+from ..io.table.raw_column import DATE
+from ..io.table.units import time_unit
 from ..ranks import Quadrature, Sum
 
 Value = TypeVar("Value")
@@ -41,6 +45,31 @@ def seconds(text: str) -> Decimal:
     if abs(value := _exact(text)) >= _MOST_SECONDS:
         raise ArgumentTypeError(f"{text!r} is beyond the {_MOST_SECONDS:.2g} s that a time can hold: give seconds")
     return value
+
+
+def instant(text: str) -> Decimal:
+    """Seconds, or a date in UTC as GPS seconds."""
+    if not dates.ISO_DATE.fullmatch(text):
+        if DATE.fullmatch(text):
+            raise ArgumentTypeError(f"{text!r} is not a date such as 2021-03-04 or 2021-03-04T05:06:07")
+        return seconds(text)
+    try:
+        ticks, _ = dates.from_text([text], "utc")
+    except dates.DateError as fault:
+        raise ArgumentTypeError(f"{text!r}: {fault.remedy}") from None
+    return Decimal(ticks.item()).scaleb(-9)
+
+
+def tick(text: str) -> float:
+    """Seconds, as in 1e-12 or 1/30000; or a unit, as in ps."""
+    try:
+        length = Fraction(text) if "/" in text and text[-1].isdigit() else number(text)
+    except (ArgumentTypeError, ValueError, ZeroDivisionError):
+        unit = time_unit(text)
+        length = unit.length if unit and unit.seconds and not unit.is_dated else 0
+    if length <= 0:
+        raise ArgumentTypeError(f"{text!r} is not a length of time such as 1e-12 or 1/30000")
+    return float(length)
 
 
 def duration(text: str) -> Decimal:

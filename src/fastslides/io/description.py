@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, collecting_warnings, listed
+from .._util.ticks import exact_tick
+from ..errors import InputError, collecting_warnings, counted, listed
 from ..segments import Segments
 from ..triggers import provenance_of
 from .columns.column_finder import ColumnChoice, ColumnFinder, ColumnsLike
@@ -22,12 +23,17 @@ from .detectors.labels import Label, shortest_names
 from .files.paths import expand, is_path
 from .formats import opened
 from .formats.contents import OtherFileError
+from .options import ReadOptions
 from .segment_reader import read_segments, union
+from .source_reader import read_tables, tables_in
 from .table.dates import ISO_DATE
 from .table.raw_table import ROWS_AT_ONCE, RawTable
 from .table.spellings import RENAMED
-from .table.units import Unit, checked_unit
-from .trigger_reader import Reading
+from .table.units import DAY, MJD_OF_GPS_START, Unit
+from .table_reader import Chunk
+
+#: Seconds. Times that are coarser get a note, since few windows are so wide.
+_COARSE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -43,7 +49,7 @@ class TriggerSummary:
     def __str__(self) -> str:
         times = f" from {self.first} to {self.last}" if self.rows else ""
         live = "no livetime recorded" if self.livetime is None else f"livetime {self.livetime:.15g} s"
-        count = f"{self.rows} row{'s' * (self.rows != 1)}"
+        count = counted(self.rows, "row")
         return f"{self.detector + ': ' if self.detector else ''}{count}{times}; {live}"
 
 
@@ -59,7 +65,7 @@ class SegmentSummary:
 
     def __str__(self) -> str:
         times = f" from {self.first} to {self.last}" if self.segments else ""
-        count = f"{self.segments} segment{'s' * (self.segments != 1)}"
+        count = counted(self.segments, "segment")
         return f"{self.flag + ': ' if self.flag else ''}{count}{times}; {self.duration:.15g} s"
 
 
@@ -113,12 +119,18 @@ class Description:
 
 
 def describe(
-    path: Any, *, columns: ColumnsLike = None, table: str | None = None, unit: str | None = None
+    path: Any,
+    *,
+    columns: ColumnsLike = None,
+    table: str | None = None,
+    unit: str | None = None,
+    tick: float | None = None,
 ) -> Description:
     """What a file, a glob or a LAL cache holds. It is an error only if no file can be read at all."""
     files = expand(path)
     result = Description(os.fsdecode(path) if is_path(path) else "the source", "", len(files))
-    wanted, given = ColumnChoice.of(columns), checked_unit(unit)
+    options = ReadOptions.of(columns=columns, table=table, unit=unit, tick=tick)
+    wanted, given = options.columns, options.unit
     formats: dict[str, None] = {}
     labels: set[Label] = set()
     flags: dict[str, list[Segments]] = {}
@@ -152,9 +164,9 @@ def describe(
         result.format, result.detectors = ", ".join(formats), shortest_names(labels, remarks=True)
         detectors: Sequence[str | None] = result.detectors
         for detector in (detectors or [None]) if timed else ():
-            reading = Reading(timed, detector, dataclasses.replace(wanted, others={}), None, table, unit)
+            only_times = dataclasses.replace(options, detector=detector, columns=dataclasses.replace(wanted, others={}))
             try:
-                result.triggers.append(_summarise_triggers(reading, detector, result))
+                result.triggers.append(_summarise_triggers(timed, only_times, result.notes))
             except InputError as error:
                 result.errors.append(str(error))
         result.flags = [_summarise_segments(name, union(parts)) for name, parts in flags.items()]
@@ -181,19 +193,19 @@ def _unit_of_segments(raw: RawTable, given: Unit | None) -> str:
 
 def _unit_text(raw: RawTable, position: int, given: Unit | None) -> str:
     finder = ColumnFinder(raw, given)
-    unit = finder.time_at(position).unit
-    column = next(raw.blocks([position], 1))[position]
-    if unit.epoch or ISO_DATE.fullmatch(column.shown(0)):
-        return f"{unit.name.split()[0].upper() if unit.epoch else 'dates'} in {unit.scale.upper()}, read as GPS seconds"
+    time = finder.time_at(position)
+    unit, column = time.unit, next(raw.blocks([position], 1))[position]
+    if unit.is_dated or ISO_DATE.fullmatch(column.shown(0)):
+        kind = unit.name.split()[0].upper() if unit.is_dated else "dates"
+        return f"{kind} in {unit.scale.upper()}, read as GPS seconds"
+    if time.clock and time.clock.reference is not None:
+        start = float(MJD_OF_GPS_START + time.clock.reference / DAY)
+        return f"{unit.name} since MJD {start:.15g} in {time.clock.scale.upper()}, read as GPS seconds"
     if getattr(getattr(column, "content", None), "array", np.empty(0)).dtype.kind == "m":
         return "that of the column's type"
-    return unit.name + (
-        ", as the file says"
-        if finder.unit_of(position).seconds
-        else ", as given"
-        if given
-        else ", as the file gives no unit"
-    )
+    if finder.unit_of(position).seconds:
+        return f"{unit.name}, as the file says"
+    return f"{unit.name}, as given" if given else f"{unit.name}, as the file gives no unit"
 
 
 def _note_columns(result: Description, raw: RawTable, wanted: ColumnChoice, given: Unit | None) -> bool:
@@ -219,23 +231,25 @@ def _note_columns(result: Description, raw: RawTable, wanted: ColumnChoice, give
     return True
 
 
-def _summarise_triggers(reading: Reading, detector: str | None, result: Description) -> TriggerSummary:
-    notes = result.notes
-    rows, extremes = 0, []
-    for chunk in reading.chunks(ROWS_AT_ONCE):
+def _summarise_triggers(files: Sequence[Any], options: ReadOptions, notes: list[str]) -> TriggerSummary:
+    counts, extremes = [], []
+
+    def note(chunk: Chunk) -> Chunk:
         if len(ticks := chunk.triggers.ticks):
-            rows += len(ticks)
-            extremes += [int(ticks.min()), int(ticks.max())]
-        if len(ticks) and (rounding := provenance_of(chunk.triggers).rounding) and rounding.spacing > 1e-3:
-            notes.append(f"the times are {rounding.cause}, good only to {rounding.spacing:g} s")
+            counts.append(len(ticks))
+            extremes.extend([int(ticks.min()), int(ticks.max())])
+            if (rounding := provenance_of(chunk.triggers).rounding) and rounding.spacing > _COARSE:
+                notes.append(f"the times are {rounding.cause}, good only to {rounding.spacing:g} s")
+        return Chunk(chunk.triggers.select([]), range(0))
+
+    found = read_tables(tables_in(files, options), options, ROWS_AT_ONCE, keep=note)
     try:
-        livetime = reading.livetime(None)
+        livetime = found.livetime(None)
     except InputError as error:
         livetime = None
         notes.append(str(error))
-    return TriggerSummary(
-        detector, rows, *_range(extremes, reading.tick), None if livetime is None else livetime.duration
-    )
+    duration = None if livetime is None else livetime.duration
+    return TriggerSummary(options.detector, sum(counts), *_range(extremes, found.tick), duration)
 
 
 def _summarise_segments(name: str, segments: Segments) -> SegmentSummary:
@@ -247,5 +261,8 @@ def _summarise_segments(name: str, segments: Segments) -> SegmentSummary:
 def _range(ticks: Sequence[int], tick: float) -> tuple[str | None, str | None]:
     if not ticks:
         return None, None
-    first, last = (f"{(each * Decimal(repr(tick))).normalize():f}" for each in (min(ticks), max(ticks)))
+    length = exact_tick(tick)
+    seconds = (Decimal(count * length.numerator) / length.denominator for count in (min(ticks), max(ticks)))
+    # A tick such as 1/3e9 s has no last decimal.
+    first, last = (f"{round(time, 15).normalize():f}" for time in seconds)
     return first, last

@@ -47,7 +47,7 @@ def read_slides(
     -------
     Slides
         In the file's order, without zero lag and without repeats. Zero lag is a slide of zeros, or one that moves
-        all of `detectors` alike.
+        all the detectors alike.
 
     Examples
     --------
@@ -69,11 +69,13 @@ def read_slides(
     distinct: dict[tuple[Fraction, ...], dict[str, float]] = {}
     for slide in slides:
         offsets = [slide.get(name, Fraction(0)) for name in names]
-        common = 0 if detectors is None else offsets[0]
+        # A table of one detector's offsets moves it against others, which it does not list.
+        common = 0 if detectors is None and len(names) == 1 else offsets[0]
         if any(relative := tuple(offset - common for offset in offsets)):
             distinct.setdefault(relative, {name: float(slide[name]) for name in names if name in slide})
     if not distinct:
-        raise InputError(f"{origin} holds no slide{' but zero lag' * bool(slides)}: give a table of offsets")
+        held = "no slide but zero lag" if slides else "no slide"
+        raise InputError(f"{origin} holds {held}: give a table of offsets")
     return Slides.from_offsets(distinct.values(), circular, block)
 
 
@@ -127,7 +129,7 @@ def _is_remark(name: str, column: RawColumn) -> bool:
 def _seconds(finder: ColumnFinder, block: Block, position: int) -> list[Fraction]:
     finder.check_given_unit([position])
     column = finder.time_at(position)
-    if column.unit.epoch:
+    if column.unit.is_dated:
         raise InputError(f"{finder.raw.origin} gives offsets in {column.unit.name}, which are dates: give a length")
     values = block[position].values(numeric=True).filled().tolist()
     for row, value in enumerate(values):

@@ -44,8 +44,8 @@ class TimeSample(NamedTuple):
 
     def joined(self, other: TimeSample) -> TimeSample:
         stride = max(self.stride, other.stride)
-        stride *= 1 + (sum(len(own.ticks) * own.stride for own in (self, other)) > stride * _SAMPLE)
-        ticks = np.concatenate([own.ticks[:: stride // own.stride] for own in (self, other)])
+        stride *= 1 + (sum(len(sample.ticks) * sample.stride for sample in (self, other)) > stride * _SAMPLE)
+        ticks = np.concatenate([sample.ticks[:: stride // sample.stride] for sample in (self, other)])
         return TimeSample(ticks, stride, self.from_dates or other.from_dates, self.from_files)
 
 
@@ -93,7 +93,7 @@ def idle_stretches(ticks: Ints, live: Segments) -> tuple[float, Sequence[float]]
     if len(times) < _FEWEST_TRIGGERS:
         return None
     # Looking at only some triggers passes over strays in the idle time, and evens out the gaps elsewhere.
-    for every in (own for own in (1, 4, 16, 64) if len(times) >= own * _FEWEST_TRIGGERS):
+    for every in (stride for stride in (1, 4, 16, 64) if len(times) >= stride * _FEWEST_TRIGGERS):
         marks = np.concatenate([[0], lived[::every], lived[-1:], [total]])
         gaps = np.diff(marks) * live.tick
         ordered = np.sort(gaps)[::-1]

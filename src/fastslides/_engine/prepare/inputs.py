@@ -12,13 +12,14 @@ from numpy.typing import ArrayLike
 
 from ..._model.slide_table import NetworkTiming, SlideTable
 from ..._util.compiled import core
-from ..._util.ticks import SPAN_LIMIT, Rounding
+from ..._util.ticks import SPAN_LIMIT, Rounding, common_tick
 from ..._util.types import Ints
-from ...errors import InputError, warn
+from ...errors import InputError, warn, worded
 from ...segments import Segments, SegmentsLike, as_segments, extent_of
 from ...slides import Slides
 from ...sources import TriggerSource
 from ...triggers import Triggers, provenance_of
+from ...windows import FEWEST_TICKS_IF_ROUNDED, finer_tick_remedy
 from .sorted_triggers import Extent
 
 Source = Triggers | TriggerSource
@@ -37,7 +38,10 @@ def checked_detectors(detectors: Mapping[str, Source | ArrayLike]) -> dict[str, 
             raise InputError(f"{name}: {error}") from None
     ticks = {name: triggers.tick for name, triggers in result.items()}
     if len(set(ticks.values())) > 1:
-        raise InputError(f"the detectors differ in their tick, {ticks}: make all with one, by Triggers.from_ticks")
+        raise InputError(
+            f"the detectors differ in their tick, {ticks}: read or make all of them with one, such as"
+            f" `tick={common_tick(ticks.values())!r}`"
+        )
     return result
 
 
@@ -50,8 +54,18 @@ def checked_min_detectors(min_detectors: int, detectors: int) -> int:
 def check_rounding(detectors: Mapping[str, Triggers], timing: NetworkTiming) -> None:
     for d, (name, triggers) in enumerate(detectors.items()):
         if (rounding := provenance_of(triggers).rounding) is not None:
-            narrowest = timing.seconds(np.delete(timing.windows[d], d).min())
-            _check_rounding(name, rounding, narrowest, timing.tick)
+            windows = np.delete(timing.windows[d], d)
+            _check_rounding(name, rounding, timing.seconds(windows.min()), timing.tick)
+            if rounding.to_ticks and windows.any():  # a window of zero asks for the same tick
+                _check_resolution(name, int(windows[windows > 0].min()), timing)
+
+
+def _check_resolution(name: str, window: int, timing: NetworkTiming) -> None:
+    if window < FEWEST_TICKS_IF_ROUNDED:
+        raise InputError(
+            f"the times of {name} were rounded to ticks of {timing.tick:g} s, and the window holds only {window} of"
+            f" those, so the rate could be off by {50 / window:.2g}%: {finer_tick_remedy(timing.seconds(window))}"
+        )
 
 
 def _check_rounding(name: str, rounding: Rounding, window: float, tick: float) -> None:
@@ -76,17 +90,25 @@ def observing_segments(
     fallback = span if shared is None else as_segments(shared, tick, "segments")
     without = [name for name, triggers in detectors.items() if triggers.segments is None]
     if fallback is None:
+        give_segments = worded(python="give segments", command="give --segments")
         if without and extents is None:
-            raise InputError(f"{without[0]} has no segments, and triggers left in their files need them: give segments")
+            raise InputError(
+                f"{without[0]} has no segments, and triggers left in their files need them: {give_segments}"
+            )
         known = [extent for extent in extents or () if extent]
         edges = [(min(first for first, _ in known), max(last for _, last in known) + 1)] if known else []
         fallback = Segments.from_ticks(edges, tick=tick) if without else Segments(tick=tick)
         if without:
             warn(
                 f"no segments were given for {', '.join(without)}, so the {fallback.duration:.15g} s from the first"
-                " trigger to the last count as live: give segments, as any gap would lower the rate"
+                f" trigger to the last count as live: {give_segments}, as any gap would lower the rate"
             )
     segments = [fallback if triggers.segments is None else triggers.segments for triggers in detectors.values()]
+    for number, (name, triggers) in enumerate(detectors.items()):
+        if triggers._vetoes:
+            # A span may take a small part of the data, and the vetoes be meant for the rest.
+            extent = extents[number] if extents and triggers.segments is shared is None else None
+            _warn_of_idle_vetoes(name, triggers._vetoes, segments[number], extent)
     if span is not None:
         segments = [each & span for each in segments]
     start, end = extent_of(segments) or (0, 0)
@@ -99,8 +121,20 @@ def observing_segments(
     return segments
 
 
+def _warn_of_idle_vetoes(name: str, vetoes: Segments, segments: Segments, triggers: Extent) -> None:
+    if triggers:
+        segments = segments | Segments.from_ticks([(triggers[0], triggers[1] + 1)], tick=segments.tick)
+    if segments and not vetoes & segments:
+        warn(
+            "the vetoes of {}, from {:.15g} to {:.15g} s, meet none of its segments, from {:.15g} to {:.15g} s, so"
+            " nothing is vetoed: check that both use the same clock and unit".format(
+                name, *vetoes.extent, *segments.extent
+            )
+        )
+
+
 def in_coincident_time(timing: NetworkTiming) -> NetworkTiming:
-    segments, live = (functools.reduce(operator.and_, own) for own in (timing.segments, timing.live))
+    segments, live = (functools.reduce(operator.and_, lists) for lists in (timing.segments, timing.live))
     return timing._replace(segments=[segments] * len(timing.names), live=[live] * len(timing.names))
 
 
@@ -115,7 +149,7 @@ def why_never_together(sources: Mapping[str, Source], timing: NetworkTiming, spa
         if source._vetoes is not None and len(observing) and not len(observing - source._vetoes):
             return f"the vetoes of {name} cover all of its segments: check that they are vetoes, and not segments"
     if not any(map(len, timing.segments)) and all(source.segments is None for source in sources.values()):
-        return "the list of segments is empty" + " inside the span" * (span is not None)
+        return "the list of segments is empty" + ("" if span is None else " inside the span")
     return f"no {timing.min_detectors} of {', '.join(sources)} are ever live together: check segments and vetoes"
 
 
@@ -124,11 +158,12 @@ def why_no_room(slides: Slides, slide_table: SlideTable) -> str:
     longest = slide_table.timing.seconds(int(slide_table.rings.lengths.max(initial=0)))
     if slides.step is None:
         return "the offsets never bring live time together: give shorter ones"
+    step, block = worded(python="step", command="`step`"), worded(python="block", command="`block`")
     if slide_table.slides_by_ring.any():
-        return f"no multiple of the step {slides.step} s brings live time together: give a shorter step"
+        return f"no multiple of the step {slides.step} s brings live time together: give a shorter {step}"
     stretch = "block" if slides.block is not None else "ring" if slides.circular else "stretch of data"
-    remedy = " or a longer block" * (slides.block is not None)
-    return f"the step {slides.step} s is too long for the longest {stretch}, {longest:g} s: give a shorter step{remedy}"
+    remedy = f"give a shorter {step}" + ("" if slides.block is None else f" or a longer {block}")
+    return f"the step {slides.step} s is too long for the longest {stretch}, {longest:g} s: {remedy}"
 
 
 def start_together(timing: NetworkTiming) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -9,12 +10,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..._util.ticks import NANOSECOND, TICK_LIMIT, array_to_seconds
-from ...errors import InputError, listed, warn
+from ..._util.ticks import NANOSECOND, TICK_LIMIT, array_to_seconds, common_tick, exact_tick, rounded_to_ticks
+from ...errors import InputError, listed, warn, worded
 from ..table import spellings
 from ..table.raw_column import ArrayColumn, RawColumn, Times, Values, spread
 from ..table.raw_table import Block, Derived, RawTable
 from ..table.units import NANOSECONDS, SECONDS, UNIT_NAMES, Unit, hertz_in, time_unit
+from .clock import Clock, clock_of, time_systems, zero_of
 
 Place: TypeAlias = "int | str"
 ColumnsLike: TypeAlias = "Mapping[str, int | str | tuple[int | str, int | str]] | Iterable[str] | None"
@@ -74,6 +76,7 @@ class TimeColumns:
     unit: Unit = SECONDS
     fraction: int | None = None
     fraction_unit: Unit = NANOSECONDS
+    clock: Clock | None = None
 
     @property
     def positions(self) -> list[int]:
@@ -81,15 +84,27 @@ class TimeColumns:
 
     @property
     def tick(self) -> float:
-        return min(self.unit.tick, self.fraction_unit.tick)
+        is_dated = self.unit.is_dated or (self.clock is not None and self.clock.reference is not None)
+        return NANOSECOND if is_dated else common_tick([self.unit.tick, self.fraction_unit.tick])
 
     def read(self, block: Block, tick: float, last_use: bool = False) -> Times:
         column = block[self.main]
         may_be_finer = self.unit.ticks_in_one(tick) == 1 and "." in column.shown(0) + column.shown(1)
         if may_be_finer and (values := column.values().array).dtype.kind == "f" and np.nansum(values % 1):
-            warn(f"times with fractions of one {self.unit.name} were rounded: if those matter, give picoseconds")
-        times = column.times(self.unit, tick, last_use and self.fraction is None)
-        return times if self.fraction is None else self._with_fraction(times, block[self.fraction], column, tick)
+            warn(f"times with fractions of one {self.unit.name} were rounded: if those matter, give a finer `tick`")
+        if self.fraction is None:
+            read = column.times if self.clock is None else functools.partial(self.clock.times, column)
+            return read(self.unit, tick, last_use)
+        # The two are joined in a tick that holds both, so that their sum is rounded once.
+        fine = tick if (exact_tick(self.tick) / exact_tick(tick)).denominator == 1 else self.tick
+        times = self._with_fraction(column.times(self.unit, fine), block[self.fraction], column, fine)
+        if fine == tick and self.clock is None:
+            return times
+        counts = ArrayColumn(Values(times.ticks), "the table", "the time")
+        joined = (self.clock or Clock()).times(counts, Unit("ticks", exact_tick(fine)), tick, False)
+        is_rounded = joined.rounding is not None and joined.rounding.to_ticks
+        rounding = rounded_to_ticks(times.rounding, tick) if is_rounded else times.rounding
+        return Times(joined.ticks, rounding, times.from_dates or joined.from_dates)
 
     def _with_fraction(self, times: Times, column: RawColumn, main: RawColumn, tick: float) -> Times:
         ticks, rounding, _ = times
@@ -160,8 +175,8 @@ class ColumnFinder:
         self._given = unit
         self._plain = [spellings.plain(name) for name in raw.names]
         self._headings = [spellings.heading(name) for name in raw.names]
-        for position, (stem, own, _, is_bracketed) in enumerate(self._headings):
-            if not is_bracketed and own in _COUNTERPARTS and f"{stem}_{_COUNTERPARTS[own]}" in self._plain:
+        for position, (stem, unit, _, is_bracketed) in enumerate(self._headings):
+            if not is_bracketed and unit in _COUNTERPARTS and f"{stem}_{_COUNTERPARTS[unit]}" in self._plain:
                 self._headings[position] = spellings.Heading(self._plain[position], "", "", False)
 
     def first_of(self, names: Sequence[str]) -> int | None:
@@ -178,13 +193,13 @@ class ColumnFinder:
     def with_stem(self, stems: Sequence[str]) -> int | None:
         """As `first_of`, whatever the unit in the name. Seconds come before their fractions."""
         for stem in stems:
-            if found := [position for position, own in enumerate(self._headings) if own.stem == stem]:
+            if found := [position for position, heading in enumerate(self._headings) if heading.stem == stem]:
                 return min(found, key=lambda position: self._length(position) != 1)
         return None
 
     def with_role(self, role: str) -> list[int]:
         """A column for each name that says "start", "end", "duration" or "time", the plainest first."""
-        stems = dict.fromkeys(own.stem for own in self._headings if own.role == role)
+        stems = dict.fromkeys(heading.stem for heading in self._headings if heading.role == role)
         vague = ("from", "to", "until", "t0", "dt", "width", "span", "livetime")
         ordered = sorted(stems, key=lambda stem: (stem in vague, "date" in stem, stem != role))
         return [position for stem in ordered if (position := self.with_stem([stem])) is not None]
@@ -220,22 +235,28 @@ class ColumnFinder:
             return ValueColumn(tuple(map(self.position, derived.inputs)), derived)
         position = self.position(place)
         is_frequency = "frequency" in (name, place)
-        own, stated = self._headings[position], self._stated_unit(position)
-        if isinstance(place, str) and not is_frequency and own.unit and spellings.heading(place).unit:
+        if isinstance(typed := self.raw.units.get(position), Unit):
+            if typed.is_dated:
+                return ValueColumn((position,), dates=typed)
+            return ValueColumn((position,), factor=float(typed.length))
+        heading, stated = self._headings[position], self._stated_unit(position)
+        if isinstance(place, str) and not is_frequency and heading.unit and spellings.heading(place).unit:
             return ValueColumn((position,))
-        text = stated or (own.unit if own.is_bracketed or isinstance(place, str) or own.role or is_frequency else "")
+        text = stated or (
+            heading.unit if heading.is_bracketed or isinstance(place, str) or heading.role or is_frequency else ""
+        )
         if hertz := hertz_in(text):
-            if hertz_in(own.unit) not in (None, hertz):
-                raise self._two_units(position, own.unit, text)
+            if hertz_in(heading.unit) not in (None, hertz):
+                raise self._two_units(position, heading.unit, text)
             return ValueColumn((position,), factor=hertz)
         unit = time_unit(text)
-        if own.is_bracketed and stated and (hertz_in(own.unit) or _contradict(time_unit(own.unit), unit)):
-            raise self._two_units(position, own.unit, text)
+        if heading.is_bracketed and stated and (hertz_in(heading.unit) or _contradict(time_unit(heading.unit), unit)):
+            raise self._two_units(position, heading.unit, text)
         if is_frequency and text.lower() not in spellings.PLAIN_UNITS:
             warn(f"{self.raw.origin} has frequencies in {text!r}, which were left so: convert them to Hz")
-        elif unit and stated and (unit.epoch or "date" in text):
+        elif unit and stated and (unit.is_dated or "date" in text):
             return ValueColumn((position,), dates=unit)
-        return ValueColumn((position,), factor=1 if is_frequency or not unit or unit.epoch else float(unit.length))
+        return ValueColumn((position,), factor=1 if is_frequency or not unit or unit.is_dated else float(unit.length))
 
     def everything(self, time: TimeColumns | None) -> dict[str, ValueColumn]:
         """Every named column but those of the time, with our names first."""
@@ -244,8 +265,8 @@ class ColumnFinder:
             for name in spellings.RENAMED
             if self._named(name) is not None or name in self.raw.derived
         }
-        for position, own in enumerate(self.raw.names):
-            name = self._plain[position] if self.raw.has_loose_names else own
+        for position, written in enumerate(self.raw.names):
+            name = self._plain[position] if self.raw.has_loose_names else written
             if not name or name == "time" or (time is not None and position in time.positions):
                 continue
             stem, unit, _, is_bracketed = self._headings[position]
@@ -272,8 +293,9 @@ class ColumnFinder:
             unit = unit.with_more(self._given or default or SECONDS)
         if fraction is None and self.unit_of(main).is_seconds:
             fraction = self._fraction_of(main)
+        clock, unit = self._clock_of(main, unit)
         if fraction is None:
-            return TimeColumns(main, unit)
+            return TimeColumns(main, unit, clock=clock)
         fine = self.unit_of(fraction, shared=False)
         if not unit.is_seconds or (fine.seconds or 0) >= 1:
             raise InputError(
@@ -281,7 +303,17 @@ class ColumnFinder:
                 f" {fine.name if fine.seconds else 'ns'}: the two must be seconds and their fraction;"
                 " check `unit` and `columns`"
             )
-        return TimeColumns(main, unit, fraction, fine if fine.seconds else NANOSECONDS)
+        return TimeColumns(main, unit, fraction, fine if fine.seconds else NANOSECONDS, clock)
+
+    def _clock_of(self, position: int, unit: Unit) -> tuple[Clock | None, Unit]:
+        """The table's clock is not for a column whose own name or type says that it holds dates."""
+        metadata, origin = self.raw.metadata, self.raw.origin
+        typed, named = self.raw.units.get(position), time_unit(self._headings[position].unit)
+        if isinstance(typed, Unit) and typed.is_dated:
+            if self._plain[position] == "time" and zero_of(metadata, unit, origin):
+                warn(f"{origin} has a TIMEZERO, which was not added to its dates: if it should be, give the FITS file")
+            return None, unit
+        return (None, unit) if named and named.is_dated else clock_of(metadata, unit, origin)
 
     def check_given_unit(self, positions: Sequence[int]) -> None:
         """Refuse a `unit` that serves none of these columns, since the table says otherwise."""
@@ -294,11 +326,12 @@ class ColumnFinder:
 
     def unit_of(self, position: int, shared: bool = True) -> Unit:
         """All that the table says about the unit of these times, with what it says of all its times if `shared`."""
-        own, metadata = self._headings[position], self.raw.metadata
-        texts = [own.unit, self._stated_unit(position)]
+        if isinstance(typed := self.raw.units.get(position), Unit):
+            return typed
+        texts = [self._headings[position].unit, self._stated_unit(position)]
         if shared and not any(getattr(time_unit(text), "seconds", text) for text in texts):
             texts.append(self._shared_unit())
-        texts += [str(metadata[key]) for key in ("timesys", "time_scale", "time_system") if key in metadata]
+        texts += time_systems(self.raw.metadata)
         unit = Unit()
         for text in texts:
             if (more := time_unit(text)) is None and self._given is None:
@@ -346,16 +379,16 @@ class ColumnFinder:
         return 0 if unit is None else float(unit.length)
 
     def _fraction_of(self, main: int) -> int | None:
-        own = self._headings[main]
-        if not own.stem:
+        heading = self._headings[main]
+        if not heading.stem:
             return None
         if (found := self.first_of([f"{self._plain[main]}_ns"])) is not None:
             return found
         for position, other in enumerate(self._headings):
             length = self._length(position)
-            if other.stem == own.stem and 0 < length < 1 and (own.unit or length == 1e-9):
+            if other.stem == heading.stem and 0 < length < 1 and (heading.unit or length == 1e-9):
                 return position
-        return self.first_of(["nanoseconds", "nanosecond"]) if own.role == "time" or own.unit else None
+        return self.first_of(["nanoseconds", "nanosecond"]) if heading.role == "time" or heading.unit else None
 
     def _time_position(self) -> int:
         names = self.raw.names
@@ -374,16 +407,20 @@ class ColumnFinder:
         rivals = [name for name in names if "time" in name.lower()]
         if len(others) == 1:
             return others[0]
-        if not others and (found := self.with_stem(spellings.CLOCKS + spellings.WEAK_TIME * (not rivals))) is not None:
+        julian = [position for position, name in enumerate(names) if spellings.is_julian(name)]
+        weak = self.with_stem(spellings.WEAK_TIME)
+        candidates = [
+            self.with_stem(spellings.CLOCKS),
+            None if rivals else weak,
+            julian[0] if len(julian) == 1 else None,
+        ]
+        if not others and (found := next((place for place in candidates if place is not None), None)) is not None:
             return found
-        problem = (
-            "several columns that may"
-            if others or self.with_stem(spellings.WEAK_TIME) is not None
-            else "no column known to"
-        )
+        problem = "several columns that may" if others or julian or weak is not None else "no column known to"
+        example = worded(python="columns={'time': NAME} or --columns time=NAME", command="--columns time=NAME")
         raise InputError(
-            f"{self.raw.origin} has {problem} hold a trigger's time: name the one, as in columns={{'time': NAME}}"
-            f" or --columns time=NAME, among {self._offer()}"
+            f"{self.raw.origin} has {problem} hold a trigger's time: name the one, as in {example},"
+            f" among {self._offer()}"
         )
 
     def _two_units(self, position: int, one: str, other: str) -> InputError:
@@ -395,8 +432,15 @@ class ColumnFinder:
         return listed([*filter(None, self.raw.names), *self.raw.derived])
 
     def _no_header(self, name: str) -> InputError:
+        raw, option = self.raw, "--columns time=0,snr=2"
+        example = worded(python=f"columns={{'time': 0, 'snr': 2}} or {option}", command=option)
+        if raw.unfit_header:
+            return InputError(
+                f"{raw.origin} has {raw.unfit_header[:80]!r} above its rows, which does not name their"
+                f" {len(raw.names)} columns, so it does not say which is {name!r}: write a name for each, set apart as"
+                f" the values are, or give positions from 0, as in {example}"
+            )
         return InputError(
-            f"{self.raw.origin} has no header to say which of its {len(self.raw.names)} columns"
-            f" is {name!r}:"
-            " give positions from 0, as in columns={'time': 0, 'snr': 2} or --columns time=0,snr=2"
+            f"{raw.origin} has no header to say which of its {len(raw.names)} columns is {name!r}:"
+            f" give positions from 0, as in {example}"
         )

@@ -72,6 +72,9 @@ class RowFilter:
         except (SyntaxError, ValueError, RecursionError, MemoryError):
             raise self._refusal() from None
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return RowFilter, (self.text,)
+
     def _test(self, node: ast.expr, negated: bool) -> Test:
         if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.Not):
             return self._test(node.operand, not negated)
@@ -98,14 +101,13 @@ class RowFilter:
 
         def test(columns: Mapping[str, Values], tick: float) -> Bools:
             named = (columns[name].array for name in names)
-            a, b = (
-                next(named)
-                if own is None
-                else scalar_to_ticks(own, tick, "the time in `where`")
-                if names == ["time"]
-                else own
-                for own in constants
-            )
+
+            def operand(constant: float | str | Fraction | None) -> Any:
+                if constant is None:
+                    return next(named)
+                return scalar_to_ticks(constant, tick, "the time in `where`") if names == ["time"] else constant
+
+            a, b = map(operand, constants)
             if not len(columns[names[0]].array):
                 return np.zeros(0, bool)
             if len({np.asarray(side).dtype.kind in "fiub" or type(side) is int for side in (a, b)}) > 1:

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._util.ticks import YEAR
+from ..._util.ticks import YEAR, common_tick
 from ..._util.types import Bools, Ints
-from ...errors import InputError, listed, warn
+from ...errors import InputError, counted, listed, warn
 from ...segments import Segments, marked_as_dates
 from ..table import spellings
 from ..table.raw_column import DATE, Times
@@ -36,18 +36,18 @@ def has_segment_names(raw: RawTable) -> bool:
     return _places_by_name(ColumnFinder(raw)) is not None
 
 
-def segments_in(source: RawTable | Segments, unit: Unit | None = None) -> Segments:
+def segments_in(source: RawTable | Segments, unit: Unit | None = None, tick: float | None = None) -> Segments:
     """All the rows of a table, whatever their labels."""
     if isinstance(source, Segments):
         return source
-    return labelled_segments(source, unit, by_label=False).get("", Segments())
+    return labelled_segments(source, unit, by_label=False, tick=tick).get("", Segments())
 
 
-def livetime_of(raw: RawTable, site: str | None, unit: Unit | None) -> Segments | None:
+def livetime_of(raw: RawTable, site: str | None, unit: Unit | None, tick: float | None = None) -> Segments | None:
     """What a trigger table's file says was analysed. `unit` serves where its segments have none of their own."""
     if not isinstance(raw.segments, RawTable):
         return raw.livetime(site) if raw.segments is None else raw.segments
-    return labelled_segments(raw.segments, None, by_label=False, default=unit).get("", Segments())
+    return labelled_segments(raw.segments, None, by_label=False, default=unit, tick=tick).get("", Segments())
 
 
 def labelled_segments(
@@ -56,6 +56,7 @@ def labelled_segments(
     picked: Callable[[Block], Bools | None] = lambda _: None,
     by_label: bool = True,
     default: Unit | None = None,
+    tick: float | None = None,
 ) -> dict[str, Segments]:
     """The segments of each flag or label in the table; under "" where it has none."""
     if raw.is_blank or (len(raw.names) == 1 and not raw.count_rows()):
@@ -63,7 +64,7 @@ def labelled_segments(
     finder = ColumnFinder(raw, unit)
     block = next(raw.blocks(range(len(raw.names)), None))
     places = _places_by_name(finder) or _places_by_position(finder, block)
-    edges, tick, from_dates = _edges(finder, block, places, default)
+    edges, tick, from_dates = _edges(finder, block, places, default, tick)
     mine = picked(block)
     keep = np.ones(len(edges), bool) if mine is None else mine
     groups: dict[str, Bools] = {}
@@ -72,8 +73,8 @@ def labelled_segments(
         for code in np.unique(codes[keep]).tolist():
             groups[labels[code]] = groups.get(labels[code], False) | keep & (codes == code)
     return {
-        label: marked_as_dates(Segments.from_ticks(edges[own], tick=tick), from_dates)
-        for label, own in (groups or {"": keep}).items()
+        label: marked_as_dates(Segments.from_ticks(edges[rows], tick=tick), from_dates)
+        for label, rows in (groups or {"": keep}).items()
     }
 
 
@@ -99,7 +100,7 @@ def _places_by_position(finder: ColumnFinder, block: Block) -> _Places:
     numbers = [position for position in block if position not in words]
     if not 2 <= len(numbers) <= 4 or _names_triggers(finder) or finder.first_of(spellings.RENAMED["snr"]) is not None:
         width = len(raw.names)
-        columns = f"the columns {listed(raw.names)}" if any(raw.names) else f"{width} column{'s' * (width != 1)}"
+        columns = f"the columns {listed(raw.names)}" if any(raw.names) else counted(width, "column")
         raise InputError(f"{raw.origin} has {columns}, so it is no segment list: give {_LAYOUTS}")
     lengths = [position for position in finder.with_role("duration") if position in numbers[1:2]]
     if len(numbers) == 4 or (len(numbers) == 3 and not lengths and _starts_with_index(block, numbers)):
@@ -143,7 +144,9 @@ def _starts_with_index(block: Block, positions: list[int]) -> bool:
     return bool((ends >= starts).all()) and not np.isclose(starts - index, ends, rtol=1e-15, atol=0).any()
 
 
-def _edges(finder: ColumnFinder, block: Block, places: _Places, default: Unit | None) -> tuple[Ints, float, bool]:
+def _edges(
+    finder: ColumnFinder, block: Block, places: _Places, default: Unit | None, tick: float | None
+) -> tuple[Ints, float, bool]:
     """The pairs, their tick, and whether they were dates."""
     bounds = [position for position in places[:2] if position is not None]
     finder.check_given_unit([position for position in places[:3] if position is not None])
@@ -151,8 +154,8 @@ def _edges(finder: ColumnFinder, block: Block, places: _Places, default: Unit | 
     default = next((unit for unit in map(finder.unit_of, bounds) if unit.seconds), default)
     columns = [finder.time_at(position, default=default) for position in bounds]
     length = None if places.duration is None else _duration(finder, places, columns[0].unit)
-    tick = min(own.tick for own in (*columns, length) if own)
-    start, *end = (_edge(block, own, tick) for own in columns)
+    tick = tick or common_tick({column.tick for column in (*columns, length) if column})
+    start, *end = (_edge(block, column, tick) for column in columns)
     durations = None if length is None else length.read(block, tick)
     ends = end[0].ticks if end else start.ticks + durations.ticks  # type: ignore[union-attr]
     blamed = block[bounds[-1] if end else places.duration]  # type: ignore[index]
@@ -176,7 +179,7 @@ def _edges(finder: ColumnFinder, block: Block, places: _Places, default: Unit | 
 def _duration(finder: ColumnFinder, places: _Places, of_start: Unit) -> TimeColumns:
     assert places.duration is not None
     column = finder.time_at(places.duration, default=of_start)
-    name = "d" if column.unit.epoch else column.unit.name
+    name = "d" if column.unit.is_dated else column.unit.name
     if places.end is None and not finder.unit_of(places.duration).seconds and finder.unit_of(places.start).length != 1:
         warn(
             f"{finder.raw.origin} gives no unit for {finder.name_of(places.duration)}, so it was taken as {name}, like"

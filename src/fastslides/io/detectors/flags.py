@@ -41,13 +41,14 @@ class Flag:
     def __str__(self) -> str:
         return ":".join(filter(None, (self.detectors, self.name, self.version)))
 
-    def segments(self, origin: str, unit: Unit | None = None) -> Segments:
+    def segments(self, origin: str, unit: Unit | None = None, tick: float | None = None) -> Segments:
         """The time that is both active and known."""
-        active, known = segments_in(self.active(), unit), segments_in(self.known(), unit)
+        active, known = segments_in(self.active(), unit, tick), segments_in(self.known(), unit, tick)
         if not known or not (unknown := active - known):
             return active
+        place = f" in {self}" if str(self) else ""
         warn(
-            f"{origin} has {unknown.duration:.15g} s that are active but not known{f' in {self}' * bool(str(self))},"
+            f"{origin} has {unknown.duration:.15g} s that are active but not known{place},"
             " which were left out: query the flag again if they should count"
         )
         return active & known
@@ -67,12 +68,12 @@ def flags_for(origin: str, flags: Sequence[Flag], name: str | None, detector: st
     fitting = [flag for flag in flags if name is None or flag.is_called(name)]
     if detector is not None:
         site = site_of(detector)
-        own = [flag for flag in fitting if key(site) in (key(flag.detectors), key(str(flag)))]
+        of_site = [flag for flag in fitting if key(site) in (key(flag.detectors), key(str(flag)))]
         if is_site(site):
-            own = [flag for flag in fitting if flag in own or flag.applies_to(site)]
+            of_site = [flag for flag in fitting if flag in of_site or flag.applies_to(site)]
         # A flag may be another detector's if its name was given with that detector.
-        if own or (is_site(site) and not Flag.named(name or "", Segments).detectors):
-            fitting = own
+        if of_site or (is_site(site) and not Flag.named(name or "", Segments).detectors):
+            fitting = of_site
     if not fitting:
         asked = " ".join(filter(None, [name and f"named {name!r}", detector and f"for {detector}"]))
         raise NoSuchFlagError(f"{origin} has no flag {asked}: set `flag` to one of {_names(flags)}")

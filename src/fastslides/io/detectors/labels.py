@@ -49,6 +49,11 @@ def key(name: str) -> str:
     return re.sub(r"[-:_ ]", "_", name.casefold())
 
 
+def without_band(name: str) -> str:
+    """`name` is a `key`."""
+    return _BAND.sub("", name)
+
+
 @dataclass(frozen=True)
 class Label:
     """Whose some rows are, as far as their file says."""
@@ -77,7 +82,7 @@ class Label:
         if not self.channel and (not described or ":" not in name) and asked.site:
             return True  # a file that knows only its site serves any channel there
         channel = key(self.channel or described)
-        return key(asked.channel) in (channel, _BAND.sub("", channel))
+        return key(asked.channel) in (channel, without_band(channel))
 
 
 def may_be_renamed(labels: Collection[Label], name: str) -> bool:
@@ -112,7 +117,9 @@ def shortest_names(labels: Iterable[Label], remarks: bool = False) -> list[str]:
         channels = by_site.setdefault(label.site, {})
         if label.channel and (not label.is_remark or (remarks and not (label.site and label.channel.isdigit()))):
             channels[key(label.channel)] = label.text
-    names = (name for site, own in by_site.items() for name in (own.values() if len(own) > 1 or not site else [site]))
+    names = (
+        name for site, texts in by_site.items() for name in (texts.values() if len(texts) > 1 or not site else [site])
+    )
     return sorted(names)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,17 +11,34 @@ import numpy as np
 from ...errors import InputError
 from ..table.raw_column import FLOAT_PAIR, ArrayColumn, RawColumn, Values
 from ..table.raw_table import Block, RawTable, plain_metadata
+from ..table.units import DAY, JD_OF_GPS_START, MJD_OF_GPS_START, SECONDS, Unit
 
-#: Our word for each of Astropy's formats whose name would mean something else to us.
-_TIME_FORMATS = {"gps": "s", "unix": "unixdate", "unix_tai": "Astropy's unix_tai"}
-_TIME_FORMATS |= dict.fromkeys(["iso", "isot", "fits", "datetime", "datetime64"], "date")
+_TEXT_FORMATS = ("iso", "isot", "fits", "datetime", "datetime64")
+_UNIX_OF_GPS_START = Fraction(315964800)
+#: The formats that count seconds from a date. Each has its place time scale, whatever that of the `Time` is.
+_COUNTS = {
+    "gps": Unit("gps", Fraction(1), Fraction(0), "gps"),
+    "unix": Unit("unix", Fraction(1), _UNIX_OF_GPS_START, "utc"),
+    "unix_tai": Unit("unix_tai", Fraction(1), _UNIX_OF_GPS_START, "tai"),
+    "cxcsec": Unit("cxcsec", Fraction(1), Fraction(-567648000), "tt"),
+}
+DAYS = Unit("d", Fraction(DAY))
+
+
+def unit_of_time(format: str, scale: str) -> Unit | str:
+    """What the values of a `Time` count. Text, which is then refused, for a format that we do not convert."""
+    if format in ("jd", "mjd"):
+        return Unit(format, Fraction(DAY), JD_OF_GPS_START if format == "jd" else MJD_OF_GPS_START, scale)
+    if format in _TEXT_FORMATS:
+        return Unit("dates", Fraction(1), Fraction(0), scale)
+    return _COUNTS.get(format, f"Astropy's format {format}")
 
 
 class Header(NamedTuple):
     """Each by the name of a column, but the metadata."""
 
     types: Mapping[str, str] = {}
-    units: Mapping[str, str] = {}
+    units: Mapping[str, str | Unit] = {}
     #: The times that are held as two floats.
     pairs: Sequence[str] = ()
     metadata: Mapping[str, Any] = {}
@@ -43,27 +61,31 @@ def _header_of(document: Any) -> Header:
     meta = document.get("meta", {})
     meta = {key: value for entry in meta for key, value in entry.items()} if isinstance(meta, list) else dict(meta)
     special = meta.pop("__serialized_columns__", {})
-    types, units = (
-        {own["name"]: str(own.get(key, "")) for own in document["datatype"]} for key in ("datatype", "unit")
-    )
+    types = {column["name"]: str(column.get("datatype", "")) for column in document["datatype"]}
+    units: dict[str, str | Unit] = {column["name"]: str(column.get("unit", "")) for column in document["datatype"]}
     for name, column in special.items():
-        if (kind := column.get("__class__", "").rpartition(".")[2]) == "TimeDelta":
-            units[name] = "d" if "jd1" in column or column["format"] == "jd" else column["format"]
+        kind = column.get("__class__", "").rpartition(".")[2]
+        format = "jd" if "jd1" in column else column.get("format")
+        if kind == "TimeDelta":
+            units[name] = DAYS if format == "jd" else SECONDS if format == "sec" else f"Astropy's format {format}"
         elif kind == "Time":
-            format = "jd" if "jd1" in column else _TIME_FORMATS.get(column["format"], column["format"])
-            units[name] = format if format == "s" else f"{format} {column['scale']}"
+            units[name] = unit_of_time(format, column["scale"])
     pairs = [name for name in special if {f"{name}.jd1", f"{name}.jd2"} <= types.keys()]
-    return Header(types, units, pairs, plain_metadata({key: own for key, own in meta.items() if isinstance(own, str)}))
+    return Header(
+        types, units, pairs, plain_metadata({key: text for key, text in meta.items() if isinstance(text, str)})
+    )
 
 
 def decoded(raw: RawTable, header: str | Header | None) -> RawTable:
     """The table as it was before Astropy wrote it. HDF5 has the masks even if the header was left out."""
     _, units, pairs, metadata = parse_header(header, raw.origin) if isinstance(header, str) else header or Header()
     raw.metadata = {**metadata, **raw.metadata}
-    own_units = dict(zip(raw.names, (raw.units.get(position, "") for position in range(len(raw.names))), strict=True))
+    stored_units = dict(
+        zip(raw.names, (raw.units.get(position, "") for position in range(len(raw.names))), strict=True)
+    )
     if any(name.endswith((".mask", ".jd1")) for name in raw.names):
         raw = _Folded(raw, [name for name in pairs if f"{name}.jd2" in raw.names])
-    raw.units = {position: units.get(name) or own_units.get(name, "") for position, name in enumerate(raw.names)}
+    raw.units = {position: units.get(name) or stored_units.get(name, "") for position, name in enumerate(raw.names)}
     return raw
 
 
@@ -83,17 +105,16 @@ class _Folded(RawTable):
                 continue
             parts = [name, f"{base}.jd2"] if suffix == "jd1" and base in pairs else [name]
             names.append(base if len(parts) == 2 else name)
-            self._parts.append(
-                ([stored[own] for own in parts], [stored[own] for part in parts if (own := f"{part}.mask") in stored])
-            )
+            masks = [f"{part}.mask" for part in parts if f"{part}.mask" in stored]
+            self._parts.append(([stored[part] for part in parts], [stored[mask] for mask in masks]))
 
     def blocks(self, positions: Sequence[int], rows_at_once: int | None) -> Iterator[Block]:
-        stored = sorted({own for position in positions for part in self._parts[position] for own in part})
+        stored = sorted({place for position in positions for part in self._parts[position] for place in part})
         for block in self._inner.blocks(stored, rows_at_once):
             yield {position: self._column(block, position) for position in positions}
 
     def _column(self, block: Block, position: int) -> RawColumn:
-        parts, masks = ([block[own] for own in part] for part in self._parts[position])
+        parts, masks = ([block[place] for place in part] for part in self._parts[position])
         missing = np.any([mask.values().array.astype(bool) for mask in masks], axis=0) if masks else np.zeros(0, bool)
         if len(parts) == 1 and not missing.any():
             return parts[0]

@@ -136,7 +136,7 @@ class DelimitedTable(TextTable):
 
         def split(start: int, stop: int) -> tuple[int, list[Ints], list[int]]:
             lines = line_from(start), line_from(stop)
-            return _scan.split_lines(data, *lines, ord(delimiter), len(self.names), positions, header)
+            return _scan.split_lines(data, *lines, ord(delimiter), len(self.names), positions, header, False)
 
         # Inside quotes, a line feed does not end the row.
         size = len(data) - first

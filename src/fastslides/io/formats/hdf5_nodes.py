@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import re
-import zlib
 from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
-from ..._util import parallel
 from ..._util.types import Column
 from ...errors import InputError
-from ..table.raw_table import ArrayTable, plain_metadata, table_of_columns
+from ..table.raw_table import ArrayTable, plain_metadata, table_of_columns, unit_in
+from .hdf5_bytes import StoredColumn, filters_of, stored_column
 
-#: The attributes that may name a unit, a time scale, a channel or a flag. Reading all would take longer than the rows.
-_TELLING = re.compile(r"(?i)unit|^(time.?s|channel|mstreamname$|ifo$|detector$|flag$|name$)")
-_BYTES_WORTH_A_THREAD = 1 << 19
-#: In HDF5's codes: gzip, alone or after the bytes are shuffled.
-_SHUFFLE_AND_GZIP = ([1], [2, 1])
+#: The attributes that may name a unit, a clock, a channel or a flag. Reading all would take longer than the rows.
+_TELLING = re.compile(
+    r"(?i)unit|^(time.?s|timezer|timeoffs|timeref|trefpos|m?jdref|dateref|channel|mstreamname$|ifo$|detector$|flag$|name$)"
+)
+#: For fewer bytes than these, h5py is quicker than finding where they lie.
+_BYTES_WORTH_FINDING = 1 << 16
 
 
 def is_dataset(node: Any) -> bool:
@@ -37,10 +38,10 @@ def attributes_of(node: Any, names: re.Pattern[str] = _TELLING) -> dict[str, Any
 def table_of_group(origin: str, format: str, group: Any, skipped: Collection[str] = ()) -> ArrayTable:
     """A group whose datasets are the columns."""
     nodes = {name: node for name in group if name not in skipped and is_dataset(node := group.get(name))}
-    columns = {name: own for name, node in nodes.items() if not (own := dataset(node)).dtype.names}
+    columns = {name: column for name, node in nodes.items() if not (column := dataset(node)).dtype.names}
     raw = table_of_columns(origin, format, columns)
     said = (attributes_of(nodes[name]) for name in raw.names)
-    raw.units = {position: own.get("unit") or own.get("units", "") for position, own in enumerate(said)}
+    raw.units = dict(enumerate(map(unit_in, said)))
     return raw
 
 
@@ -69,58 +70,25 @@ class _Dataset:
                 raise
             return self._read(rows)
 
+    @functools.cached_property
+    def detached(self) -> StoredColumn | None:
+        return stored_column(self._node)
+
     def _read(self, rows: slice) -> Column:
         start, stop, _ = rows.indices(self.shape[0])
-        threads = min(parallel.resolve_threads(None), (stop - start) * self.dtype.itemsize // _BYTES_WORTH_A_THREAD)
-        if threads > 1 and self.ndim == 1 and self.dtype.kind in "fiu" and self._filters() in _SHUFFLE_AND_GZIP:
-            # HDF5 itself knows what to do about a chunk that is absent, damaged or stored as it is.
-            with contextlib.suppress(zlib.error, OSError, RuntimeError, ValueError):
-                return self._inflated(start, stop, threads)
+        if (stop - start) * self.dtype.itemsize >= _BYTES_WORTH_FINDING and self.detached is not None:
+            return self.detached[rows]
         return np.asarray(self._node[rows])
-
-    def _filters(self) -> list[int]:
-        options = self._node.id.get_create_plist()
-        return [options.get_filter(number)[0] for number in range(options.get_nfilters())]
-
-    def _inflated(self, start: int, stop: int, threads: int) -> Column:
-        """HDF5 unpacks on one thread, and that is most of the time that PyCBC's files take to read."""
-        from h5py._objects import phil
-
-        (chunk,), width, is_shuffled = self.chunks, self.dtype.itemsize, self._node.shuffle
-        values = np.empty(stop - start, self.dtype)
-        target, step = (
-            values.view(np.uint8).reshape(-1, width),
-            chunk * -(-_BYTES_WORTH_A_THREAD // (2 * chunk * width)),
-        )
-
-        def unpack(_: object, first: int) -> None:
-            with phil:  # HDF5 is not thread-safe, and before h5py 3.16 this call does not take h5py's lock
-                packed = [self._node.id.read_direct_chunk((at,)) for at in range(first, min(first + step, stop), chunk)]
-            if any(skipped for skipped, _ in packed):
-                raise ValueError
-            data = np.frombuffer(b"".join([zlib.decompress(own, bufsize=chunk * width) for _, own in packed]), np.uint8)
-            planes = (
-                data.reshape(len(packed), width, chunk)
-                if is_shuffled
-                else data.reshape(len(packed), chunk, width).swapaxes(1, 2)
-            )
-            low, high = max(first, start), min(first + step, stop)
-            for byte in range(width):
-                target[low - start : high - start, byte] = planes[:, byte].ravel()[low - first : high - first]
-
-        with parallel.observing(None):
-            parallel.run(range(start - start % chunk, stop, step), lambda poll: poll, unpack, threads)
-        return values
 
     def _find_filters(self) -> bool:
         """Whether a compression filter was lacking, and is now there."""
         from h5py import h5z
 
-        if all(map(h5z.filter_avail, self._filters())):
+        if all(map(h5z.filter_avail, filters_of(self._node))):
             return False
         with contextlib.suppress(ImportError):
             import hdf5plugin  # noqa: F401 (importing it registers the filters)
-        for number, code in enumerate(self._filters()):
+        for number, code in enumerate(filters_of(self._node)):
             if not h5z.filter_avail(code):
                 name = self._node.id.get_create_plist().get_filter(number)[3].decode(errors="replace") or code
                 raise InputError(
@@ -131,6 +99,8 @@ class _Dataset:
 
 class _TimedDataset(_Dataset):
     """PyTables' Time32 is whole seconds. Its Time64 holds seconds in the upper half, and microseconds in the lower."""
+
+    detached = None
 
     def __init__(self, node: Any) -> None:
         self._type = kind = node.id.get_type()

@@ -15,7 +15,7 @@ from ..table.dates import ISO_DATE
 from ..table.raw_column import FLOAT_PAIR, Values, spread
 from ..table.raw_table import ArrayTable, RawTable, plain_metadata, table_of_array
 from ..table.units import Unit
-from . import arrow
+from . import arrow, astropy_tables
 
 _ORIGIN = "the table"
 _FORMAT = "table in memory"
@@ -87,16 +87,11 @@ def _columns_of(source: Any) -> dict[Any, Any] | None:
     return {key: source[key] for key in keys} | {name: source.index.get_level_values(name) for name in levels}
 
 
-def _unit_of(column: Any) -> str:
+def _unit_of(column: Any) -> str | Unit:
     if hasattr(column, "jd1"):
-        return "d" if type(column).__name__ == "TimeDelta" else f"jd {_on_earth(column).scale}"
+        return astropy_tables.DAYS if hasattr(column, "sec") else astropy_tables.unit_of_time("jd", column.scale)
     unit = getattr(column, "unit", None)
     return str(unit) if hasattr(unit, "is_equivalent") else ""
-
-
-def _on_earth(time: Any) -> Any:
-    """Astropy may download tables to convert from UTC or UT1, but not from these scales."""
-    return time.tt if time.scale in ("tdb", "tcb", "tcg") and type(time).__name__ != "TimeDelta" else time
 
 
 def _values(column: Any, name: str) -> Values:
@@ -110,7 +105,7 @@ def _values(column: Any, name: str) -> Values:
     missing = mask if isinstance(mask, np.ndarray) and mask.dtype == bool and mask.ndim else None
     if hasattr(column, "jd1"):
         pairs = np.empty(column.shape, FLOAT_PAIR)
-        pairs["high"], pairs["low"] = _on_earth(column).jd1, _on_earth(column).jd2
+        pairs["high"], pairs["low"] = column.jd1, column.jd2
         return Values(pairs, missing)
     if isinstance(column, list | tuple) and _would_be_coerced(column):
         return Values(np.fromiter(column, object, len(column)))

@@ -13,7 +13,7 @@ from ...segments import Segments
 from ..detectors.labels import FileName, is_site_code
 from ..table.group_index import GroupIndex
 from ..table.raw_table import Derived, RawTable, table_of_columns
-from .hdf5_nodes import table_of_group
+from .hdf5_nodes import dataset, table_of_group
 
 _NOT_COLUMNS = ("template_boundaries", "psd", "gates", "loudest")
 _ONLY_IN_LIVE = ("psd", "gates", "loudest", "approximant")
@@ -27,7 +27,7 @@ def tables(file: Any, origin: str) -> list[RawTable]:
     if not len(file) and (name or _LIVE_ATTRIBUTE in file.attrs):  # a Live stride in which no detector was observing
         return [_blank(table_of_columns(origin, "PyCBC Live HDF", {}))]
     members = {detector: list(group) for detector, group in groups.items()}
-    present = {own for names in members.values() for own in names}
+    present = {member for names in members.values() for member in names}
     if not present & {"end_time", "search", "psd", "gates"}:
         return []
     if "network" in file:
@@ -45,13 +45,13 @@ def _table(group: Any, names: list[str], detector: str, origin: str, is_live: bo
     skipped = {*_NOT_COLUMNS, *(name for name in names if name.endswith("_template"))}
     raw = table_of_group(origin, "PyCBC Live HDF" if is_live else "PyCBC HDF", group, skipped)
     raw.detector, raw.metadata = detector, {"time_unit": "s"}
-    if "template_boundaries" in names:
-        raw.load_index = lambda: GroupIndex(
-            origin, "template_id", group["template_boundaries"][()].astype(np.int64), raw.rows
+    if "template_boundaries" in names and "template_id" in raw.names:
+        raw.indexed = lambda: GroupIndex(
+            origin, "template_id", group["template_boundaries"][()].astype(np.int64), dataset(group["template_id"])
         )
     if "search" in names:
         raw.segments = table_of_columns(
-            origin, raw.format, {own: group["search"][own] for own in ("start_time", "end_time")}
+            origin, raw.format, {edge: group["search"][edge] for edge in ("start_time", "end_time")}
         )
     elif is_live and (name := FileName.of(origin)):
         start, duration = (scalar_to_ticks(text, NANOSECOND, origin) for text in (name.start, name.duration))

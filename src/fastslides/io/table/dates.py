@@ -9,8 +9,8 @@ import numpy as np
 
 from ..._util.ticks import TICK_LIMIT
 from ..._util.types import Column, Ints
-from ...errors import warn
-from .units import DAY
+from ...errors import import_extra, warn
+from .units import DAY, JD_OF_GPS_START
 
 #: The months that followed a leap second, from the IERS's Bulletin C.
 LEAPS = (
@@ -30,11 +30,19 @@ _GPS_START = np.datetime64("1980-01-06", "s")
 _LEAPS_BEFORE_GPS = 9
 #: How many nanoseconds these clocks are ahead of GPS time.
 _AHEAD = {"gps": 0, "tai": 19 * SECOND, "tt": 51_184_000_000}
+#: Scales whose lead over TT varies, and the seconds between the dates at which that lead is worked out. It curves so
+#: little that a straight line between them is good to 0.01 ns.
+_RELATIVISTIC = ("tdb", "tcb", "tcg")
+_BETWEEN_LEADS = 1000
 _LEAP_TICKS = (np.array(LEAPS, "M8[s]") - _GPS_START).astype(np.int64) * SECOND
 
 
 class DateError(Exception):
-    """Its arguments are the row at fault, and the remedy."""
+    """A date that cannot be converted. The column, which knows its file, makes an `InputError` of it."""
+
+    def __init__(self, row: int, remedy: str) -> None:
+        super().__init__(row, remedy)
+        self.row, self.remedy = row, remedy
 
 
 def to_gps(ticks: Ints, scale: str, by_day: bool = False) -> Ints:
@@ -46,6 +54,8 @@ def to_gps(ticks: Ints, scale: str, by_day: bool = False) -> Ints:
         return ticks - _AHEAD[scale]
     if not len(ticks):
         return ticks
+    if scale in _RELATIVISTIC:
+        return ticks - _lead_over_tt(ticks, scale) - _AHEAD["tt"]
     if scale != "utc":
         raise DateError(0, f"its time scale is {scale}: convert it to UTC, TAI, TT or GPS time")
     if ticks.max() >= (np.datetime64(KNOWN_UNTIL, "s") - _GPS_START).astype(np.int64) * SECOND:
@@ -59,6 +69,22 @@ def to_gps(ticks: Ints, scale: str, by_day: bool = False) -> Ints:
         leap_day = np.flatnonzero(_LEAP_TICKS.searchsorted(ticks + DAY * SECOND, "right") > passed)
         gps[leap_day] += (ticks[leap_day] % (DAY * SECOND) + DAY // 2) // DAY
     return gps
+
+
+def _lead_over_tt(ticks: Ints, scale: str) -> Ints:
+    """In nanoseconds, at the Earth's centre. ERFA, which comes with Astropy, has the series and fetches nothing."""
+    erfa = import_extra("erfa", "fits", f"the time scale {scale.upper()}")
+    steps = np.unique(ticks // (_BETWEEN_LEADS * SECOND))
+    nodes = np.union1d(steps, steps + 1) * _BETWEEN_LEADS
+    whole, part = float(JD_OF_GPS_START) + nodes // DAY, nodes % DAY / DAY
+    lead = np.zeros(len(nodes))
+    if scale != "tdb":
+        converted = (erfa.tcgtt if scale == "tcg" else erfa.tcbtdb)(whole, part)
+        lead += ((whole - converted[0]) + (part - converted[1])) * DAY
+        whole, part = converted
+    if scale != "tcg":
+        lead += erfa.dtdb(whole, part, 0.0, 0.0, 0.0, 0.0)
+    return np.asarray(np.rint(np.interp(ticks / SECOND, nodes, lead) * SECOND), np.int64)
 
 
 def calendar_ticks(dates: Column) -> Ints:

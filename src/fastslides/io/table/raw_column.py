@@ -8,13 +8,25 @@ import math
 import re
 import unicodedata
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._util.ticks import NANOSECOND, TICK_LIMIT, Rounding, array_to_ticks, exact_seconds, float_rounding
+from ..._util.ticks import (
+    NANOSECOND,
+    TICK_LIMIT,
+    Rounding,
+    exact_seconds,
+    exact_tick,
+    float_rounding,
+    lie_between_ticks,
+    rounded_to_ticks,
+    sample_of,
+    scaled_to_ticks,
+)
 from ..._util.types import Bools, Column, Ints
-from ...errors import InputError
+from ...errors import BadValueError, InputError
 from . import dates
 from .units import SECONDS, Unit, time_unit
 
@@ -24,6 +36,8 @@ DATE = re.compile(
 )
 MARK_REMEDY = "save the file with one kind of decimal mark and no thousands separators"
 GROUPED_DIGITS = re.compile(r"[-+]?\d{1,3}([,.' ]\d{3})+([.,]\d*)?")
+#: A number with a word after it, which may be its unit.
+QUANTITY = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d\d?)?) ?([^\W\d_]{1,12})")
 #: What programs write, in lower case, for a value that is missing.
 MISSING_WORDS = ("", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "<na>", "null", "none", "--")
 FULL_TIME_REMEDY = "read the column that holds the full time"
@@ -113,15 +127,26 @@ class RawColumn(abc.ABC):
         """Numbers of `unit`, or dates, as ticks. On `last_use` they may take the column's memory."""
         try:
             if (dated := self._dates(unit.scale)) is None:
-                ticks, rounding = self._counts(unit, tick, last_use)
-                if unit.epoch is None:
-                    return Times(ticks, rounding)
+                if not unit.is_dated:
+                    return Times(*(self._quantities(unit, tick) or self._counts(unit, tick, last_use)))
+                ticks, rounding = self._counts(unit, NANOSECOND, last_use)
                 dated = dates.to_gps(ticks, unit.scale, by_day=True), rounding
         except dates.DateError as fault:
-            raise self.refusal(*fault.args) from None
-        if tick != NANOSECOND:
-            raise self.refusal(0, "dates are too large to be counted in picoseconds: give numbers")
-        return Times(*dated, from_dates=True)
+            raise self.refusal(fault.row, fault.remedy) from None
+        return self.in_ticks_of(Times(*dated, from_dates=True), tick)
+
+    def in_ticks_of(self, dated: Times, tick: float) -> Times:
+        """This column's dates, which are in GPS nanoseconds, in another tick."""
+        if tick == NANOSECOND:
+            return dated
+        ticks_in_one = exact_tick(NANOSECOND) / exact_tick(tick)
+        try:
+            ticks = scaled_to_ticks(dated.ticks, ticks_in_one, "dates")
+        except BadValueError as error:
+            remedy = f"dates are too large for ticks of {tick:g} s: give a coarser `tick`, or numbers from a start"
+            raise self.refusal(error.row, remedy) from None
+        is_rounded = lie_between_ticks(dated.ticks, ticks_in_one)
+        return Times(ticks, rounded_to_ticks(dated.rounding, tick) if is_rounded else dated.rounding, True)
 
     @abc.abstractmethod
     def values(self, numeric: bool = False) -> Values:
@@ -158,8 +183,35 @@ class RawColumn(abc.ABC):
         try:
             ticks, spacing = dates.from_text(distinct, scale)
         except dates.DateError as fault:
-            raise dates.DateError(int(np.argmax(codes == fault.args[0])), fault.args[1]) from None
+            raise dates.DateError(int(np.argmax(codes == fault.row)), fault.remedy) from None
         return ticks[codes], Rounding(spacing, "dates with few digits", FULL_TIME_REMEDY, False)
+
+    def _quantities(self, unit: Unit, tick: float) -> tuple[Ints, Rounding | None] | None:
+        """Ticks, if each cell has its unit typed after it, as in "1500.5 ms"."""
+        if quantity_in(self.shown(0)) is None:
+            return None
+        distinct, codes = self.texts()
+        seconds = np.empty(len(distinct), object)
+        for code, text in enumerate(distinct):
+            number, typed_unit = quantity_in(text) or (0, None)
+            if typed_unit is None or not (unit.is_seconds or unit.length == typed_unit.length):
+                remedy = "give every time a unit, or none" if typed_unit is None else f"the column is in {unit.name}"
+                raise self.refusal(int(np.argmax(codes == code)), remedy)
+            seconds[code] = number * typed_unit.length
+        try:
+            ticks = scaled_to_ticks(seconds, 1 / exact_tick(tick), "times")
+        except BadValueError as error:
+            raise self.refusal(int(np.argmax(codes == error.row)), time_remedy("0", SECONDS, tick)) from None
+        return ticks[codes], rounded_to_ticks(None, tick) if lie_between_ticks(seconds, 1 / exact_tick(tick)) else None
+
+
+def quantity_in(cell: str) -> tuple[Fraction, Unit] | None:
+    """The number and the unit of time in text such as "1500.5 ms"."""
+    match = QUANTITY.fullmatch(cell.strip())
+    unit = time_unit(match[2]) if match else None
+    if match is None or unit is None or not unit.seconds or unit.is_dated:
+        return None
+    return Fraction(match[1].replace(",", ".")), unit
 
 
 def time_remedy(shown: str, unit: Unit, tick: float) -> str:
@@ -170,10 +222,14 @@ def time_remedy(shown: str, unit: Unit, tick: float) -> str:
         return "write the date, year first, and the time of day in one column, as in 2021-03-04T05:06:07.25Z"
     if GROUPED_DIGITS.fullmatch(shown):
         return MARK_REMEDY
+    if quantity_in(shown):
+        return "give every time a unit, or none"
+    coarser = ", or a coarser `tick`" if tick < NANOSECOND else ""
     if unit.is_seconds:
-        return f"give a number of seconds below {TICK_LIMIT * tick:.2g}, such as a GPS time, or another `unit`"
-    start = "1980" if unit.epoch else "zero"
-    return f"give a number of {unit.name} that is within {TICK_LIMIT * tick:.2g} s of {start}"
+        examples = coarser or ", such as a GPS time, or another `unit`"
+        return f"give a number of seconds below {TICK_LIMIT * tick:.2g}{examples}"
+    start = "1980" if unit.is_dated else "zero"
+    return f"give a number of {unit.name} that is within {TICK_LIMIT * tick:.2g} s of {start}{coarser}"
 
 
 def whole_units(unit: Unit) -> Rounding:
@@ -196,14 +252,8 @@ class ArrayColumn(RawColumn):
         name, count = np.datetime_data(array.dtype)
         if (one := time_unit(_DELTA_UNITS.get(name, name))) is None:
             raise InputError(f"{self.origin}: {self.name} has the type {array.dtype}: give it a unit from ps to days")
-        own = Unit(name, count * one.length)
         counts = replace(self, content=Values(array.astype(np.int64), np.isnat(array)))
-        if own.tick >= tick:
-            return counts.times(own, tick)
-        ticks = counts.times(own, own.tick).ticks
-        if (finer := ticks % 1000 != 0).any():
-            raise self.refusal(int(finer.argmax()), 'it is finer than a nanosecond: give `unit="ps"`')
-        return Times(ticks // 1000)
+        return counts.times(Unit(name, count * one.length), tick)
 
     def _dates(self, scale: str) -> tuple[Ints, Rounding | None] | None:
         if (array := self.content.array).dtype.kind == "M":
@@ -213,33 +263,32 @@ class ArrayColumn(RawColumn):
     def _counts(self, unit: Unit, tick: float, last_use: bool) -> tuple[Ints, Rounding | None]:
         numbers = self.content.array
         if numbers.dtype == FLOAT_PAIR:
-            high, low = (
-                self._ticks(numbers["high"], unit, tick),
-                self._ticks(numbers["low"], replace(unit, epoch=None), tick),
-            )
-            return high + low, None
+            high, low = numbers["high"], numbers["low"]
+            ticks = self._ticks(high, unit, tick) + self._ticks(low, replace(unit, epoch=None), tick)
+            is_rounded = not unit.is_dated and lie_between_ticks(high + low, unit.ticks_in_one(tick))
+            return ticks, rounded_to_ticks(None, tick) if is_rounded else None
         rounding = whole_units(unit) if numbers.dtype.kind in "iu" else float_rounding(numbers, float(unit.length))
-        if not (last_use and numbers.dtype == np.float64 and numbers.flags.owndata and numbers.flags.writeable):
-            return self._ticks(numbers, unit, tick), rounding
-        ticks = numbers.view(np.int64)
-        for first in range(0, len(numbers), SLAB_ROWS):
-            slab = slice(first, first + SLAB_ROWS)
-            ticks[slab] = self._ticks(numbers[slab], unit, tick, first)
-        return ticks, rounding
+        sample = sample_of(numbers).copy()  # the ticks may take its place
+        if last_use and numbers.dtype == np.float64 and numbers.flags.owndata and numbers.flags.writeable:
+            ticks = numbers.view(np.int64)
+            for first in range(0, len(numbers), SLAB_ROWS):
+                slab = slice(first, first + SLAB_ROWS)
+                ticks[slab] = self._ticks(numbers[slab], unit, tick, first)
+        else:
+            ticks = self._ticks(numbers, unit, tick)
+        is_rounded = lie_between_ticks(sample, unit.ticks_in_one(tick))
+        return ticks, rounded_to_ticks(rounding, tick) if is_rounded else rounding
 
     def _ticks(self, numbers: Column, unit: Unit, tick: float, first: int = 0) -> Ints:
         """Of the numbers from row `first` on."""
+        if unit.epoch and numbers.dtype.kind in "fiu":
+            numbers = numbers.astype(np.float64) - float(unit.epoch)
+        elif unit.epoch:
+            numbers = np.array([_less(value, unit.epoch) for value in numbers], object)
         try:
-            if unit.epoch and numbers.dtype.kind in "fiu":
-                numbers = numbers.astype(np.float64) - float(unit.epoch)
-            elif unit.epoch:
-                exact = (exact_seconds(value, f"{self.name}[{row}]") for row, value in enumerate(numbers))
-                numbers = np.array([value - unit.epoch for value in exact], object)
-            return array_to_ticks(numbers, 1 / unit.ticks_in_one(tick), self.name)
-        except InputError as error:
-            if not (place := re.match(rf"{re.escape(self.name)}\[(\d+)\]", str(error))):
-                raise InputError(f"{self.origin}: {error}") from None
-            row = first + int(place[1])
+            return scaled_to_ticks(numbers, unit.ticks_in_one(tick), f"{self.origin}: {self.name}")
+        except BadValueError as error:
+            row = first + error.row
             raise self.refusal(row, time_remedy(self.shown(row), unit, tick)) from None
 
     def values(self, numeric: bool = False) -> Values:
@@ -283,6 +332,14 @@ class ArrayColumn(RawColumn):
     def refusal(self, row: int, remedy: str) -> InputError:
         shown = repr(self.shown(row)[:60]) if self.shown(row) else "missing"
         return InputError(f"{self.origin}, row {self.first_row + row}: {self.name} is {shown}: {remedy}")
+
+
+def _less(value: Any, epoch: Fraction) -> Fraction | None:
+    """None for what is no number, which is then refused with its row."""
+    try:
+        return exact_seconds(value, "a date") - epoch
+    except InputError:
+        return None
 
 
 def _as_text(value: Any) -> str:

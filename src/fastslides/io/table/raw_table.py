@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import abc
+import copy
+import functools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,11 +16,12 @@ import numpy as np
 from ..._util import memory
 from ..._util.ticks import as_array
 from ..._util.types import Column
-from ...errors import InputError
+from ...errors import InputError, worded
 from ...segments import Segments
 from . import spellings
 from .group_index import GroupIndex
 from .raw_column import SLAB_ROWS, ArrayColumn, RawColumn, Values
+from .units import Unit
 
 ROWS_AT_ONCE = 1 << 20
 CWB_REFUSAL = "holds cWB network events, which are already coincident: give single-detector triggers"
@@ -47,8 +50,9 @@ class RawTable(abc.ABC):
     names: Sequence[str]
     #: The detector or channel of every row, where the file says so outside the columns.
     detector: str | None = None
-    #: The units that the file gives outside the names, by position.
-    units: Mapping[int, str] = MappingProxyType({})
+    #: The units that the file gives outside the names, by position. A `Unit` comes from the column's type or from the
+    #: format, and holds whatever the name suggests.
+    units: Mapping[int, str | Unit] = MappingProxyType({})
     #: What the file says about the whole table, by plain name: attributes, or comments such as "channel: X".
     metadata: Mapping[str, Any] = MappingProxyType({})
     #: The segments that the file holds beside this table.
@@ -62,6 +66,13 @@ class RawTable(abc.ABC):
     is_blank = False
     #: Whether names are typed by people, so that their case and spacing mean nothing.
     has_loose_names = False
+    #: Of a table without names: a line above its rows that may have been meant to give them.
+    unfit_header = ""
+
+    @property
+    def has_text(self) -> bool:
+        """Whether the file says anything at all, if only in comments."""
+        return not self.is_blank
 
     @abc.abstractmethod
     def blocks(self, positions: Sequence[int], rows_at_once: int | None) -> Iterator[Block]:
@@ -77,6 +88,10 @@ class RawTable(abc.ABC):
     def expect(self, names: Sequence[str] | None) -> None:
         """Hear which columns will be asked for, or None for any: a comment with those names is then the header."""
         return
+
+    def detached(self, positions: Sequence[int]) -> RawTable | None:
+        """A table that gives these columns to any thread after the file is closed; None if there can be none."""
+        return None
 
     def idle_detectors(self) -> list[str]:
         """Detectors that were analysed, whether or not any row names them."""
@@ -96,7 +111,10 @@ class ArrayTable(RawTable):
     rows: int
     load: Loader
     detector: str | None = None
-    load_index: Callable[[], GroupIndex] | None = None
+    #: Finds where each group's rows lie, if the file has an index of that.
+    indexed: Callable[[], GroupIndex] | None = None
+    #: For some positions, a `load` of them that needs no open file, or None.
+    detach: Callable[[Sequence[int]], Loader | None] | None = None
 
     def blocks(self, positions: Sequence[int], rows_at_once: int | None) -> Iterator[Block]:
         step = max(min(rows_at_once or self.rows, self.rows), 1)
@@ -110,12 +128,20 @@ class ArrayTable(RawTable):
     def count_rows(self) -> int:
         return self.rows
 
+    def detached(self, positions: Sequence[int]) -> ArrayTable | None:
+        load = self.detach(positions) if self.detach else None
+        if load is None:
+            return None
+        table = copy.copy(self)
+        table.load, table.detach, table.indexed, table.segments = load, None, None, None
+        return table
+
 
 def require_memory(origin: str, rows: int, columns: int) -> None:
     memory.require(
         8 * rows * (columns + 1),
         f"{columns} columns of the {rows} rows of {origin}",
-        "name fewer in `columns`, or use open_triggers",
+        "name fewer in `columns`, or " + worded(python="use open_triggers", command="give --in-pieces"),
     )
 
 
@@ -123,12 +149,12 @@ def array_block(raw: RawTable, positions: Sequence[int], arrays: Sequence[Any], 
     names = [raw.names[position] or f"column {position}" for position in positions]
     return {
         position: ArrayColumn(
-            own if isinstance(own, Values) else Values(as_array(own, f"{raw.origin}: {name}")),
+            array if isinstance(array, Values) else Values(as_array(array, f"{raw.origin}: {name}")),
             raw.origin,
             name,
             first_row,
         )
-        for position, name, own in zip(positions, names, arrays, strict=True)
+        for position, name, array in zip(positions, names, arrays, strict=True)
     }
 
 
@@ -140,20 +166,24 @@ def plain_metadata(*sources: Mapping[Any, Any]) -> dict[str, Any]:
             value = value.item() if value.size == 1 else value.tolist()
         if isinstance(value, list | tuple):
             return list(map(plain, value))
-        return (
-            value
-            if isinstance(value, Mapping)
-            else value.decode(errors="replace")
-            if isinstance(value, bytes)
-            else str(value)
-        )
+        if isinstance(value, Mapping):
+            return value
+        return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
     pairs = (pair for source in reversed(sources) for pair in source.items() if pair[1] is not None)
     return {spellings.plain(str(plain(key))): plain(value) for key, value in pairs}
 
 
+def unit_in(attributes: Mapping[str, Any]) -> str:
+    """That of a column, from its plain metadata."""
+    return str(attributes.get("unit") or attributes.get("units", ""))
+
+
 def table_of_columns(origin: str, format: str, columns: Mapping[str, Any]) -> ArrayTable:
-    """A table over datasets that give a new array when sliced. Those unlike the time's are not columns."""
+    """A table over datasets that give a new array when sliced. Those unlike the time's are not columns.
+
+    A dataset may have a `detached` twin, which needs no open file.
+    """
     columns = {name: dataset for name, dataset in columns.items() if len(dataset.shape or ()) == 1}
     timed = sorted(filter(spellings.is_time, columns), key=lambda name: spellings.plain(name) not in spellings.TIME)
     if timed:
@@ -165,10 +195,16 @@ def table_of_columns(origin: str, format: str, columns: Mapping[str, Any]) -> Ar
     if len(set(lengths.values())) > 1:
         raise InputError(f"{origin} has columns of unequal length, {lengths}: write the file again")
 
-    def load(positions: Sequence[int], start: int, stop: int) -> list[Column]:
-        return [datasets[position][start:stop] for position in positions]
+    def detach(positions: Sequence[int]) -> Loader | None:
+        detached = {position: getattr(datasets[position], "detached", None) for position in positions}
+        return None if None in detached.values() else functools.partial(_sliced, detached)
 
-    return ArrayTable(origin, format, list(columns), max(lengths.values(), default=0), load)
+    load = functools.partial(_sliced, dict(enumerate(datasets)))
+    return ArrayTable(origin, format, list(columns), max(lengths.values(), default=0), load, detach=detach)
+
+
+def _sliced(datasets: Mapping[int, Any], positions: Sequence[int], start: int, stop: int) -> list[Column]:
+    return [datasets[position][start:stop] for position in positions]
 
 
 def table_of_array(origin: str, format: str, array: Any, name: str = "") -> ArrayTable:

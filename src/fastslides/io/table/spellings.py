@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from .units import CLOCK_WORDS, TIME_SUFFIXES, hertz_in, time_unit
+from .units import CLOCK_WORDS, JULIAN_WORDS, TIME_SUFFIXES, hertz_in, time_unit, with_julian_abbreviated
 
 TIME = (
     "time", "event_time", "gpstime", "gps_time", "time_gps", "peak_gps", "peakgps", "gps", "gps_seconds",
@@ -48,6 +48,11 @@ _OF_A_TRIGGER = re.compile(
 )
 _WITH_UNIT = re.compile(r"(.+)[\[(]([^\[(]*)[\])]")
 _WITH_ANY_UNIT = re.compile(r"(.+?)\s*(?:[\[({](.*)[\])}]|(?:/|\sin\s|_in_|,)\s*(\w+))")
+#: Names run these into other words, as in EVENTMJD and JDUTC. In the middle of a word, "jd" is chance.
+_JULIAN_INSIDE = re.compile(r"(?i)(.*?)((?:^[bh])?mjd|^[bh]?jd|jd$)(.*)")
+_DAYS_TAKEN = re.compile(r"(?i)(?<=jd)(?:\s*-|_?minus)[\s_]*(\d{4,7}(?:\.\d)?)")
+#: In brackets after "MJD", these would change its meaning: an offset, a place or a time zone. Other words are remarks.
+_MORE_THAN_A_REMARK = re.compile(r"(?i:\d{3}|[-+]\s*\d|bary|helio|ssb|since|after|from|zone)|\b[A-Z]{1,2}[SDE]T\b")
 _HUMP = re.compile(r"(?<=[a-z])(?=[A-Z](?!Hz|z))")
 
 
@@ -72,13 +77,16 @@ def plain(name: str) -> str:
 
 @functools.lru_cache(maxsize=1024)
 def heading(name: str) -> Heading:
-    name, units = name.strip()[:200], []
+    name, units = with_julian_abbreviated(name[:200]).strip(), []
     match = _WITH_ANY_UNIT.fullmatch(name)
     is_bracketed = bool(match and (match[2] is not None or time_unit(match[3]) or hertz_in(match[3])))
     if match and is_bracketed:
-        name, units = match[1], [match[2] or match[3] or ""]
-    words = re.findall(r"[^\W_]+", _HUMP.sub("_", name).replace("\u00b5", "u").replace("\u03bc", "u"))
+        name, units = match[1], [(match[2] or match[3] or "").strip()]
+    days_taken = _DAYS_TAKEN.search(name)
+    words = _words(_DAYS_TAKEN.sub(" ", name))
     clocks = [word for word in words if word.lower() in CLOCK_WORDS]
+    if units and JULIAN_WORDS.intersection(map(str.lower, clocks)):
+        units = [_without_remarks(units[0])]
     words = [word for word in words if word not in clocks]
     if len(words + clocks) > 1 and words and (words[-1].lower() in TIME_SUFFIXES or words[-1].lower().endswith("hz")):
         last = words.pop()
@@ -91,12 +99,36 @@ def heading(name: str) -> Heading:
     nouns = [word for word in words if _TIME_WORD.fullmatch(word)]
     if nouns and all(word in nouns or _OF_A_TRIGGER.fullmatch(word) for word in words):
         role = "time"
-    return Heading("_".join(words), " ".join(units + clocks).strip(), role, is_bracketed)
+    unit = " ".join(units + clocks).strip() + (f" - {days_taken[1]}" if days_taken else "")
+    return Heading("_".join(words), unit, role, is_bracketed)
+
+
+def _words(name: str) -> list[str]:
+    words = []
+    for word in re.findall(r"[^\W_]+", _HUMP.sub("_", name).replace("\u00b5", "u").replace("\u03bc", "u")):
+        parts = None if word.lower() in JULIAN_WORDS else _JULIAN_INSIDE.fullmatch(word)
+        words += filter(None, parts.groups()) if parts else [word]
+    return words
+
+
+def _without_remarks(bracketed: str) -> str:
+    """Of what follows a name such as "MJD", the words that say how it counts: none of "(T0)", one of "(peak, TT)"."""
+    if time_unit(bracketed) or _MORE_THAN_A_REMARK.search(bracketed):
+        return bracketed
+    return " ".join(word for word in _words(bracketed) if word.lower() in {*CLOCK_WORDS, *TIME_SUFFIXES, "gps"})
+
+
+def is_julian(name: str) -> bool:
+    """Whether a name says that it holds Julian dates of some kind, and not the edges of a stretch or an error."""
+    stem, unit, role, _ = heading(name)
+    is_other = role not in ("", "time") or re.search(r"err|sig|unc|delta|diff|offset|ref|min|max", stem)
+    return not is_other and bool(JULIAN_WORDS.intersection(re.findall(r"[a-z]+", unit.lower())))
 
 
 def is_time(name: str) -> bool:
     """Whether this may name the time of a trigger."""
-    return heading(name).role == "time" or bool({plain(name), heading(name).stem} & {*TIME, *CLOCKS, *WEAK_TIME})
+    is_listed = {plain(name), heading(name).stem} & {*TIME, *CLOCKS, *WEAK_TIME}
+    return heading(name).role == "time" or bool(is_listed) or is_julian(name)
 
 
 def count_known(names: Iterable[str]) -> int:

@@ -97,24 +97,27 @@ cdef inline uint64_t times_power(const Number* n, int power) noexcept nogil:
     return whole + <uint64_t>(rest > half or (rest == half and (beyond or whole & 1 != 0)))
 
 
-cdef wide_int times_factor(const Number* n, int64_t factor, int power) noexcept nogil:
-    """As times_power, for units such as days, whose ticks in one are factor * 10**power. It has room to spare."""
-    cdef wide_int value = (<wide_int>n.digits * 10 + max(n.next_digit, 0)) * factor, divisor = 1, rest
+cdef wide_int times_factor(const Number* n, int64_t factor, int power, wide_int divisor) noexcept nogil:
+    """As times_power, for a unit of factor * 10**power / divisor ticks. It has room for factors up to 10**15."""
+    cdef wide_int value = (<wide_int>n.digits * 10 + max(n.next_digit, 0)) * factor, rest
     cdef int64_t shift = n.exponent - 1 + power
-    if value == 0 or shift < -36:
+    if value == 0:
         return 0
-    while shift > 0 and value >> 100 == 0:
+    while shift > 0 and value >> 120 == 0:
         value, shift = 10 * value, shift - 1
     while shift < 0:
+        if divisor > value:
+            return 0
         divisor, shift = 10 * divisor, shift + 1
     value, rest = value // divisor, value % divisor
     return value + (2 * rest > divisor or (2 * rest == divisor and (n.more_digits or value & 1 != 0)))
 
 
 def to_ticks(
-    bytes text, const int64_t[::1] cells, char point, int64_t[::1] ticks, int64_t factor, int power, int64_t halves
+    bytes text, const int64_t[::1] cells, char point, int64_t[::1] ticks,
+    int64_t factor, int power, int64_t divisor, int64_t halves,
 ):
-    """Convert numbers to ticks: take away `halves` / 2, and multiply by factor * 10**power.
+    """Convert numbers to ticks: take away `halves` / 2, and multiply by factor * 10**power / divisor.
 
     Return the first bad row or -1; the power of ten of the finest digit in any cell; and, among the cells
     that have an exponent, the power of ten of the highest digit and the most digits.
@@ -125,8 +128,8 @@ def to_ticks(
     cdef Py_ssize_t row, bad = -1
     cdef Number n
     cdef uint64_t size
-    cdef wide_int value, origin = <wide_int>halves * factor * <int64_t>POWERS[power] // 2
-    cdef bint is_plain = factor == 1 and halves == 0
+    cdef wide_int value, origin = <wide_int>halves * factor * <int64_t>POWERS[power] // (2 * divisor)
+    cdef bint is_plain = factor == 1 and divisor == 1 and halves == 0
     cdef int64_t finest = FAR_EXPONENT, highest = -FAR_EXPONENT, most = 0
     with nogil:
         for row in range(cells.shape[0]):
@@ -137,7 +140,7 @@ def to_ticks(
             if is_plain:
                 size = times_power(&n, power)
             else:
-                value = times_factor(&n, factor, power)
+                value = times_factor(&n, factor, power, divisor)
                 value = (-value if n.negative else value) - origin
                 n.negative = value < 0
                 size = <uint64_t>min(-value if n.negative else value, <wide_int>TICK_LIMIT)

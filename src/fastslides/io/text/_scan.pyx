@@ -40,7 +40,11 @@ FLOAT_POWERS[:] = [float(f"1e{power}") for power in range(23)]
 
 
 class SplitError(Exception):
-    """Its arguments are the offset, and the number of cells found there, or -1 for a broken quote."""
+    """The text at `offset` does not fit. `cells` is the number found there, or -1 for a broken quote."""
+
+    def __init__(self, offset, cells):
+        super().__init__(offset, cells)
+        self.offset, self.cells = offset, cells
 
 
 def read_rest(file, Py_ssize_t size):

@@ -9,6 +9,13 @@ cdef bint is_spreadsheet_error(const char* word) noexcept nogil:
     return size >= 3 and (word[size] == c'!' or word[size] == c'?' or memcmp(word, b"N/A", 3) == 0)
 
 
+cdef inline int64_t joined(int64_t first, int64_t last) noexcept nogil:
+    """One cell from the start of the first to the end of the last, or as far as a cell can reach."""
+    cdef int64_t start = first >> OFFSET_SHIFT
+    cdef int64_t length = min((last >> OFFSET_SHIFT) + length_of(last) - start, <int64_t>LONGEST_CELL)
+    return (start << OFFSET_SHIFT) | (length << 1)
+
+
 @cython.final
 cdef class Splitter:
     """Walks through text that ends in a NUL, as all bytes do, and keeps the cells of some columns."""
@@ -162,11 +169,12 @@ cdef class Splitter:
 
 
 def split_lines(
-    bytes text, Py_ssize_t start, Py_ssize_t stop, char delimiter, Py_ssize_t width, wanted, bytes header
+    bytes text, Py_ssize_t start, Py_ssize_t stop, char delimiter, Py_ssize_t width, wanted, bytes header, bint is_open
 ):
     """The row count, the cells of the wanted columns, and the offsets of comments that look like rows.
 
-    Comments, empty rows and repeats of the header line are passed over.
+    Comments, empty rows and repeats of the header line are passed over. If the rows' end `is_open`, the last cell is
+    all that follows the others on its line, which may be nothing.
     """
     cdef Splitter walk = Splitter(text, delimiter, width, wanted, False)
     cdef Py_ssize_t cells, filled, end, header_size = len(header)
@@ -195,6 +203,8 @@ def split_lines(
                 cell = walk.next_cell()
                 if cells < width:
                     walk.row[cells] = cell
+                elif is_open and length_of(cell):
+                    walk.row[width - 1] = joined(walk.row[width - 1], cell)
                 cells += 1
                 if length_of(cell):
                     filled = cells
@@ -202,7 +212,10 @@ def split_lines(
                     break
             walk.at = (walk.at if walk.text[walk.at] == c'\n' else walk.line_end()) + 1
             if filled:
-                if cells < width or filled > width:
+                # Without a line feed, a short row is what is left of a file that was cut short.
+                if is_open and cells == width - 1 and walk.at <= walk.size:
+                    walk.row[cells] = <int64_t>(walk.at - 1) << OFFSET_SHIFT
+                elif cells < width or (filled > width and not is_open):
                     walk.fail(start, cells)
                 walk.keep_row()
     return walk.rows, walk.columns(), doubtful

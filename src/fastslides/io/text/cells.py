@@ -8,14 +8,15 @@ import math
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import TypeVar
 
 import numpy as np
 
 from ..._util import parallel
-from ..._util.ticks import Rounding
+from ..._util.ticks import LARGEST_FACTOR, TICK_LIMIT, Rounding, any_between_ticks, rounded_to_ticks, sample_of
 from ..._util.types import Bools, Column, Ints
-from ...errors import InputError
+from ...errors import InputError, counted
 from ..table.raw_column import (
     GROUPED_DIGITS,
     MARK_REMEDY,
@@ -40,6 +41,10 @@ _NARROW = 20
 #: The power of ten from which a time is a GPS time, whose digits nobody leaves out on purpose.
 _GPS_POWER = 8
 _ROWS_WORTH_A_THREAD = 1 << 16
+#: More than any tick has.
+_MOST_DECIMALS = 30
+#: Turns a decimal comma and Fortran's exponent into Python's.
+TO_FLOAT = str.maketrans(",d", ".e")
 
 Part = TypeVar("Part")
 
@@ -65,21 +70,20 @@ def in_parts(work: Callable[[int, int], Part], size: int, least: int) -> list[Pa
     count = max(min(parallel.resolve_threads(None), size // least), 1)
     if count == 1:
         return [work(0, size)]
-    outcomes: dict[int, Part | _scan.SplitError] = {}
 
-    def do(poll: parallel.Poll, part: int) -> None:
+    def outcome(part: int) -> Part | _scan.SplitError:
         try:
-            outcomes[part] = work(size * part // count, size * (part + 1) // count)
+            return work(size * part // count, size * (part + 1) // count)
         except _scan.SplitError as fault:
-            outcomes[part] = fault
+            return fault
 
-    with parallel.observing(None):
-        parallel.run(range(count), lambda poll: poll, do, count)
+    with parallel.quietly():
+        outcomes = parallel.map(outcome, range(count), count)
     results = []
-    for _, outcome in sorted(outcomes.items()):
-        if isinstance(outcome, _scan.SplitError):
-            raise outcome
-        results.append(outcome)
+    for result in outcomes:
+        if isinstance(result, _scan.SplitError):
+            raise result
+        results.append(result)
     return results
 
 
@@ -98,8 +102,12 @@ class TextColumn(RawColumn):
     kind: str | None = None
 
     def _counts(self, unit: Unit, tick: float, last_use: bool) -> tuple[Ints, Rounding | None]:
-        factor = str(unit.ticks_in_one(tick))
-        scale = int(factor.rstrip("0")), len(factor) - len(factor.rstrip("0")), int(2 * (unit.epoch or 0))
+        ticks_in_one = unit.ticks_in_one(tick)
+        factor = str(ticks_in_one.numerator).rstrip("0")
+        power = len(str(ticks_in_one.numerator)) - len(factor)
+        if int(factor) > LARGEST_FACTOR or ticks_in_one >= TICK_LIMIT:
+            raise InputError(f"{self.text.origin} counts {unit.name}, too long for ticks of {tick:g} s: check `tick`")
+        scale = int(factor), power, ticks_in_one.denominator, int(2 * (unit.epoch or 0))
         ticks, bad = np.empty(len(self.cells), np.int64), 0
         shapes = []
 
@@ -111,18 +119,29 @@ class TextColumn(RawColumn):
         for point in self.text.points:
             shapes.clear()
             if (row := _first_bad(functools.partial(convert, point), len(ticks))) < 0:
+                if not len(ticks):
+                    return ticks, None
                 finest, highest, digits = zip(*shapes, strict=True)
-                return ticks, _rounding(min(finest), max(highest), max(digits), unit) if len(ticks) else None
+                rounding = _rounding(min(finest), max(highest), max(digits), unit)
+                is_rounded = self._lies_between_ticks(min(finest), ticks_in_one)
+                return ticks, rounded_to_ticks(rounding, tick) if is_rounded else rounding
             bad = max(bad, row)
         raise self.refusal(
             bad, MARK_REMEDY if self._has_wrong_marks(bad, convert) else time_remedy(self.shown(bad), unit, tick)
         )
 
+    def _lies_between_ticks(self, finest: int, ticks_in_one: Fraction) -> bool:
+        """`finest` is the power of ten of the finest digit in any cell, which may be a zero."""
+        if (Fraction(10) ** max(min(finest, 0), -_MOST_DECIMALS) * ticks_in_one).denominator == 1:
+            return False
+        cells = (_scan.bytes_of(self.text.data, cell) for cell in sample_of(self.cells).tolist())
+        return any_between_ticks((cell.decode().lower().translate(TO_FLOAT) for cell in cells), ticks_in_one)
+
     def values(self, numeric: bool = False) -> Values:
         if self.kind == "bool":
             distinct, codes = self.texts()
             return Values(
-                *(np.array([word in own for word in distinct], bool)[codes] for own in (("True", "1"), ("",)))
+                *(np.array([word in words for word in distinct], bool)[codes] for words in (("True", "1"), ("",)))
             )
         if numeric or self.kind != "text":
             integers = np.empty(len(self.cells), np.int64)
@@ -196,10 +215,15 @@ class TextTable(RawTable):
     text: Text
     #: The `TextColumn.kind` of each column, where the file declares them.
     kinds: Sequence[str | None] = ()
+    _row_count: int | None = None
 
     @abc.abstractmethod
     def split(self, positions: Sequence[int]) -> tuple[int, list[Ints]]:
         """The number of rows, and the cells of these columns."""
+
+    @property
+    def has_text(self) -> bool:
+        return not self.is_blank or bool(self.text.data.strip())
 
     @functools.cached_property
     def _all_cells(self) -> tuple[int, list[Ints]]:
@@ -209,7 +233,7 @@ class TextTable(RawTable):
         if len(self.names) <= _NARROW:
             columns = [self._all_cells[1][position] for position in positions]
         else:
-            columns = self.split(positions)[1]
+            self._row_count, columns = self.split(positions)
         names = [name or f"column {position}" for position, name in enumerate(self.names)]
         yield {
             position: TextColumn(self.text, cells, names[position], self.kinds[position] if self.kinds else None)
@@ -219,7 +243,9 @@ class TextTable(RawTable):
     def count_rows(self) -> int:
         if self.is_blank:
             return 0
-        return (self._all_cells if len(self.names) <= _NARROW else self.split([]))[0]
+        if self._row_count is None:
+            self._row_count = (self._all_cells if len(self.names) <= _NARROW else self.split([]))[0]
+        return self._row_count
 
 
 def _rounding(finest: int, highest: int, digits: int, unit: Unit) -> Rounding | None:
@@ -230,4 +256,4 @@ def _rounding(finest: int, highest: int, digits: int, unit: Unit) -> Rounding | 
         return whole_units(unit)
     if (spacing := 10.0**finest * length) <= 1e-9:
         return None
-    return Rounding(spacing, f"rounded to {-finest} decimal{'s' * (finest < -1)}", remedy, False)
+    return Rounding(spacing, f"rounded to {counted(-finest, 'decimal')}", remedy, False)
