@@ -10,7 +10,7 @@ KERNEL_TESTS := tests/test_against_reference.py tests/test_large_cells.py tests/
 	tests/test_cases.py tests/test_compat.py tests/test_scan.py tests/test_methods.py tests/test_searches.py
 TEXT_TESTS := $(patsubst %,tests/io/test_read_%.py,text fuzz ligolw segments units)
 
-.PHONY: demo build dev test test-checked lint docs package bench clean
+.PHONY: demo build dev test test-checked test-lowest lint docs package bench clean
 
 demo: build
 	$(BIN)/fastslides demo
@@ -38,6 +38,9 @@ endif
 	PYTHONPATH=build/checked $(BIN)/python -m pytest -q -n 2 $(KERNEL_TESTS) $(TEXT_TESTS) \
 		tests/test_bunches.py tests/test_pycbc_command.py
 	PYTHONPATH=build/checked FASTSLIDES_AVX2=0 $(BIN)/python -m pytest -q -n 2 $(KERNEL_TESTS)
+
+test-lowest: build
+	PYTHON=$(BIN)/python .ci/lowest
 
 lint: .venv/tools
 	$(BIN)/ruff check .

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from ._util import memory, parallel
 from ._util.checks import checked_count
-from ._util.ticks import NANOSECOND, SPAN_LIMIT, _exact_tick, array_to_seconds
+from ._util.ticks import NANOSECOND, SPAN_LIMIT, array_to_seconds, exact_tick
 from ._util.types import Floats, Ints, Table
 from .errors import InputError, collecting_warnings
 from .network import Network
@@ -121,7 +121,7 @@ def triggers(
 
     expected = (highest * most + glitch_rate * (templates or 0)) * observing.duration
     memory.require(48 * expected, f"about {expected:.3g} triggers", "give a lower rate or less time")
-    samples_a_second = float(1 / (period * _exact_tick(tick)))
+    samples_a_second = float(1 / (period * exact_tick(tick)))
 
     def draw(hertz: float) -> Ints:
         count = int(rng.poisson(hertz * observing.duration))
@@ -212,7 +212,7 @@ def _ticks_of(samples: Ints, period: Fraction) -> Ints:
 def _sample_period(sample_rate: Any, tick: float) -> Fraction:
     """In ticks, with a denominator whose square fits in int64."""
     hertz = _not_negative(sample_rate, "sample_rate", "samples a second")
-    period = 1 / (Fraction(repr(hertz)) * _exact_tick(tick)) if hertz else Fraction(0)
+    period = 1 / (Fraction(repr(hertz)) * exact_tick(tick)) if hertz else Fraction(0)
     if not 1 <= period < SPAN_LIMIT:
         raise InputError(
             f"sample_rate is {sample_rate!r}: give samples a second, above zero and at most {1 / tick:g},"

@@ -169,7 +169,7 @@ def test_few_events_give_an_upper_limit(run):
     assert re.search(f"95% limit +{background.upper_limit(0.95):.4g} Hz", text)
     assert "% interval" not in text
     assert run(f"background {BANK} --threshold {threshold} --json")["upper_limit"] == background.upper_limit(0.9)
-    curve, _, candidates = run(f"significance {BANK} --open-box").partition("Zero lag")
+    curve, _, candidates = run(f"significance {BANK} --open-box").partition("Candidates")
     assert f"below {bank().significance(ALL).curve()['far_limit'][-1] * 31_557_600:.0f}" in curve
     assert "candidates" in candidates
     assert "below" not in candidates
@@ -263,7 +263,7 @@ def test_results_of_format_1_are_still_shown(run, folder, drawn, name):
     text = run(["merge", str(path), "--partial", "--report", "page.html", *box])
     for shown in (text, (folder / "page.html").read_text()):
         assert "format 1" in shown
-        assert f"{fs.load(path).livetime:.15g} s" in shown
+        assert f"{round(fs.load(path).livetime, 3):.15g} s" in shown
 
 
 def test_the_summary(run):

@@ -85,7 +85,7 @@ def candidate_digest(
     legend = "The loudest come first, and false-alarm rates (far) are per year."
     if few.any():
         legend += f" {_NO_INTERVAL_EXPLAINED}"
-    return [Rows(digest | _note_column(top), most_on_terminal), *_flags_explained(top), Note(legend)]
+    return [Rows(digest | _note_column(top), most_on_terminal), Note(legend), *_flags_explained(top)]
 
 
 def _rests_on_few(table: Table) -> Bools:

@@ -21,6 +21,8 @@ PAPER = "Was et al., arXiv:0906.2120"
 _MUCH = 1.5
 #: Rates that differ by less than this share read alike, so only one of them is shown.
 _UNSEEN = 1e-4
+#: From so many seconds up, a duration is shown only to the millisecond.
+_LONG = 1000
 _WEIGHTED = "with each ring weighted by its zero-lag livetime"
 
 
@@ -29,7 +31,7 @@ def background_of(result: Background | Significance) -> Background:
 
 
 def duration(seconds: float) -> str:
-    text = f"{seconds:.15g} s"
+    text = f"{round(seconds, 3) if seconds >= _LONG else seconds:.15g} s"
     if seconds >= YEAR:
         return f"{text} ({number(seconds / YEAR)} years)"
     return f"{text} ({seconds / 86400:.3g} days)" if seconds >= 86400 else text

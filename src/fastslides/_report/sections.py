@@ -11,18 +11,26 @@ from .._output import digests, forecasts, summary
 from .._output.cells import number
 from .._output.document import Document, Section
 from .._output.parts import Data, Facts, Note, Part, Rows
-from ..errors import wording
+from ..errors import counted, wording
 from ..significance import Significance
 from .page_sections import PageSections
 from .subject import Subject
 
 _CANDIDATES_ON_PAGE, _CANDIDATES_ON_TERMINAL = 25, 10
+_DRIFT = "Short shifts against long ones"
 
 
 def document_of(subject: Subject, open_box: bool, first: Sequence[Section] = ()) -> Document:
     """A command may put sections of its own `first`."""
     page = PageSections(subject)
-    zero_lag = _candidates if isinstance(subject.result, Significance) else _zero_lag_coincidences
+    if isinstance(subject.result, Significance):
+        zero_lag = Section("Candidates", functools.partial(_candidates, subject), zero_lag=True)
+    else:
+        zero_lag = Section("The unshifted data", functools.partial(_zero_lag_coincidences, subject), zero_lag=True)
+    if subject.drift is None:
+        drift = Section(_DRIFT, page.measured_drift, only="page")
+    else:
+        drift = Section(_DRIFT, functools.partial(_drift, subject))
     dominant = "Triggers that dominate the background"
     sections = [
         *first,
@@ -30,13 +38,11 @@ def document_of(subject: Subject, open_box: bool, first: Sequence[Section] = ())
         Section("Settings", lambda: [Facts(summary.settings_lines(subject.result))]),
         Section("Background", functools.partial(_totals, subject), only="people"),
         Section("Background", functools.partial(_totals_as_data, subject), only="json"),
-        Section("Drift", functools.partial(_drift, subject))
-        if subject.drift is not None
-        else Section("Drift", page.measured_drift, only="page"),
+        drift,
         Section("False-alarm rate (far, per year) against rank", functools.partial(_curve, subject)),
         Section("Plots", page.plots, only="page"),
         Section(dominant, page.contributors if open_box else page.blind_contributors, zero_lag=open_box, only="page"),
-        Section("Zero lag", functools.partial(zero_lag, subject), zero_lag=True),
+        zero_lag,
         Section("", page.zero_lag_plots, zero_lag=True, only="page"),
     ]
     title = f"Time-slide background of {', '.join(subject.settings.detectors)}"
@@ -81,7 +87,7 @@ def _candidates(subject: Subject) -> Iterator[Part]:
     assert isinstance(subject.result, Significance)
     candidates = subject.candidates
     yield Data({"candidates": candidates})
-    lines = [("zero lag", f"{len(candidates['rank'])} candidates")]
+    lines = [("zero lag", counted(len(candidates["rank"]), "candidate"))]
     if subject.removed is not None:
         yield Data({"removed": subject.removed})
         lines.append(("removed", ", ".join(f"{time:.4f}" for time in subject.removed) or "none"))
@@ -99,7 +105,7 @@ def _zero_lag_coincidences(subject: Subject) -> Iterator[Part]:
     totals = subject.totals
     found = subject.network.zero_lag(totals.threshold)
     yield Data({"zero_lag": len(found)})
-    yield Facts([("zero lag", f"{len(found)} coincidences, against {number(totals.expected_zero_lag)} expected")])
+    yield Facts([("zero lag", f"{counted(len(found), 'coincidence')}, against {number(totals.expected_zero_lag)} expected")])
     if len(found):
         table = found.to_table()
         order = np.argsort(-table["rank"] if "rank" in table else table["time"])[:_CANDIDATES_ON_PAGE]
