@@ -105,7 +105,9 @@ def _zero_lag_coincidences(subject: Subject) -> Iterator[Part]:
     totals = subject.totals
     found = subject.network.zero_lag(totals.threshold)
     yield Data({"zero_lag": len(found)})
-    yield Facts([("zero lag", f"{counted(len(found), 'coincidence')}, against {number(totals.expected_zero_lag)} expected")])
+    yield Facts(
+        [("zero lag", f"{counted(len(found), 'coincidence')}, against {number(totals.expected_zero_lag)} expected")]
+    )
     if len(found):
         table = found.to_table()
         order = np.argsort(-table["rank"] if "rank" in table else table["time"])[:_CANDIDATES_ON_PAGE]
