@@ -65,7 +65,7 @@ class BunchCounter:
     def shares(self) -> list[float]:
         """What each detector's pairs count for: less than 1 where every event holds several that move as one."""
         detectors = len(self.strides)
-        return [1 / max(self.min_detectors - detectors + self.strides.count(own), 1) for own in self.strides]
+        return [1 / max(self.min_detectors - detectors + self.strides.count(stride), 1) for stride in self.strides]
 
     @property
     def repeated(self) -> float:
@@ -76,7 +76,7 @@ class BunchCounter:
     @property
     def block(self) -> int:
         """In steps of the slides."""
-        strides = sorted(own for own in set(self.strides) if isinstance(own, int))
+        strides = sorted(stride for stride in set(self.strides) if isinstance(stride, int))
         return max(_BLOCK * self.length // (strides[-1] - strides[0]), 1) if strides else 1
 
     def bins(self, detector: int, ticks: Ints) -> Bins:
@@ -111,11 +111,13 @@ class BunchCounter:
     def running(self, events: Table, bins: Sequence[Bins]) -> tuple[Floats, Floats]:
         """What each event adds to the pairs of those before it, and the most so far on one of its bunches.
 
-        The events are in order, loudest first. They name their triggers by their rows in `bins`.
+        The events are in order, loudest first. They name their triggers by their rows in `bins`. If they have a
+        ``weight``, each stands for so many.
         """
         added, largest = np.zeros((2, len(events["rank"])))
-        for own, rows, share in zip(bins, trigger_columns(events), self.shares, strict=True):
-            pairs, most = core.near_less_far(own.numbers, own.far_weights, own.places[rows], _ONE_EACH)
+        amounts = events.get("weight", _ONE_EACH)
+        for binned, rows, share in zip(bins, trigger_columns(events), self.shares, strict=True):
+            pairs, most = core.near_less_far(binned.numbers, binned.far_weights, binned.places[rows], amounts)
             added += share * pairs
             np.maximum(largest, most, out=largest)
         return added - self._counted_again(events, bins), largest
@@ -123,26 +125,32 @@ class BunchCounter:
     def counted_again(self, events: Table, bins: Sequence[Bins]) -> Floats:
         """What each event adds to the pairs that were counted once too often."""
         blocks, added = _numbered(events["slide"] // self.block)[1].astype(np.int64), np.zeros(len(events["slide"]))
-        for own, rows, share in zip(bins, trigger_columns(events), self.shares, strict=True):
+        for binned, rows, share in zip(bins, trigger_columns(events), self.shares, strict=True):
             present = np.flatnonzero(rows >= 0)
-            places = own.places[rows[present]]
-            apart = int(own.numbers.max(initial=0)) + _FAR + 1
-            numbers, in_block = _numbered(blocks[present] * apart + own.numbers[places])
+            places = binned.places[rows[present]]
+            apart = int(binned.numbers.max(initial=0)) + _FAR + 1
+            numbers, in_block = _numbered(blocks[present] * apart + binned.numbers[places])
             far_weights = np.empty(len(numbers))
-            far_weights[in_block] = own.far_weights[places]
-            added[present] += share * core.near_less_far(numbers, far_weights, in_block, _ONE_EACH)[0]
+            far_weights[in_block] = binned.far_weights[places]
+            amounts = events["weight"][present] if "weight" in events else _ONE_EACH
+            added[present] += share * core.near_less_far(numbers, far_weights, in_block, amounts)[0]
         return self.repeated * added
 
     def _counted_again(self, events: Table, bins: Sequence[Bins]) -> Floats:
         """The same, but each time that the events grow fourfold, a quarter of the blocks stand for the rest."""
         ranks, added = events["rank"], np.zeros(len(events["rank"]))
         blocks = scrambled(events["slide"] // self.block)
+        self_pairs = events["weight"] ** 2 if "weight" in events else np.ones(len(ranks))
         start, thinning = 0, 1
         while start < len(ranks):
             stop = reaching(ranks, ranks[min(ENOUGH_EVENTS * thinning, len(ranks)) - 1])
             rows = np.flatnonzero(blocks[:stop] <= max(1 / thinning, blocks[:stop].min()))
-            own = self.counted_again({name: column[rows] for name, column in events.items()}, bins)[rows >= start]
-            added[start:stop] = own if thinning == 1 else own.mean() if len(own) else 0
+            is_new = rows >= start
+            sampled = self.counted_again({name: column[rows] for name, column in events.items()}, bins)[is_new]
+            if thinning == 1:
+                added[start:stop] = sampled
+            elif len(sampled):
+                added[start:stop] = self_pairs[start:stop] * (sampled.sum() / self_pairs[rows[is_new]].sum())
             start, thinning = stop, 4 * thinning
         return added
 
