@@ -24,8 +24,8 @@ from .messages import reworded
 from .terminal import Terminal
 
 _NOT_OPTIONS = {"run", "triggers", "files"}
-_COMMANDS = ("background", "significance", "scan", "pycbc", "plan", "inspect", "merge", "paper", "demo")
-_MODULES = {"inspect": "inspection"}
+_COMMANDS = ("background", "significance", "scan", "pycbc", "pycbc-errors", "plan", "inspect", "merge", "paper", "demo")
+_MODULES = {"inspect": "inspection", "pycbc-errors": "pycbc_errors"}
 
 
 class _Parser(argparse.ArgumentParser):
