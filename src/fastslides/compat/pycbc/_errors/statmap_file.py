@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import functools
 import math
 import os
 from collections.abc import Iterator, Sequence
@@ -68,7 +69,7 @@ class StatmapFile:
     path: str
     _file: Any
 
-    @property
+    @functools.cached_property
     def detectors(self) -> list[str]:
         """The one that slides comes first."""
         names, pivot = (text(self._attribute(name)) for name in ("ifos", "pivot"))
@@ -88,7 +89,7 @@ class StatmapFile:
     def removals(self) -> int:
         return int(self._file.attrs.get("hierarchical_removal_iterations", 0))
 
-    @property
+    @functools.cached_property
     def segments(self) -> Segments:
         """The time in which all the detectors were live."""
         # PyCBC names the group by the order of its trigger files.
