@@ -43,13 +43,13 @@ def make_search(folder, size, templates=100, rate=0.015, glitch_rate=0.002, sign
     injection_times = START + (np.arange(injections) + apart.uniform(0.3, 0.7, injections)) * span / max(injections, 1)
     injection_snrs = 6 * apart.uniform(0, 1, injections) ** (-1 / 3)
     injected, best = make_signals(apart, injection_times, injection_snrs, templates)
-    for name, own in segments.items():
-        glitch_times, rung = make_glitches(rng, own, templates, glitch_rate)
-        noise = [make_noise(rng, own, templates, rate), *rung]
+    for name, live in segments.items():
+        glitch_times, rung = make_glitches(rng, live, templates, glitch_rate)
+        noise = [make_noise(rng, live, templates, rate), *rung]
         gates = np.sort([time for time, part in zip(glitch_times, rung, strict=True) if part[2].max(initial=0) > 20])
-        write_triggers(folder / f"{name}-MERGE.hdf", name, noise + found[name], own, gates, mchirp, bank)
+        write_triggers(folder / f"{name}-MERGE.hdf", name, noise + found[name], live, gates, mchirp, bank)
         if injections:
-            write_triggers(folder / f"{name}-INJ.hdf", name, noise + injected[name], own, gates, mchirp, bank)
+            write_triggers(folder / f"{name}-INJ.hdf", name, noise + injected[name], live, gates, mchirp, bank)
     if injections:
         with h5py.File(folder / "injections.hdf", "w") as file:
             file.update({name: bank[name][best] for name in ("mass1", "mass2", "spin1z", "spin2z")})
@@ -118,8 +118,8 @@ def make_glitches(rng, segments, templates, rate):
         snr = peak * np.exp(-0.5 * ((np.arange(templates) - centre) / width) ** 2) + rng.normal(0, 0.5, templates)
         ids = np.flatnonzero(snr > LEAST_SNR)
         size, badness = len(ids), np.exp(rng.normal(np.log(0.02), 0.6))
-        own, chisq = time + rng.normal(0, 0.015, size), reduced_chisq(rng, size) + badness * snr[ids] ** 2
-        parts.append((own, ids, snr[ids], chisq, rng.uniform(-np.pi, np.pi, size)))
+        rung_at, chisq = time + rng.normal(0, 0.015, size), reduced_chisq(rng, size) + badness * snr[ids] ** 2
+        parts.append((rung_at, ids, snr[ids], chisq, rng.uniform(-np.pi, np.pi, size)))
     return times, parts
 
 
@@ -155,9 +155,9 @@ def make_signals(rng, times, snrs, templates):
             z = (network_snr * amplitude * match + rng.normal() + 1j * rng.normal()) * np.exp(1j * phase)
             ids = np.flatnonzero((abs(z) > LEAST_SNR) & (match > 0.1))
             snr = abs(z[ids])
-            own = time + delay + lag[ids] + rng.normal(0, 0.004 / snr)
+            arrivals = time + delay + lag[ids] + rng.normal(0, 0.004 / snr)
             chisq = reduced_chisq(rng, len(ids)) + 0.02 * (1 - match[ids]) * snr**2
-            parts[name].append((own, ids, snr, chisq, np.angle(z[ids])))
+            parts[name].append((arrivals, ids, snr, chisq, np.angle(z[ids])))
     return parts, best
 
 
@@ -193,7 +193,7 @@ def write_triggers(path, detector, parts, segments, gates, mchirp, bank):
         group.create_dataset("template_id", data=ids, **packing)
         for name, values in columns.items():
             stored = group.create_dataset(name, data=values, **packing)
-            regions = [stored.regionref[edges[own] : edges[own + 1]] for own in place]
+            regions = [stored.regionref[edges[at] : edges[at + 1]] for at in place]
             group.create_dataset(f"{name}_template", data=regions, dtype=h5py.regionref_dtype)
 
 

@@ -1,15 +1,28 @@
-"""`fastslides pycbc` against the brute-force reference, with each statistic written out for one event at a time."""
+"""`fastslides pycbc` against the brute-force reference, and its options."""
 
-import functools
 import itertools
 import json
 import math
 from concurrent.futures import ThreadPoolExecutor
 
-import h5py
 import numpy as np
 import pytest
-import reference
+from pycbc_reference import (
+    COMBINATIONS,
+    FEATURES,
+    NAMES,
+    NS,
+    TINY,
+    YEAR,
+    brute_force,
+    by_triggers,
+    contents,
+    expected_ifars,
+    ids_of,
+    merged,
+    survivors,
+    zero_lag_vetoes,
+)
 from simulated_search import START, make_search, make_statistic_files
 
 import fastslides as fs
@@ -18,27 +31,7 @@ from fastslides.cli import main
 from fastslides.compat.pycbc import _backgrounds, coinc_statmap
 from fastslides.compat.pycbc._statistics import coincident_area
 
-NAMES = ("H1", "L1", "V1")
-NS, YEAR = 10**9, 31_557_600
-WINDOWS = {("H1", "L1"): 12012846, ("H1", "V1"): 29287980, ("L1", "V1"): 28448341}
-COMBINATIONS = [*WINDOWS, NAMES]
-STEP, CLUSTER, VETO = NS // 8, NS, NS // 10
-TINY = {"coinc_threshold": 0.002, "timeslide_interval": STEP / NS, "cluster_window": CLUSTER / NS}
-FEATURES = ["phasetd", "sensitive_volume", "normalize_fit_rate", "chirp_mass", "kde", "dq"]
 COMMAND = "pycbc --coinc-threshold 0.002 --timeslide-interval 0.1 --trigger-files H1-MERGE.hdf L1-MERGE.hdf"
-
-
-def contents(path):
-    def walk(group, prefix):
-        for name, node in group.items():
-            yield from [(prefix + name, node[()])] if hasattr(node, "shape") else walk(node, f"{prefix}{name}/")
-
-    with h5py.File(path) as file:
-        return dict(walk(file, ""), **file.attrs)
-
-
-def merged(folder, kind="MERGE", names=NAMES):
-    return [folder / f"{name}-{kind}.hdf" for name in names]
 
 
 @pytest.fixture(scope="module")
@@ -56,162 +49,6 @@ def small(tmp_path_factory):
     times = make_search(folder, 2500, templates=12, rate=0.05, glitch_rate=0.004, signals=(24, 14), injections=20)
     make_statistic_files(folder)
     return folder, times
-
-
-@functools.cache
-def triggers_of(folder, name, kind="MERGE"):
-    own = {key[3:]: values for key, values in contents(folder / f"{name}-{kind}.hdf").items() if "_template" not in key}
-    columns = [key for key in own if "/" not in key and key != "template_boundaries"]
-    rows = [{key: own[key][row].item() for key in columns} for row in range(len(own["snr"]))]
-    edges = np.column_stack([own["search/start_time"], own["search/end_time"]]) - START
-    return rows, fs.Segments(edges)
-
-
-@functools.cache
-def brute_force(folder, names, vetoes=(), kind="MERGE"):
-    """The case, its unranked events in all slides and at zero lag, its coincident time and its slides' livetime."""
-    rows, segments = zip(*(triggers_of(folder, name, kind) for name in names), strict=True)
-    live = functools.reduce(fs.Segments.__and__, segments) - fs.Segments.from_ticks(list(vetoes))
-    edges = live.ticks.tolist()
-    times = [[round((row["end_time"] - START) * NS) for row in own] for own in rows]
-    windows = {(i, j): WINDOWS[names[i], names[j]] for i, j in itertools.combinations(range(len(names)), 2)}
-    case = reference.Case(times, [edges] * len(names), [[]] * len(names), windows, len(names))
-    events, livetime, most = [], 0, edges[-1][1] // STEP
-    for template in range(5):
-        picked = [[row for row, values in enumerate(own) if values["template_id"] == template] for own in rows]
-        part = reference.Case(
-            **vars(case) | {"times": [[times[d][row] for row in own] for d, own in enumerate(picked)]}
-        )
-        for slide in range(-most, most + 1):
-            for event in reference.events_in(part, slide, [-slide * STEP] + [0] * (len(names) - 1), None):
-                events.append(event._replace(rows=tuple(own[row] for own, row in zip(picked, event.rows, strict=True))))
-    for slide, (a, b), (c, d) in itertools.product(range(1, most + 1), edges, edges):
-        livetime += 2 * max(0, min(b + slide * STEP, d) - max(a + slide * STEP, c))
-    return case, events, live, livetime / NS
-
-
-def single(name, row):
-    snr, chisq = row["snr"], row["chisq"] / (2 * row["chisq_dof"] - 2)
-    variation = row["psd_var_val"] if row["psd_var_val"] >= 0.65 and "psdvar" in name else 1
-    if name == "snr":
-        return snr
-    if name.endswith("threshold") and chisq > (2 if "scaled" in name else 10):
-        return 1
-    snr, chisq = (snr / variation**0.33, chisq) if "scaled" in name else (snr / variation**0.5, chisq / variation)
-    snr *= ((1 + chisq**3) / 2) ** (-1 / 6) if chisq > 1 else 1
-    return snr / (row["sg_chisq"] / 4) ** 0.5 if "sgveto" in name and row["sg_chisq"] > 4 else snr
-
-
-@functools.cache
-def statistic_file(folder, kind):
-    return contents(folder / f"{kind}.hdf")
-
-
-def log_density(folder, rows, times):
-    file = statistic_file(folder, f"phasetd_newsnr_{''.join(rows)}")
-    least, cell = min(rows, key=lambda name: rows[name]["snr"]), []
-    ours, sensitivity = rows[least], dict(zip(rows, file["sensitivity_ratios"], strict=True))
-    for name, theirs in rows.items():
-        if name != least:
-            ratio = theirs["snr"] / ours["snr"] * (ours["sigmasq"] / theirs["sigmasq"]) ** 0.5
-            cell += [(times[least] - times[name]) / NS / file["twidth"]]
-            cell += [(ours["coa_phase"] - theirs["coa_phase"]) % math.tau / file["pwidth"]]
-            cell += [ratio * sensitivity[name] / file["sensitivity_ratios"][0] / file["swidth"]]
-    cell, volume = tuple(map(int, cell)), (file["twidth"] * file["pwidth"] * file["swidth"]) ** (len(rows) - 1)
-    densities = {name: file[f"{name}/weights"] / file[f"{name}/weights"].sum(dtype=float) / volume for name in rows}
-    cells = file[f"{least}/param_bin"].tolist()
-    if cell in cells:
-        density = densities[least][cells.index(cell)]
-    else:
-        among_them = len(rows) == 2 and (np.abs(cell) <= np.abs(cells).max(axis=0)).all()
-        density = densities[least if among_them else list(rows)[-1]].min()
-    return math.log(density) - 4 * math.log(ours["snr"] / 5)
-
-
-def statistic(folder, options, rows, times):
-    """Of the triggers `rows`, by detector, at these shifted `times`."""
-    kind, features = options["ranking_statistic"], options.get("statistic_features", [])
-    keywords, template = options.get("statistic_keywords", {}), next(iter(rows.values()))["template_id"]
-    singles = {name: single(options["sngl_ranking"], row) for name, row in rows.items()}
-    if kind in ("quadsum", "phasetd"):
-        extra = 2 * log_density(folder, rows, times) if kind == "phasetd" else 0
-        return math.sqrt(max(0, sum(x * x for x in singles.values()) + extra))
-
-    def fitted(name, column):
-        file = statistic_file(folder, f"{name}-fit_coeffs")
-        return file[column][file["template_id"].tolist().index(template)]
-
-    total = 0
-    for name, x in singles.items():
-        slope = fitted(name, "fit_coeff") if x >= 4.2 else keywords.get("alpha_below_thresh", fitted(name, "fit_coeff"))
-        rate = fitted(name, "count_above_thresh") / (2e4 if "normalize_fit_rate" in features else 1)
-        if "dq" in features:
-            file = statistic_file(folder, f"{name}-dq_stat_info")
-            own = f"{name}/bins/bin{int(template in file[f'{name}/bins/bin1/tids'])}/dq_rates"
-            rate *= max(1, file[own][int((rows[name]["end_time"] - START) // 7) % 3])
-        total += slope * (x - 4.2) - math.log(slope * rate)
-    if kind == "exp_fit_csnr":
-        return (len(rows) * (4.2 + math.log(6) / 6) + total / 6) / math.sqrt(len(rows))
-    w = [WINDOWS[pair] / NS for pair in itertools.combinations(rows, 2)]
-    area = 2 * w[0] if len(w) == 1 else 2 * (w[0] * w[1] + w[1] * w[2] + w[0] * w[2]) - sum(x * x for x in w)
-    total += -14.6 - math.log(area) + keywords.get("statistic_correction", 0)
-    if "phasetd" in features:
-        total += log_density(folder, rows, times) + math.log(area * (math.tau * 4 * 0.45) ** (len(rows) - 1))
-    if "sensitive_volume" in features:
-        total += 1.5 * math.log(min(row["sigmasq"] for row in rows.values()))
-        total -= 3 * math.log(min(fitted(name, "median_sigma") for name in ("H1", "L1")))
-    if "chirp_mass" in features:
-        first, second = (statistic_file(folder, "bank")[name][template] for name in ("mass1", "mass2"))
-        total += (
-            11 / 3 * math.log(min((first * second) ** 0.6 / (first + second) ** 0.2, keywords["max_chirp_mass"]) / 20)
-        )
-    if "kde" in features:
-        signals, templates = (statistic_file(folder, f"{own}-kde_file")["data_kde"] for own in ("signal", "template"))
-        total += math.log(signals[template] / templates[template])
-    return max(total, keywords.get("minimum_statistic_cutoff", -30))
-
-
-def survivors(folder, options, names, vetoes=(), kind="MERGE"):
-    """The clustered events at zero lag and in the slides, and the slides' livetime."""
-    case, events, _, livetime = brute_force(folder, names, vetoes, kind)
-    ranked = []
-    for event in events:
-        rows = {name: triggers_of(folder, name, kind)[0][row] for name, row in zip(names, event.rows, strict=True)}
-        times = {name: case.times[d][event.rows[d]] - (d == 0) * event.slide * STEP for d, name in enumerate(names)}
-        ranked.append(event._replace(rank=statistic(folder, options, rows, times)))
-    kept = reference.cluster(case, ranked, CLUSTER)
-    return [event for event in kept if not event.slide], [event for event in kept if event.slide], livetime
-
-
-def zero_lag_vetoes(folder, names):
-    times = [round(event.time) for event in brute_force(folder, names)[1] if not event.slide]
-    return tuple((time - VETO, time + VETO) for time in times)
-
-
-def ids_of(names, event):
-    return tuple(dict(zip(names, event.rows, strict=True)).get(name, -1) for name in NAMES)
-
-
-def expected_ifars(folder, options, backgrounds, kind="MERGE"):
-    """By the triggers of each candidate. `backgrounds` has the result of `survivors` for each combination."""
-    pool = [(names, own) for names in COMBINATIONS for own in survivors(folder, options, names, (), kind)[0]]
-    ifars = {}
-    for names, event in pool:
-        if not any(abs(other.time - event.time) <= CLUSTER and other.rank > event.rank for _, other in pool):
-            far = sum(
-                (1 + sum(other.rank >= event.rank for other in events)) / livetime
-                for own, (_, events, livetime) in backgrounds.items()
-                if float(event.time / NS) in brute_force(folder, own, (), kind)[2]
-            )
-            ifars[ids_of(names, event)] = 1 / far / YEAR
-    return ifars
-
-
-def by_triggers(table, column, group="", more=()):
-    keys = [*(f"{name}/trigger_id" for name in NAMES), *more]
-    return dict(
-        zip(zip(*(table[group + key].tolist() for key in keys), strict=True), table[group + column], strict=True)
-    )
 
 
 @pytest.mark.parametrize(
@@ -237,10 +74,12 @@ def test_against_the_reference(tiny, tmp_path, ranking, name, features, keywords
     file = contents(tmp_path / "out.hdf")
     for suffix, vetoes in (("", lambda *_: ()), ("_exc", zero_lag_vetoes)):
         backgrounds = {names: survivors(folder, options, names, vetoes(folder, names)) for names in COMBINATIONS}
-        stats = {(*ids_of(n, event), event.slide): event.rank for n, own in backgrounds.items() for event in own[1]}
-        assert suffix or all(own[1] for own in backgrounds.values())
+        stats = {
+            (*ids_of(n, event), event.slide): event.rank for n, (_, slid, _) in backgrounds.items() for event in slid
+        }
+        assert suffix or all(slid for _, slid, _ in backgrounds.values())
         assert by_triggers(file, "stat", f"background{suffix}/", ["timeslide_id"]) == pytest.approx(stats, 1e-6, 1e-6)
-        longest = max(own[2] for own in backgrounds.values())
+        longest = max(livetime for _, _, livetime in backgrounds.values())
         assert file[f"background{suffix}/ifar"].max() == pytest.approx(longest / YEAR)
         ifars = expected_ifars(folder, options, backgrounds)
         assert by_triggers(file, f"ifar{suffix}", "foreground/") == pytest.approx(ifars, 1e-6, 0)
@@ -262,7 +101,7 @@ def test_hierarchical_removal_against_the_reference(tiny, tmp_path):
         ifars = expected_ifars(folder, options, backgrounds)
         left = {key: ifar for key, ifar in ifars.items() if times[key] not in statmap.removed[:level]}
         assert by_triggers(file, "ifar", f"foreground_h{level}/") == pytest.approx(left, 1e-6, 0)
-        assert len(file[f"background_h{level}/stat"]) == sum(len(own[1]) for own in backgrounds.values())
+        assert len(file[f"background_h{level}/stat"]) == sum(len(slid) for _, slid, _ in backgrounds.values())
         expected |= left
         if level < 2:
             assert statmap.removed[level] == times[max(left, key=left.get)]
@@ -299,12 +138,14 @@ def test_the_bound_loses_no_loud_event_and_thinned_weights_add_up(small, tmp_pat
     whole, file = contents(tmp_path / "exact.hdf"), contents(tmp_path / "thin.hdf")
     assert 2 * len(file["background/stat"]) < len(whole["background/stat"])
 
-    def events(own, rows):
-        return sorted(zip(*(own[f"background/{key}"][rows] for key in ("timeslide_id", "H1/trigger_id")), strict=True))
+    def events(stored, rows):
+        return sorted(
+            zip(*(stored[f"background/{key}"][rows] for key in ("timeslide_id", "H1/trigger_id")), strict=True)
+        )
 
     for pick in (
-        lambda own: own["background/stat"] > file["exact_from"] + 1e-4,
-        lambda own: own["background/timeslide_id"] % thin.decimation_factor == 0,
+        lambda stored: stored["background/stat"] > file["exact_from"] + 1e-4,
+        lambda stored: stored["background/timeslide_id"] % thin.decimation_factor == 0,
     ):
         assert events(file, pick(file)) == events(whole, pick(whole)) != []
     table, truth = thin.foreground, exact.foreground["ifar"]
@@ -313,11 +154,12 @@ def test_the_bound_loses_no_loud_event_and_thinned_weights_add_up(small, tmp_pat
     assert table["ifar"] == pytest.approx(truth, rel=0.2, abs=0)
     assert ((table["ifar_low"] <= truth) & (truth <= table["ifar_high"])).mean() > 0.9
     ifars = [
-        own["background/ifar"][np.abs(own["background/stat"] - table["stat"][-1]).argmin()] for own in (file, whole)
+        stored["background/ifar"][np.abs(stored["background/stat"] - table["stat"][-1]).argmin()]
+        for stored in (file, whole)
     ]
     assert ifars == pytest.approx([truth[-1]] * 2, rel=0.2)
     assert (table["ifar_limit"] <= table["ifar_low"] * 1.001).all()
-    # What PyCBC's own programs would make of the weights.
+    # What PyCBC's stored programs would make of the weights.
     louder = [file["background/decimation_factor"][file["background/stat"] >= stat].sum() for stat in table["stat"]]
     assert file["background_time"] / np.add(louder, 1) / YEAR == pytest.approx(table["ifar"], rel=0.1, abs=0)
 
@@ -388,8 +230,81 @@ def test_a_veto_file_may_be_about_one_detector(small, tmp_path):
         statmap = search(small[0], veto_files=[path], segment_name="CAT2", precision=0.2, keep=10)
     live = fs.read_segments(small[0] / "H1-MERGE.hdf") & fs.read_segments(small[0] / "L1-MERGE.hdf")
     assert statmap.segments["H1L1"].duration == (live - flag["active"]).duration < live.duration
+    (others := tmp_path / "V1.json").write_text(json.dumps(flag | {"ifo": "V1", "known": flag["active"]}))
+    with pytest.warns(fs.FastslidesWarning, match="vetoes for H1, L1"):
+        assert (
+            search(small[0], veto_files=[others], segment_name="CAT2", precision=0.2, keep=10).segments["H1L1"] == live
+        )
     with pytest.raises(fs.InputError, match="CAT3"):
         search(small[0], veto_files=[path], segment_name="CAT3")
+
+
+def test_cuts_are_the_same_in_memory_in_pieces_and_in_shards(small, tmp_path):
+    folder, options = small[0], {"keep": 10**6, "template_bank": small[0] / "bank.hdf"}
+    cuts = {"trigger_cuts": ["snr:4.3:lower"], "template_cuts": ["chirp_mass:30:upper"]}
+    parts = [tmp_path / "1.hdf", tmp_path / "2.hdf"]
+    for number, path in enumerate(parts, 1):
+        search(folder, output_file=path, shard=(number, 2), **options, **cuts)
+    found = []
+    for way in ({}, {"in_pieces": True}, {"shard_files": parts}):
+        search(folder, output_file=tmp_path / "out.hdf", **options, **cuts, **way)
+        file = contents(tmp_path / "out.hdf")
+        keys = [file[f"background/{key}"].tolist() for key in ("H1/trigger_id", "L1/trigger_id", "timeslide_id")]
+        found.append(sorted(zip(*keys, strict=True)))
+    assert found[0] == found[1] == found[2] != []
+    bank = contents(folder / "bank.hdf")
+    chirp_masses = (bank["mass1"] * bank["mass2"]) ** 0.6 / (bank["mass1"] + bank["mass2"]) ** 0.2
+    assert chirp_masses[file["background/template_id"]].max() < 30 < chirp_masses.max()
+    for name in NAMES[:2]:
+        triggers, rows = contents(folder / f"{name}-MERGE.hdf"), file[f"background/{name}/trigger_id"]
+        assert np.array_equal(triggers[f"{name}/end_time"][rows], file[f"background/{name}/time"])
+        assert 4.3 < triggers[f"{name}/snr"][rows].min() < 4.31
+    with pytest.raises(fs.InputError, match="trigger_cuts"):
+        search(folder, shard_files=parts, **options)
+
+
+def test_fitted_rates_are_summed_over_the_combinations_and_then_capped(tiny, tmp_path):
+    folder, options, threshold = tiny[0], {"sngl_ranking": "snr", "ranking_statistic": "quadsum"}, 6.5
+    fit = {"far_calculation_method": {"H1L1": "trigger_fit"}, "fit_threshold": {"H1L1": threshold}}
+    backgrounds = {names: survivors(folder, options, names) for names in COMBINATIONS}
+    _, events, livetime = backgrounds["H1", "L1"]
+    excesses = [event.rank - threshold for event in events if event.rank > threshold]
+    counted = coinc_statmap(merged(folder), **TINY, **options).foreground
+    expected = []
+    for stat, time, ifar in zip(counted["stat"], counted["time"], counted["ifar"], strict=True):
+        louder = sum(event.rank >= stat for event in events)
+        fitted = len(excesses) * math.exp((threshold - stat) / np.mean(excesses)) if stat > threshold else louder
+        is_live = time - START in brute_force(folder, ("H1", "L1"))[2]
+        expected.append(1 / (1 / ifar + (YEAR * (fitted - louder - 1) / livetime if is_live else 0)))
+    assert coinc_statmap(merged(folder), **TINY, **options, **fit).foreground["ifar"] == pytest.approx(
+        expected, 1e-6, 0
+    )
+    assert expected != pytest.approx(counted["ifar"], 0.01, 0)
+
+    best = counted["ifo_combination"][np.argmax(expected)]
+    limit = max(expected) / 2
+    coinc_statmap(merged(folder), tmp_path / "out.hdf", **TINY, **options, **fit, limit_ifar={best.decode(): limit})
+    capped = np.where(counted["ifo_combination"] == best, np.minimum(expected, limit), expected)
+    assert contents(tmp_path / "out.hdf")["foreground/ifar"] == pytest.approx(capped, 1e-6, 0)
+
+
+def test_a_workflow_s_options_are_taken_and_our_columns_can_be_left_out(tiny, tmp_path, monkeypatch):
+    monkeypatch.chdir(tiny[0])
+    tuning = (
+        "--loudest-keep-values [9:10] --randomize-template-order --template-fraction-range 0/1 --batch-singles 9"
+        " --stage-input --stage-input-dir /dev/shm --use-maxalpha --verbose --veto-files --segment-name"
+    )
+    ranking = "--ranking-statistic exp_fit --statistic-files H1-fit_coeffs.hdf L1-fit_coeffs.hdf"
+    command = f"{COMMAND} {ranking} --statistic-keywords alpha_below_thresh:6 --output-file {tmp_path}"
+    assert main(f"{command}/all.hdf".split()) == 0
+    assert main(f"{command}/plain.hdf {tuning} --no-extra-columns --report {tmp_path}/page.html".split()) == 0
+    plain, everything = contents(tmp_path / "plain.hdf"), contents(tmp_path / "all.hdf")
+    columns = {name.removeprefix("foreground/") for name in plain if name.startswith("foreground/")}
+    of_any_event = {name.removeprefix("background/") for name in plain if name.startswith("background/")}
+    assert columns == of_any_event | {"fap", "ifar_exc", "fap_exc"}
+    assert "foreground/ifar_low" in everything
+    assert all(np.array_equal(values, everything[name]) for name, values in plain.items())
+    assert "alpha_below_thresh:6" in (tmp_path / "page.html").read_text()
 
 
 def test_the_area_of_four_detectors():
@@ -420,8 +335,10 @@ def test_the_command_keeps_the_box_closed(small, tmp_path, monkeypatch, capsys):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ("--loudest-keep-values [9:10]", "--loudest-keep-values is not supported: give --precision"),
-        ("--use-maxalpha", "--use-maxalpha is not supported"),
+        ("--template-fraction-range 1/4", "give --shard 2/4"),
+        ("--cluster-stat ifar", "--cluster-stat is not supported"),
+        ("--template-cuts mass1:5:upper", "give --template-bank"),
+        ("--far-calculation-method H1L1:trigger_fit --fit-threshold H1L1:999", "no event above"),
         ("--sngl-ranking effsnr", "--sngl-ranking is 'effsnr'"),
         ("--statistic-features kde", "--statistic-features has kde"),
         ("--statistic-keywords alpha:6", "--statistic-keywords has alpha"),

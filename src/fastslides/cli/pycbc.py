@@ -22,7 +22,6 @@ from __future__ import annotations
 
 import argparse
 import functools
-import inspect
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -30,29 +29,24 @@ from typing import Any
 import numpy as np
 
 from .. import plot
-from .._output import page, summary
-from .._output.tables import aligned
+from .._output.document import Document, Section
+from .._output.parts import Data, Drawing, Facts, Part, Plots, Rows
 from .._util.ticks import YEAR
 from .._util.types import Table
 from ..compat.pycbc import Statmap, coinc_statmap
-from ..errors import InputError
-from . import outputs, running, values
+from ..errors import InputError, counted, wording
+from . import outputs, pycbc_options, running, showing, values
+from .pycbc_options import Group
 
+_TITLE = "PyCBC coincidence stage"
 _CANDIDATES_SHOWN = 10
-_DEFAULTS = {name: own.default for name, own in inspect.signature(coinc_statmap).parameters.items()}
+_DAY = 86400
 #: The options of PyCBC's programs that have no meaning here, and what to do instead.
 _UNSUPPORTED = {
-    "--loudest-keep-values": "give --precision, which thins the slides by itself",
-    "--template-fraction-range --randomize-template-order": "split the bank with --shard",
-    "--batch-singles --stage-input --stage-input-dir": "--in-pieces bounds the memory",
-    "--trigger-cuts --template-cuts": "cut the trigger files beforehand",
-    "--far-calculation-method --fit-threshold --fit-function --limit-ifar": "rates are counted, not fitted or capped",
     "--coinc-files --statmap-files --zero-lag-coincs": "start from --trigger-files",
     "--full-data-background --background-files": "give --injection-trigger-files beside --trigger-files",
     "--ifos": "the detectors are those of --trigger-files, or of --combinations",
     "--cluster-stat": "clustering is by the ranking statistic",
-    "--output-coinc-types": "foreground/ifo_combination is always written",
-    "--use-maxalpha --verbose -v": "leave it out",
 }
 
 
@@ -61,18 +55,11 @@ class _Refuse(argparse.Action):
         parser.error(f"PyCBC's {option_string} is not supported: {self.const}")
 
 
-def _keyword(text: str) -> tuple[str, str]:
-    key, colon, value = text.partition(":")
-    if not (key and colon and value):
-        raise argparse.ArgumentTypeError(f"{text!r} is not NAME:VALUE")
-    return key, value
-
-
-def _gating_window(text: str) -> tuple[str, tuple[float, ...]]:
-    detector, window = _keyword(text)
-    if window.count(",") != 1:
-        raise argparse.ArgumentTypeError(f"{text!r} is not like H1:-1,2.5")
-    return detector, tuple(map(values.number, window.split(",")))
+def _whole_bank(text: str) -> str:
+    part, parts = pycbc_options.template_fraction(text)
+    if parts > 1:
+        raise argparse.ArgumentTypeError(f"to do a part of the bank, give --shard {part + 1}/{parts}")
+    return text
 
 
 def _precision(text: str) -> float | None:
@@ -80,149 +67,145 @@ def _precision(text: str) -> float | None:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    group: Any = None
+    group = pycbc_options.add_pairing(parser, as_program=False)
+    group.many("--combinations", "IFOS", "such as H1L1 H1L1V1 (default: all)")
 
-    def add(option: str, metavar: str | None, help: str, type: Any = str, **more: Any) -> None:
-        default = _DEFAULTS.get(option[2:].replace("-", "_"))
-        if default not in (inspect.Parameter.empty, ()) and not more.get("required"):
-            more["default"] = default
-        group.add_argument(option, *more.pop("aliases", ()), metavar=metavar, help=help, type=type, **more)
-
-    many = functools.partial(add, nargs="+", action="extend")
-    seconds = functools.partial(add, metavar="SECONDS", type=values.number)
-
-    group = parser.add_argument_group("coincidences")
-    many("--trigger-files", "FILE", "the merged file of each detector; the first is slid", required=True)
-    add("--template-bank", "FILE", "checked against them; the feature chirp_mass needs it")
-    seconds("--coinc-threshold", help="added to the light travel time")
-    seconds("--timeslide-interval", help="between slides", required=True)
-    seconds("--cluster-window", help="keep the loudest within this, by slide")
-    add("--pivot-ifo", "IFO", "slide this detector, in the combinations that have it")
-    add("--fixed-ifo", "IFO", "and this one in the others")
-    many("--combinations", "IFOS", "such as H1L1 H1L1V1 (default: all)")
-
-    group = parser.add_argument_group("vetoes")
-    many("--veto-files", "FILE", "segments to leave out")
-    many("--segment-name", "NAME", "of the vetoes in each of those files, or in all")
-    many("--gating-veto-windows", "IFO:START,END", "seconds to veto around each gate", _gating_window)
-    seconds("--veto-window", help="left out of the exclusive background around zero-lag coincidences")
-    many("--additional-event-times", "TIME", "veto --veto-window around these", values.number)
-    add("--censor-ifar-threshold", "YEARS", "for the foreground_veto of several combinations", values.number)
-
-    group = parser.add_argument_group("ranking")
-    add("--sngl-ranking", "NAME", "snr, newsnr, newsnr_sgveto, or newsnr_sgveto_psdvar[_scaled][_threshold]")
-    add("--ranking-statistic", "NAME", "quadsum, phasetd, exp_fit or exp_fit_csnr")
-    many("--statistic-features", "NAME", "of exp_fit: phasetd sensitive_volume normalize_fit_rate chirp_mass kde dq")
-    many("--statistic-keywords", "NAME:VALUE", "such as alpha_below_thresh:6", _keyword)
-    many("--statistic-files", "FILE", "PyCBC's fits and histograms, for all the combinations")
-
-    group = parser.add_argument_group("hierarchical removal")
-    add("--max-hierarchical-removal", "N", "remove up to N significant candidates; -1 for any number", values.integer)
-    add(
-        "--hierarchical-removal-against", None, "the background that judges", choices=["none", "inclusive", "exclusive"]
-    )
-    seconds("--hierarchical-removal-window", help="removed on each side")
+    group = pycbc_options.add_significance(parser)
     significant = "significant means above this (default: 100; for one combination, louder than all background)"
-    add("--hierarchical-removal-ifar-thresh", "YEARS", significant, values.number)
+    group.one("--hierarchical-removal-ifar-thresh", "YEARS", significant, values.number)
 
-    group = parser.add_argument_group("background")
-    add("--precision", "P", "relative error that thinning may add at quiet ranks, or 'exact'", _precision)
-    add("--keep", "N", "loudest events to be exact for, at least", values.integer)
+    group = Group(parser, "background")
+    group.one("--precision", "P", "relative error that thinning may add at quiet ranks, or 'exact'", _precision)
+    group.one("--keep", "N", "loudest events to be exact for, at least", values.integer)
     whole = "write every N-th slide whole, for pycbc_page_ifar (default: a power of ten, which is printed)"
-    add("--decimation-factor", "N", whole, values.integer)
-    add("--level", "P", "of the IFARs' intervals", values.probability)
+    group.one("--decimation-factor", "N", whole, values.integer)
+    censoring = "candidates above this IFAR are left out of every combination's exclusive background"
+    group.one("--censor-ifar-threshold", "YEARS", censoring, values.number)
+    group.one("--level", "P", "of the IFARs' intervals", values.probability)
 
-    group = parser.add_argument_group("output")
-    add("--output-file", "FILE", "the statmap file; or a shard's part of it", outputs.Hdf5)
-    many("--injection-trigger-files", "FILE", "the merged files of a run with injections")
-    add("--injection-output-file", "FILE", "their candidates, for pycbc_coinc_hdfinjfind", outputs.Hdf5)
-    add("--report", "FILE.html", "write a self-contained web page", outputs.Page)
-    group.add_argument("--open-box", action="store_true", help="show the foreground on the terminal and in the report")
-    group.add_argument("--json", action="store_true", help="print one JSON object instead of the summary")
+    group = Group(parser, "output")
+    group.one("--output-file", "FILE", "the statmap file; or a shard's part of it", outputs.Hdf5)
+    only_theirs = "write only PyCBC's columns of the candidates, as pycbc_add_statmap needs"
+    group.flag("--no-extra-columns", only_theirs, action="store_false", dest="extra_columns")
+    group.many("--injection-trigger-files", "FILE", "the merged files of a run with injections")
+    group.one("--injection-output-file", "FILE", "their candidates, for pycbc_coinc_hdfinjfind", outputs.Hdf5)
+    group.one("--report", "FILE.html", "write a self-contained web page", outputs.Page)
+    group.flag("--open-box", "show the foreground on the terminal and in the report")
+    group.flag("--json", "print one JSON object instead of the summary")
 
-    group = parser.add_argument_group("large runs")
-    add("--threads", "N", "the most to use (default: all cores)", values.integer, aliases=["--nprocesses"])
-    group.add_argument("--in-pieces", action="store_true", help="read and count a piece at a time, in bounded memory")
-    add("--scheduler", "ADDRESS", "share the pieces out on this Dask cluster")
-    add("--shard", "I/N", "do part I of N, and save it as --output-file", values.shard)
-    many("--shard-files", "FILE", "join these parts instead of counting; give the same options as for them")
+    group = Group(parser, "large runs")
+    group.one("--threads --nprocesses", "N", "the most to use (default: all cores)", values.integer)
+    group.flag("--in-pieces", "read and count a piece at a time, in bounded memory")
+    group.one("--scheduler", "ADDRESS", "share the pieces out on this Dask cluster")
+    group.one("--shard", "I/N", "do part I of N, and save it as --output-file", values.shard)
+    group.many("--shard-files", "FILE", "join these parts instead of counting; give the same options as for them")
+
+    group = pycbc_options.add_without_effect(parser)
+    group.one("--loudest-keep-values", "[STAT:N,...]", "--precision thins the slides by itself")
+    group.one("--template-fraction-range", "0/1", "--shard splits the bank", _whole_bank)
+    group.flag("--randomize-template-order", "")
+    group.flag("--output-coinc-types", "a file of several combinations always names each candidate's")
+    pycbc_options.add_verbose(group, "")
 
     for options, remedy in _UNSUPPORTED.items():
         hidden: dict[str, Any] = {"default": argparse.SUPPRESS, "help": argparse.SUPPRESS}
         parser.add_argument(*options.split(), action=_Refuse, nargs="*", const=remedy, **hidden)
 
 
-def run(arguments: argparse.Namespace) -> str:
+def run(arguments: argparse.Namespace) -> None:
     if bool(arguments.injection_trigger_files) != bool(arguments.injection_output_file):
         raise InputError("--injection-trigger-files and --injection-output-file go together: give both")
     if not (arguments.output_file or arguments.injection_output_file):
         raise InputError("there is nothing to write: give --output-file")
     if arguments.shard and (list(outputs.asked_for(arguments)) != ["--output-file"] or arguments.open_box):
         raise InputError("a shard is only part of a result: give it --output-file, and the rest to --shard-files")
-    options = {name: own for name, own in vars(arguments).items() if name in _DEFAULTS and own is not None}
-    options |= {name: dict(options.get(name, ())) for name in ("statistic_keywords", "gating_veto_windows")}
+    options = pycbc_options.given(arguments, coinc_statmap) | {"precision": arguments.precision}
     for path in arguments.injection_trigger_files or ():
         open(path, "rb").close()  # now, rather than after a long run
     with running.executor_for(arguments) as executor:
-        statmap = coinc_statmap(**options | {"precision": arguments.precision, "executor": executor})
-        if arguments.shard:
-            part = {"shard": "{}/{}".format(*arguments.shard), "saved in": arguments.output_file}
-            return running.as_json(part) if arguments.json else summary.as_text(list(part.items()))
-        lines = [("decimation factor", f"{statmap.decimation_factor}, or a multiple, for pycbc_page_ifar")]
-        lines += [(name, finding) for name, own in statmap.exclusive.items() for finding in own.findings]
+        statmap = coinc_statmap(**options, executor=executor)
         if arguments.injection_output_file:
             statmap.injections(arguments.injection_trigger_files, arguments.injection_output_file)
-
-    tables = {"Exclusive background": _backgrounds(statmap)}
-    facts: dict[str, Any] = {"decimation_factor": statmap.decimation_factor, "exclusive": _backgrounds(statmap)}
-    if arguments.open_box:
-        lines.append(("zero lag", f"{len(statmap.foreground['stat'])} candidates"))
-        lines += [("removed", ", ".join(f"{time:.4f}" for time in statmap.removed))] * bool(statmap.removed)
-        tables["Loudest candidates (IFARs in years)"] = _digest(statmap.foreground)
-        foreground = statmap.foreground | {"ifo_combination": statmap.foreground["ifo_combination"].astype(str)}
-        facts |= {"removed": statmap.removed, "foreground": foreground}
-    if arguments.report:
-        page.write(arguments.report, "PyCBC coincidence stage", _sections(arguments, statmap, lines, tables))
-    if arguments.json:
-        return running.as_json(facts)
-    blocks = [f"{title}\n{aligned(table)}" for title, table in tables.items()]
-    return "\n\n".join([summary.as_text(lines), *blocks])
+    document = _shard_document(arguments) if arguments.shard else _document(arguments, statmap)
+    showing.show(arguments, document)
+    showing.report(arguments, document)
 
 
-def _backgrounds(statmap: Statmap) -> Table:
+def _shard_document(arguments: argparse.Namespace) -> Document:
+    facts = {"shard": "{}/{}".format(*arguments.shard), "saved in": arguments.output_file}
+    return Document(_TITLE, [Section("", lambda: [Facts(list(facts.items())), Data(facts)])])
+
+
+def _document(arguments: argparse.Namespace, statmap: Statmap) -> Document:
+    sections = [
+        Section("", lambda: _findings(statmap)),
+        Section("Exclusive background", lambda: _backgrounds(statmap)),
+        Section("Loudest candidates (IFARs in years)", lambda: _candidates(statmap), zero_lag=True),
+        Section("Exclusive rates", lambda: [_exclusive_plots(statmap, arguments.level)], only="page"),
+        Section("Inclusive rates", lambda: [_inclusive_plots(statmap, arguments.level)], zero_lag=True, only="page"),
+        Section("Options", lambda: [_options(arguments)], only="page"),
+    ]
+    return Document(_TITLE, sections, arguments.open_box)
+
+
+def _findings(statmap: Statmap) -> Iterator[Part]:
+    lines = [("decimation factor", f"{statmap.decimation_factor}, or a multiple, for pycbc_page_ifar")]
+    for name, background in statmap.exclusive.items():
+        lines += [(name, wording.get()(finding)) for finding in background.findings]
+    yield Facts(lines)
+    yield Data({"decimation_factor": statmap.decimation_factor})
+
+
+def _backgrounds(statmap: Statmap) -> Iterator[Part]:
     """Only the exclusive ones, since the loud end of the others betrays a signal."""
     backgrounds = statmap.exclusive.values()
-    return {
+    thresholds = [each.threshold(1 / YEAR) if each.livetime >= YEAR else math.nan for each in backgrounds]
+    table: Table = {
         "combination": np.array(list(statmap.segments)),
-        "coincident_days": np.array([own.duration / 86400 for own in statmap.segments.values()]),
-        "background_years": np.array([own.livetime / YEAR for own in backgrounds]),
-        "exact_from": np.array([own.exact_from for own in backgrounds]),
-        "stat_at_1_per_year": np.array(
-            [own.threshold(1 / YEAR) if own.livetime >= YEAR else math.nan for own in backgrounds]
-        ),
+        "coincident_days": np.array([segments.duration / _DAY for segments in statmap.segments.values()]),
+        "background_years": np.array([background.livetime / YEAR for background in backgrounds]),
+        "exact_from": np.array([background.exact_from for background in backgrounds]),
+        "stat_at_1_per_year": np.array(thresholds),
     }
+    yield Rows(table)
+    yield Data({"exclusive": table})
 
 
-def _digest(foreground: Table) -> Table:
-    names = ("time", "stat", "template_id", "ifar", "ifar_low", "ifar_high", "ifar_limit", "ifar_exc")
+def _candidates(statmap: Statmap) -> Iterator[Part]:
+    foreground = statmap.foreground | {"ifo_combination": statmap.foreground["ifo_combination"].astype(str)}
+    removed = ", ".join(f"{time:.4f}" for time in statmap.removed)
+    yield Facts([("zero lag", counted(len(foreground["stat"]), "candidate")), ("removed", removed)])
     loudest = {name: column[:_CANDIDATES_SHOWN] for name, column in foreground.items()}
+    shown = {
+        name: loudest[name] for name in ("time", "stat", "template_id", "ifar", "ifar_low", "ifar_high", "ifar_exc")
+    }
     notes = np.select([loudest["none_louder"], ~loudest["exact"]], ["none louder", "not exact"], "")
-    return {"ifos": loudest["ifo_combination"].astype(str)} | {name: loudest[name] for name in names} | {"note": notes}
+    yield Rows({"ifos": loudest["ifo_combination"], **shown, "note": notes})
+    yield Data({"removed": statmap.removed, "foreground": foreground})
 
 
-def _sections(
-    arguments: argparse.Namespace, statmap: Statmap, lines: summary.Lines, tables: dict[str, Table]
-) -> Iterator[str]:
-    yield page.warnings(arguments.warnings)
-    given = [(name, own) for name, own in vars(arguments).items() if name in _DEFAULTS and own is not None]
-    shown = [(name, " ".join(map(str, own)) if isinstance(own, list) else str(own)) for name, own in given]
-    yield page.facts(lines)
-    yield from (page.section(title, page.table(table)) for title, table in tables.items())
-    draw = functools.partial(plot.far_against_rank, level=arguments.level)
-    plots = {f"{name}, exclusive": functools.partial(draw, own) for name, own in statmap.exclusive.items()}
-    if arguments.open_box:
-        for name, own in statmap.inclusive.items():
-            plots[f"{name}, inclusive"] = functools.partial(draw, own, open_box=True)
-            plots[f"{name}, candidates against noise"] = functools.partial(plot.cumulative_zero_lag, own)
-    yield page.section("Plots", page.pictures(plots), "" if arguments.open_box else page.note("The box is closed."))
-    yield page.section("Options", page.facts([(f"--{name.replace('_', '-')}", text) for name, text in shown]))
+def _exclusive_plots(statmap: Statmap, level: float) -> Plots:
+    draw = functools.partial(plot.far_against_rank, level=level)
+    return Plots({f"{name}, exclusive": functools.partial(draw, each) for name, each in statmap.exclusive.items()})
+
+
+def _inclusive_plots(statmap: Statmap, level: float) -> Plots:
+    drawings: dict[str, Drawing] = {}
+    for name, background in statmap.inclusive.items():
+        drawings[f"{name}, inclusive"] = functools.partial(
+            plot.far_against_rank, background, level=level, open_box=True
+        )
+        drawings[f"{name}, candidates against noise"] = functools.partial(plot.cumulative_zero_lag, background)
+    return Plots(drawings)
+
+
+def _options(arguments: argparse.Namespace) -> Facts:
+    """As they would be typed."""
+    lines = [("--precision", "exact")] if arguments.precision is None else []
+    for name in pycbc_options.given(arguments, coinc_statmap):
+        value = getattr(arguments, name)
+        if not isinstance(value, bool):
+            words = value if isinstance(value, list) else [value]
+            lines.append((f"--{name.replace('_', '-')}", " ".join(map(str, words))))
+    flags = {"--in-pieces": arguments.in_pieces, "--no-extra-columns": not arguments.extra_columns}
+    return Facts(lines + [(flag, "yes") for flag, is_given in flags.items() if is_given])

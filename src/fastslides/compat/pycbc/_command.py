@@ -10,9 +10,10 @@ from ..._util import parallel
 from ..._util.checks import checked_count, checked_number
 from ...errors import InputError
 from ._backgrounds import check_removal, count_backgrounds, remove_significant
-from ._files import Path, as_list, by_detector, chirp_masses
+from ._files import Path, as_list
+from ._pairing import not_negative, read_pairing
+from ._rates import rate_methods
 from ._search import Search, combinations_of
-from ._statistics import Statistic
 from ._statmap import Statmap, statmap_of
 
 
@@ -32,6 +33,8 @@ def coinc_statmap(
     segment_name: str | Iterable[str] = (),
     gating_veto_windows: Mapping[str, tuple[float, float]] | None = None,
     additional_event_times: Iterable[float] = (),
+    trigger_cuts: Iterable[str] = (),
+    template_cuts: Iterable[str] = (),
     sngl_ranking: str = "newsnr",
     ranking_statistic: str = "quadsum",
     statistic_features: Iterable[str] = (),
@@ -42,10 +45,15 @@ def coinc_statmap(
     hierarchical_removal_window: float = 1.0,
     hierarchical_removal_ifar_thresh: float | None = None,
     censor_ifar_threshold: float = 0.003,
+    far_calculation_method: Mapping[str, Literal["n_louder", "trigger_fit"]] | None = None,
+    fit_function: Mapping[str, Literal["exponential", "rayleigh", "power"]] | None = None,
+    fit_threshold: Mapping[str, float] | None = None,
+    limit_ifar: Mapping[str, float] | None = None,
     precision: float | None = 0.01,
     keep: int = 10_000,
     decimation_factor: int | None = None,
     level: float = 0.9,
+    extra_columns: bool = True,
     threads: int | None = None,
     in_pieces: bool = False,
     executor: Executor | None = None,
@@ -65,7 +73,7 @@ def coinc_statmap(
     timeslide_interval
         Seconds between slides.
     template_bank
-        Checked against the trigger files. Only the feature ``chirp_mass`` needs it.
+        Checked against the trigger files. Only the feature ``chirp_mass`` and `template_cuts` need it.
     coinc_threshold
         Seconds to add to the light travel time between two detectors.
     cluster_window
@@ -82,6 +90,8 @@ def coinc_statmap(
         By detector, the seconds to veto around each gate, as in ``{"H1": (-1, 2.5)}``.
     additional_event_times
         Times to veto in all detectors, with `veto_window` on each side.
+    trigger_cuts, template_cuts
+        What a trigger or its template must pass to take part, as in ``["newsnr:5.5:lower", "sg_chisq:4:upper_inc"]``.
     sngl_ranking
         ``"snr"``, ``"newsnr"``, ``"newsnr_sgveto"``, or one of the ``"newsnr_sgveto_psdvar"`` family.
     ranking_statistic
@@ -99,6 +109,10 @@ def coinc_statmap(
         candidate must be louder than all the background.
     censor_ifar_threshold
         With several combinations, the time around candidates above this IFAR is listed as ``foreground_veto``.
+    far_calculation_method, fit_function, fit_threshold
+        By combination: ``"trigger_fit"`` reads the rates above the threshold from a fit to the background.
+    limit_ifar
+        By combination: the highest IFAR to give, in years.
     precision, keep
         As for `Network.significance`.
     decimation_factor
@@ -106,6 +120,8 @@ def coinc_statmap(
         the least power of ten that leaves at most 1000 slides and about a million coincidences.
     level
         Of the intervals.
+    extra_columns
+        False writes only PyCBC's own columns of the candidates, as its later programs need.
     threads
         The most threads to use. None means the cores that this process may use.
     in_pieces, executor
@@ -120,19 +136,6 @@ def coinc_statmap(
     Statmap
         The candidates, and each combination's backgrounds.
     """
-    seconds = {
-        name: checked_number(value, name)
-        for name, value in (
-            ("coinc_threshold", coinc_threshold),
-            ("timeslide_interval", timeslide_interval),
-            ("cluster_window", cluster_window),
-            ("veto_window", veto_window),
-            ("hierarchical_removal_window", hierarchical_removal_window),
-            ("censor_ifar_threshold", censor_ifar_threshold),
-        )
-    }
-    if negative := [name for name, value in seconds.items() if value < 0]:
-        raise InputError(f"{negative[0]} is {seconds[negative[0]]}: give zero or more")
     shard_files, split = as_list(shard_files), shard is not None or bool(shard_files)
     if shard is not None and shard_files:
         raise InputError("shard does one part and `shard_files` joins them all: give one or the other")
@@ -143,34 +146,42 @@ def coinc_statmap(
     if not 0 < checked_number(level, "level") < 1:
         raise InputError(f"level is {level}: give a probability between 0 and 1, such as 0.9")
 
-    masses = None if template_bank is None else chirp_masses(template_bank)
-    templates = None if masses is None else len(masses)
-    files = by_detector(as_list(trigger_files), templates)
-    for argument, name in (("pivot_ifo", pivot_ifo), ("fixed_ifo", fixed_ifo)):
-        if name not in (None, *files) or (name is not None and pivot_ifo == fixed_ifo):
-            raise InputError(
-                f"{argument} is {name}: give the pivot and the fixed detector as two of {', '.join(files)}"
-            )
-    pivot = pivot_ifo or next(name for name in files if name != fixed_ifo)
-    precedence = list(dict.fromkeys([pivot, fixed_ifo or pivot, *files]))
-    features, keywords = as_list(statistic_features), statistic_keywords or {}
+    pairing, files = read_pairing(
+        trigger_files,
+        timeslide_interval=timeslide_interval,
+        coinc_threshold=coinc_threshold,
+        template_bank=template_bank,
+        pivot_ifo=pivot_ifo,
+        fixed_ifo=fixed_ifo,
+        veto_files=veto_files,
+        segment_name=segment_name,
+        gating_veto_windows=gating_veto_windows,
+        trigger_cuts=trigger_cuts,
+        template_cuts=template_cuts,
+        sngl_ranking=sngl_ranking,
+        ranking_statistic=ranking_statistic,
+        statistic_features=statistic_features,
+        statistic_keywords=statistic_keywords,
+        statistic_files=statistic_files,
+        threads=threads,
+    )
+    searched = combinations_of(pairing.precedence, as_list(combinations))
     search = Search(
-        statistic=Statistic(ranking_statistic, sngl_ranking, features, keywords, as_list(statistic_files), masses),
-        templates=templates,
-        precedence=precedence,
-        combinations=combinations_of(precedence, as_list(combinations)),
-        veto_files=as_list(veto_files),
-        segment_name=as_list(segment_name),
-        gating_veto_windows=dict(gating_veto_windows or {}),
+        **vars(pairing),
+        combinations=searched,
+        rate_methods=rate_methods(searched, far_calculation_method, fit_function, fit_threshold, limit_ifar),
+        cluster_window=not_negative(cluster_window, "cluster_window"),
+        veto_window=not_negative(veto_window, "veto_window"),
         additional_event_times=[checked_number(time, "additional_event_times") for time in additional_event_times],
         hierarchical_removal_against=hierarchical_removal_against,
+        hierarchical_removal_window=not_negative(hierarchical_removal_window, "hierarchical_removal_window"),
+        censor_ifar_threshold=not_negative(censor_ifar_threshold, "censor_ifar_threshold"),
         precision=precision,
         keep=keep,
         level=level,
-        threads=threads,
+        extra_columns=bool(extra_columns),
         in_pieces=in_pieces or split or executor is not None,
         executor=executor,
-        **seconds,
     )
     with parallel.limited_to(threads):
         networks = search.networks(files)

@@ -13,7 +13,7 @@ import numpy as np
 
 from ... import Segments, Triggers, read_segments
 from ..._util.types import Bools, Floats
-from ...errors import InputError, import_extra, warn
+from ...errors import InputError, NoSuchFlagError, import_extra, warn
 
 Path: TypeAlias = "str | os.PathLike[str]"
 
@@ -51,10 +51,10 @@ def by_detector(trigger_files: Iterable[Path], templates: int | None) -> dict[st
                 raise KeyError("it should have one group, named for the detector, with its search segments")
             if name in found:
                 raise InputError(f"{found[name]} and {path} both hold {name}: give one merged file for each detector")
-            own = len(file[name]["template_boundaries"]) if "template_boundaries" in file[name] else templates
-            if templates not in (None, own):
-                raise InputError(f"{path} is of a bank of {own} templates, not {templates}: give that `template_bank`")
-            found[name], templates = path, own
+            size = len(file[name]["template_boundaries"]) if "template_boundaries" in file[name] else templates
+            if templates not in (None, size):
+                raise InputError(f"{path} is of a bank of {size} templates, not {templates}: give that `template_bank`")
+            found[name], templates = path, size
     if len(found) < 2:
         raise InputError(f"the trigger files hold {', '.join(found) or 'nothing'}: give two detectors or more")
     return found
@@ -80,9 +80,7 @@ def gating_vetoes(files: Mapping[str, Path], windows: Mapping[str, tuple[float, 
     for name, (before, after) in windows.items():
         if before > 0 or after < 0:
             raise InputError(f"gating_veto_windows is {before},{after} for {name}: give a start <= 0 and an end >= 0")
-        if (before or after) and name not in files:
-            warn(f"gating_veto_windows names {name}, which has no trigger file")
-        elif before or after:
+        if (before or after) and name in files:
             with opened(files[name], "a trigger file with gates") as file:
                 gating = file[name]["gating"]
                 times = [time for kind in ("auto", "file") if kind in gating for time in gating[kind]["time"][()]]
@@ -96,16 +94,25 @@ def file_vetoes(detectors: Sequence[str], veto_files: Sequence[Path], names: Seq
         raise InputError(f"segment_name has {len(names)} names for {len(veto_files)} `veto_files`: give one for each")
     vetoes: dict[str, Segments] = {}
     for number, path in enumerate(veto_files):
-        absences = []
-        for detector in detectors:
-            flag = f"{detector}:{names[number % len(names)]}" if names else None
-            try:
-                vetoes[detector] = read_segments(path, flag, detector=detector) | vetoes.get(detector, ())
-            except InputError as error:
-                absences.append(error)
-                # A file may well be about some of the detectors only.
-                if "has no flag" not in str(error) or len(absences) == len(detectors):
-                    raise
+        name = names[number % len(names)] if names else None
+        for detector, segments in _vetoes_in(path, name, detectors).items():
+            vetoes[detector] = segments | vetoes.get(detector, ())
     if veto_files and (spared := [detector for detector in detectors if detector not in vetoes]):
         warn(f"none of `veto_files` has vetoes for {', '.join(spared)}")
+    return vetoes
+
+
+def _vetoes_in(path: Path, name: str | None, detectors: Sequence[str]) -> dict[str, Segments]:
+    """A file may well be about some of the detectors only, or about others. But a name must be someone's."""
+    vetoes = {}
+    for detector in detectors:
+        with contextlib.suppress(NoSuchFlagError):
+            vetoes[detector] = read_segments(path, name and f"{detector}:{name}", detector=detector)
+    if not vetoes:
+        try:
+            read_segments(path, name)
+        except NoSuchFlagError:
+            raise
+        except InputError:  # several other detectors have it
+            pass
     return vetoes

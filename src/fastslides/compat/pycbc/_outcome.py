@@ -13,9 +13,10 @@ import numpy as np
 from ... import Segments, Triggers
 from ..._util.rows import join_rows, pick_rows
 from ..._util.ticks import YEAR
-from ..._util.types import Column, Table
+from ..._util.types import Column, Floats, Table
 from ...errors import InputError
 from ._files import around, inside
+from ._rates import counts_behind_rates, false_alarm_probabilities
 from ._search import Search, as_coincs
 from ._weighted_events import Backgrounds
 
@@ -40,6 +41,10 @@ class Outcome:
     @property
     def detectors(self) -> list[str]:
         return sorted({detector for name in self.segments for detector in self.search.combinations[name]})
+
+    @property
+    def decimation_factor(self) -> int:
+        return max(background.every for background in self.levels[0].values())
 
     @functools.cached_property
     def foreground(self) -> Table:
@@ -82,25 +87,42 @@ class Outcome:
         self, table: Table, backgrounds: Mapping[str, Backgrounds], segments: Mapping[str, Segments], suffix: str
     ) -> Table:
         """Sums over the combinations that are live at each candidate. Their errors are taken to move together."""
-        summed = ("far", "far_low", "far_high", "far_limit", "louder", "thinned")
+        summed = ("far", "far_low", "far_high", "far_limit", "louder", "inexact")
         sums = {column: np.zeros(len(table["stat"])) for column in summed}
+        least_far = np.zeros(len(table["stat"]))
         for name, background in backgrounds.items():
-            live = inside(Triggers(table["time"]), segments[name]) | (table["ifo_combination"] == name.encode())
-            readings = background.whole.curve(self.search.level, ranks=table["stat"][live])
-            readings["thinned"] = readings["thinned"] | readings["interpolated"]
+            is_its_own = table["ifo_combination"] == name.encode()
+            least_far[is_its_own] = self.search.rate_methods[name].least_far
+            live = inside(Triggers(table["time"]), segments[name]) | is_its_own
+            readings = self._readings(name, background, table["stat"][live])
             for column, total in sums.items():
                 total[live] += readings[column]
-        seconds = (union(self.segments) - (self.censored if suffix else ())).duration
+        # A cap applies to the sum, by the candidate's own combination.
+        rates = {"": sums["far"], "_low": sums["far_high"], "_high": sums["far_low"], "_limit": sums["far_limit"]}
         with np.errstate(divide="ignore"):
-            return {
-                f"ifar{suffix}": 1 / (YEAR * sums["far"]),
-                f"ifar{suffix}_low": 1 / (YEAR * sums["far_high"]),
-                f"ifar{suffix}_high": 1 / (YEAR * sums["far_low"]),
-                f"ifar{suffix}_limit": 1 / (YEAR * sums["far_limit"]),
-                f"fap{suffix}": -np.expm1(-seconds * sums["far"]),
-                f"none_louder{suffix}": sums["louder"] == 0,
-                f"exact{suffix}": sums["thinned"] == 0,
-            }
+            ifars = {f"ifar{suffix}{kind}": 1 / (YEAR * np.maximum(far, least_far)) for kind, far in rates.items()}
+        seconds = (union(self.segments) - (self.censored if suffix else ())).duration
+        return ifars | {
+            f"fap{suffix}": false_alarm_probabilities(ifars[f"ifar{suffix}"], seconds),
+            f"none_louder{suffix}": sums["louder"] == 0,
+            f"exact{suffix}": sums["inexact"] == 0,
+        }
+
+    def _readings(self, combination: str, background: Backgrounds, stats: Floats) -> Table:
+        """A fit replaces the rate. The interval stays that of the count."""
+        readings = background.whole.curve(self.search.level, ranks=stats)
+        readings["inexact"] = readings["thinned"] | readings["interpolated"]
+        if (method := self.search.rate_methods[combination]).fit_function is not None:
+            fit, seconds = (
+                method.fit(background.weighted["rank"], background.weighted["weight"]),
+                background.whole.livetime,
+            )
+            assert fit is not None
+            # Without the 1 that a count adds; and never less just below the threshold than just above it.
+            louder = np.maximum(readings["far"] * seconds - 1, fit.count)
+            readings["far"] = counts_behind_rates(stats, louder, fit) / seconds
+            readings["inexact"] |= stats > fit.threshold
+        return readings
 
     @functools.cached_property
     def _candidates(self) -> Table:

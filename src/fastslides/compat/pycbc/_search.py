@@ -7,43 +7,26 @@ import functools
 import itertools
 import operator
 from collections.abc import Mapping, Sequence
-from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
-from ... import (
-    Equal,
-    LightTravel,
-    Network,
-    Segments,
-    Slides,
-    Triggers,
-    TriggerSource,
-    open_triggers,
-    read_triggers,
-)
-from ..._util.types import Table
+from ... import Network, Segments
+from ..._util.types import Ints, Table
 from ...errors import InputError, warn
-from ._files import Path, around, digests, file_vetoes, gating_vetoes
-from ._statistics import Statistic
+from ._files import Path, around, digests
+from ._pairing import Pairing, live_time
+from ._rates import RateMethod
 
 
 @dataclasses.dataclass(frozen=True)
-class Search:
-    """All that was asked for but the trigger files, which injections replace."""
+class Search(Pairing):
+    """All that was asked of `coinc_statmap` but the trigger files, which injections replace."""
 
-    statistic: Statistic
-    templates: int | None  # in the bank, if one was given
-    precedence: Sequence[str]
     combinations: Mapping[str, Sequence[str]]  # the detectors of each, the pivot first
-    coinc_threshold: float
-    timeslide_interval: float
+    rate_methods: Mapping[str, RateMethod]  # by combination
     cluster_window: float
     veto_window: float
-    veto_files: Sequence[Path]
-    segment_name: Sequence[str]
-    gating_veto_windows: Mapping[str, tuple[float, float]]
     additional_event_times: Sequence[float]
     hierarchical_removal_against: str
     hierarchical_removal_window: float
@@ -51,7 +34,7 @@ class Search:
     precision: float | None
     keep: int
     level: float
-    threads: int | None
+    extra_columns: bool
     in_pieces: bool
     executor: Any
 
@@ -63,6 +46,9 @@ class Search:
             "ranking_statistic": self.statistic.label,
             "veto_files": digests(self.veto_files),
             "pivot_ifo": self.precedence,
+            # None without cuts, as in shards that were saved before there were any
+            "trigger_cuts": sorted(map(str, self.cuts.on_triggers)) or None,
+            "template_cuts": sorted(map(str, self.cuts.on_templates)) or None,
         }
 
     def networks(self, files: Mapping[str, Path]) -> dict[str, Network]:
@@ -71,14 +57,10 @@ class Search:
         if missing := [name for name in names if name not in files]:
             raise InputError(f"none of {', '.join(map(str, files.values()))} holds {missing[0]}: add its trigger file")
         events = around(self.additional_event_times, -self.veto_window, self.veto_window)
-        vetoes = file_vetoes(names, self.veto_files, self.segment_name), gating_vetoes(files, self.gating_veto_windows)
-        read = open_triggers if self.in_pieces else read_triggers
-        sources: dict[str, Triggers | TriggerSource] = {}
-        for name in names:
-            own = events | vetoes[0].get(name, ()) | vetoes[1].get(name, ())
-            sources[name] = read(files[name], name, vetoes=own, columns=self.statistic.columns)
-            sources[name] = sources[name].with_columns(sngl_ranking=self.statistic.single)
-        live = {name: Segments(own.segments or ()) - own.vetoes for name, own in sources.items()}
+        if unknown := [name for name, window in self.gating_veto_windows.items() if any(window) and name not in files]:
+            warn(f"gating_veto_windows names {unknown[0]}, which has no trigger file")
+        sources = self.sources({name: files[name] for name in names}, self.in_pieces, events)
+        live = {name: live_time(source) for name, source in sources.items()}
         idle = [
             combination
             for combination, detectors in self.combinations.items()
@@ -89,40 +71,30 @@ class Search:
             if len(idle) == len(self.combinations):
                 raise InputError(f"{trouble}: check them, the vetoes and `timeslide_interval`")
             warn(f"{trouble}, so there are no candidates from there")
-        return {
-            combination: self._network({name: sources[name] for name in detectors})
-            for combination, detectors in self.combinations.items()
-            if combination not in idle
-        }
+        networks = {}
+        for combination, detectors in self.combinations.items():
+            if combination not in idle:
+                self._check_windows(detectors)
+                networks[combination] = self.network(*self.ranked({name: sources[name] for name in detectors}))
+        return networks
 
-    def _network(self, sources: Mapping[str, Triggers | TriggerSource]) -> Network:
-        window = LightTravel(self.coinc_threshold)
-        windows = Network(dict.fromkeys(sources, ()), window, segments=[(0, 1)]).windows
-        widest = max(windows.values())
+    def _check_windows(self, detectors: Sequence[str]) -> None:
+        widest = max(self.windows(detectors).values())
         for argument, least in {"veto_window": 1, "hierarchical_removal_window": 1, "timeslide_interval": 2}.items():
             if getattr(self, argument) <= least * widest:
                 raise InputError(
                     f"{argument} is {getattr(self, argument)}, which the coincidence window of {widest:.4g} s would"
                     f" bridge: give more than {least * widest:.4g}"
                 )
-        rank, columns = self.statistic.of(list(sources), {frozenset(pair): own for pair, own in windows.items()})
-        detectors = {name: own.with_columns(**columns[name]) for name, own in sources.items()}
-        cuts = [Equal("template_id")]
-        return Network(detectors, window, cuts, len(sources), rank, threads=self.threads, coincident_time=True)
-
-    def slides(self, network: Network, every: int = 1, count: int | None = None) -> Slides:
-        pivot_alone = [1] + [0] * (len(network.detectors) - 1)
-        step: Any = Decimal(f"{self.timeslide_interval:.9f}")  # in whole ticks, so that its multiples are slides too
-        return Slides.regular(every * step, count, pivot_alone, circular=False)
 
 
 def combinations_of(precedence: Sequence[str], wanted: Sequence[str]) -> dict[str, tuple[str, ...]]:
     """The detectors of each combination in order of precedence, by its name."""
-    sets = (own for size in range(2, len(precedence) + 1) for own in itertools.combinations(precedence, size))
-    every = {"".join(sorted(own)): own for own in sets}
+    sizes = range(2, len(precedence) + 1)
+    every = {"".join(sorted(names)): names for size in sizes for names in itertools.combinations(precedence, size)}
     if unknown := [name for name in wanted if name not in every]:
         raise InputError(f"combinations has {unknown[0]}: give some of {', '.join(every)}")
-    return {name: own for name, own in every.items() if name in wanted or not wanted}
+    return {name: detectors for name, detectors in every.items() if name in wanted or not wanted}
 
 
 def span_of(segments: Segments) -> float:
@@ -133,15 +105,18 @@ def coincident_time(network: Network) -> Segments:
     return functools.reduce(operator.and_, network.live.values())
 
 
+def timeslide_ids(slides: Ints, every: int) -> Ints:
+    """Our slides 1, 2, 3, ... move the pivot by 1, -1, 2, ... times `every` steps. PyCBC counts those that undo it."""
+    return np.asarray(((slides + 1) >> 1) * (every - 2 * every * (slides & 1)))
+
+
 def as_coincs(events: Table, detectors: Sequence[str], every: int = 1) -> Table:
     """Events of one combination in PyCBC's columns, with -1 for the `detectors` that are not in it."""
     size = len(events["rank"])
-    # Our slides 1, 2, 3, ... move the pivot by 1, -1, 2, ... steps, and PyCBC counts the steps that undo that.
-    slide = events.get("slide", np.zeros(size, np.int64))
     table = {
         "stat": events["rank"],
         "template_id": events["template_id"].astype(np.int64),
-        "timeslide_id": every * ((slide + 1) >> 1) * (1 - 2 * (slide & 1)),
+        "timeslide_id": timeslide_ids(events.get("slide", np.zeros(size, np.int64)), every),
         "decimation_factor": events.get("weight", np.ones(size)),
     }
     for name in detectors:

@@ -1,0 +1,131 @@
+"""Writes PyCBC's files: plain HDF5, in PyCBC's types, and larger than memory if need be.
+
+HDF5 only lays the file out. The columns are then put in their places by plain writes, one after another. So no more
+than one column need be in memory, and a full disk is an ordinary error, from which HDF5 itself recovers badly.
+"""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, BinaryIO, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ... import Segments
+from ..._util.atomic import replacing
+from ..._util.types import Column, Table
+from ..._version import __version__
+from ...errors import import_extra
+from ._files import Path
+
+_ROWS_PER_WRITE = 1 << 18  # so that a column which changes its type does so within the cache
+
+
+class Later(NamedTuple):
+    """A column that is made only when its turn comes to be written."""
+
+    dtype: DTypeLike
+    length: int
+    pieces: Callable[[], Iterable[Column]]
+
+
+#: By path in the file. Text in place of a column is a link to that earlier path.
+Datasets: TypeAlias = "dict[str, Column | Later | str]"
+
+
+def event_types(detectors: Iterable[str], most_slides: float) -> dict[str, DTypeLike]:
+    """PyCBC's columns of a list of coincidences, with its types where they can hold the values."""
+    types: dict[str, DTypeLike] = {"stat": np.float32, "decimation_factor": np.float64, "template_id": np.int64}
+    types["timeslide_id"] = np.int32 if most_slides < 2**31 else np.int64
+    for name in detectors:
+        types |= {f"{name}/time": np.float64, f"{name}/trigger_id": np.int64}
+    return types
+
+
+def in_group(group: str, table: Table) -> Datasets:
+    types = event_types((), np.abs(table.get("timeslide_id", 0)).max(initial=0))
+    return {f"{group}/{name}": _later(column, types.get(name, column.dtype)) for name, column in table.items()}
+
+
+def segment_datasets(lists: Mapping[str, Segments]) -> Datasets:
+    datasets: Datasets = {}
+    for name, segments in lists.items():
+        datasets |= in_group(f"segments/{name}", segments.to_table())
+    return datasets
+
+
+def write_file(path: Path, datasets: Datasets, attributes: Mapping[str, object]) -> None:
+    """The file appears whole or not at all. The name of an attribute may begin with the path of its group."""
+    h5py = import_extra("h5py", "hdf5", "writing PyCBC's files")
+    layout, columns = _Layout(), []
+    with h5py.File(layout, "w", track_order=True) as file:
+        for name, content in datasets.items():
+            if isinstance(content, str):
+                file[name] = file[content]
+                continue
+            column = content if isinstance(content, Later) else _later(content, content.dtype)
+            options = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+            options.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+            dataset = file.create_dataset(name, (column.length,), column.dtype, dcpl=options)
+            if column.length:
+                columns.append((dataset.id.get_offset(), column))
+        for name, value in {**attributes, "library_version": __version__}.items():
+            group, _, attribute = name.rpartition("/")
+            file.require_group(group or "/").attrs[attribute] = value
+    with replacing(path) as stream:
+        if stream.seekable() and not stream.tell():
+            _fill(stream, layout, columns)
+        else:  # a pipe, or a log that is appended to
+            _fill(image := io.BytesIO(), layout, columns)
+            stream.write(image.getbuffer())
+
+
+def _later(column: Column, dtype: DTypeLike) -> Later:
+    return Later(dtype, len(column), lambda: [column])
+
+
+def _fill(stream: BinaryIO, layout: _Layout, columns: Iterable[tuple[int, Later]]) -> None:
+    for offset, data in [(layout.size - 1, b"\0"), *layout.writes]:
+        stream.seek(offset)
+        stream.write(data)
+    for offset, column in columns:
+        stream.seek(offset)
+        for piece in column.pieces():
+            for start in range(0, len(piece), _ROWS_PER_WRITE):
+                stream.write(np.ascontiguousarray(piece[start : start + _ROWS_PER_WRITE], column.dtype).data)
+        assert stream.tell() == offset + column.length * np.dtype(column.dtype).itemsize
+
+
+class _Layout(io.RawIOBase):
+    """A file for HDF5 that only notes what is written where, so that the room left for columns costs nothing."""
+
+    def __init__(self) -> None:
+        self.writes: list[tuple[int, bytes]] = []
+        self.size = self._position = 0
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._position = offset + {io.SEEK_SET: 0, io.SEEK_CUR: self._position, io.SEEK_END: self.size}[whence]
+        return self._position
+
+    def truncate(self, size: int | None = None) -> int:
+        self.size = self._position if size is None else size
+        return self.size
+
+    def write(self, data: Any) -> int:
+        self.writes.append((self._position, written := bytes(data)))
+        self._position += len(written)
+        self.size = max(self.size, self._position)
+        return len(written)
+
+    def readinto(self, target: Any) -> int:
+        start, stop = self._position, self._position + len(target)
+        content = bytearray(stop - start)
+        for offset, data in self.writes:
+            low, high = max(start, offset), min(stop, offset + len(data))
+            if low < high:
+                content[low - start : high - start] = data[low - offset : high - offset]
+        memoryview(target).cast("B")[:] = content
+        self._position = stop
+        return len(content)
