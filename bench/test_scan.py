@@ -56,15 +56,15 @@ def test_against_hveto(race, cores):
     primary = labelled.pop(name(0))
 
     def ours():
-        own = {
+        channels = {
             channel: fs.Triggers(table["time"], {"snr": table["snr"]}, SEGMENTS) for channel, table in tables.items()
         }
-        return scan(own.pop(name(0)), own, threads=cores)
+        return scan(channels.pop(name(0)), channels, threads=cores)
 
     table, (winner, _) = race(
         f"Scan of 200 channels, 300 slides, {cores} core{'s' * (cores > 1)}",
         ours,
-        lambda: find_max_significance(primary, labelled, name(0), THRESHOLDS, [2 * own for own in WINDOWS], DAY),
+        lambda: find_max_significance(primary, labelled, name(0), THRESHOLDS, [2 * window for window in WINDOWS], DAY),
         HVETO,
         10,
     )
@@ -87,7 +87,7 @@ def test_ten_times_the_channels(race):
     )
 
 
-def omicron_files(folder, count):
+def omicron_files(folder, count, rows=rows):
     paths = [folder / f"X1-AUX_{number}_OMICRON-{START}-{DAY}.h5" for number in range(1, count + 1)]
     for number, path in enumerate(paths, 1):
         with h5py.File(path, "w") as file:
@@ -101,6 +101,48 @@ def snax_file(folder, count):
         for number in range(1, count + 1):
             file[f"{name(number)}/{START}_{DAY}"] = rows(number)
     return path
+
+
+def rows_for_rounds(number):
+    """Each of the channels 1 to 10 goes with a twentieth of the primary of its own, so half is vetoed in the end."""
+    table = rows(1000 + number)
+    if 1 <= number <= 10:
+        glitches = rows(1000)["time"][number::20]
+        table["time"][::20] = glitches + np.random.default_rng(number).uniform(-0.04, 0.04, len(glitches))
+    return table[table["time"].argsort()]
+
+
+def in_memory(segments_of):
+    def make(_, count, rows):
+        tables = {number: rows(number) for number in range(1, count + 1)}
+        return {
+            name(number): fs.Triggers(table["time"], {"snr": table["snr"]}, segments_of(number))
+            for number, table in tables.items()
+        }
+
+    return make
+
+
+SOURCES = {
+    "in memory": in_memory(lambda _: SEGMENTS),
+    "in memory, each with its own gap": in_memory(lambda number: SEGMENTS - [(START + 9, START + 9 + number)]),
+    "in Omicron files": omicron_files,
+}
+
+
+@pytest.mark.parametrize("kind", SOURCES)
+def test_ten_rounds(tmp_path, race, kind):
+    primary = fs.Triggers(rows_for_rounds(0)["time"], segments=SEGMENTS)
+    channels = SOURCES[kind](tmp_path, 200, rows_for_rounds)
+    rounds, _ = race(
+        f"Ten rounds on 200 channels {kind}, {CORES[-1]} cores",
+        lambda: fs.scan(primary, channels, WINDOWS, THRESHOLDS, rounds=10).rounds(),
+        lambda: scan(primary, channels),
+        "one scan, times 10",
+        2,
+        peer_scale=10,
+    )
+    assert sorted(rounds["channel"]) == sorted(map(name, range(1, 11)))
 
 
 @pytest.mark.parametrize(("kind", "write"), [("Omicron files", omicron_files), ("one SNAX file", snax_file)])

@@ -1,21 +1,19 @@
 """A scan's counts against a slow reference, and its p-values against simulation."""
 
 import math
-import runpy
-from pathlib import Path
 
 import numpy as np
 import pytest
+import scan_calibration
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import nbinom
 
 import fastslides as fs
 from fastslides._scan import _partners
-from fastslides._scan.chance import bunching_of, log10_tail
+from fastslides._scan.chance import Bunching, bunching_of, chance_of, log10_tail
 from fastslides.errors import collecting_warnings
 
-CALIBRATION = runpy.run_path(str(Path(__file__).parent.parent / "validation" / "scan_calibration.py"))
 DAY = [(0, 5000)]
 
 
@@ -144,6 +142,47 @@ def test_within_the_slides_reach_the_p_value_is_at_least_their_share():
     assert table["p_value"][0] == pytest.approx((1 + 2 * (150 // 7)) / 301)
 
 
+def test_the_shortest_shifts_set_the_mean_where_they_are_higher():
+    """Each storm lasts a tenth of the slides' reach. The mean of all slides would take that for a link."""
+    rng = np.random.default_rng(10)
+    starts = np.arange(400.0, 40_000, 400)
+    first, second = (np.add.outer(starts, np.zeros(10)) + rng.uniform(0, 60, (len(starts), 10)) for _ in range(2))
+    scan = fs.scan(first.ravel(), {"aux": second.ravel()}, 0.4, segments=[(0, 41_000)])
+    shortest = [with_partner(first.ravel(), second.ravel() + shift, 0.4) for shift in range(-15, 16) if shift]
+    exposure = 1 - 8 / 41_000  # of those slides, on average
+
+    trial = scan.trials("aux")
+    assert trial["count"] > 4 * trial["expected"]
+    counts, errors = trial["count"].astype(float), trial["expected_error"]
+    from_shortest, from_all = (
+        10 ** log10_tail(counts, mean, errors**2) for mean in (np.mean(shortest) / exposure, trial["expected"])
+    )
+    assert trial["p_value"] == pytest.approx(from_shortest, rel=0.02)
+    assert from_shortest > 2 * from_all
+
+
+def slid_counts(values, count, spread=1.0, skew=1.0):
+    """What `chance_of` makes of one trial whose slides all have the livetime of zero lag."""
+    bunching = Bunching(np.array([spread]), np.array([skew]))
+    return chance_of(np.array([count], float), np.array([values], float), np.ones(len(values)), slice(None), bunching)
+
+
+def test_the_variance_is_widened_by_the_number_of_independent_slides():
+    alternating, in_runs = np.tile([0, 20], 50), np.repeat([0, 20, 0, 20], 25)
+    variance = np.var(alternating, ddof=1)
+    assert slid_counts(alternating, 50).error ** 2 == pytest.approx(variance * (1 + 10 / 100))
+    likeness = (96 - 3) / 100  # neighbours that are alike, less those that differ
+    independent = 100 * (1 - likeness) / (1 + likeness)
+    assert slid_counts(in_runs, 50).error ** 2 == pytest.approx(variance * (1 + 10 / independent))
+
+
+def test_the_primarys_bunches_bound_the_variance_and_lengthen_the_tail():
+    steady = np.full(100, 10)
+    chance = slid_counts(steady, 60, spread=3)
+    assert chance.error**2 == pytest.approx(3 * (10 + 3 / 100) * (1 + 10 / 100))
+    assert slid_counts(steady, 60, spread=3, skew=30).log10_p > chance.log10_p + 1
+
+
 def test_times_on_a_grid_are_no_link():
     rng = np.random.default_rng(9)
     first, second = (rng.choice(5000, 1000, replace=False) * 1.0 for _ in range(2))
@@ -176,19 +215,19 @@ def test_the_tail_does_not_underflow(count, mean, variance):
 
 def test_bunches_and_shared_storms_rarely_give_a_false_alarm():
     rng = np.random.default_rng(5)
-    kind = CALIBRATION["Noise"](duration=8192, triggers=600, bunch=4, length=2, storm=500)
-    ours, poisson = CALIBRATION["false_alarms"](kind.scan(rng, 4) for _ in range(200))
+    kind = scan_calibration.Noise(duration=8192, triggers=600, bunch=4, length=2, storm=500)
+    ours, poisson = scan_calibration.false_alarms(kind.scan(rng, 4) for _ in range(200))
     assert ours <= 0.07
     assert poisson > 0.5
 
 
 def test_a_weak_link_is_found_in_such_noise():
     rng = np.random.default_rng(6)
-    scan, channels = CALIBRATION["Noise"](bunch=4, length=2, storm=1000).scan(rng, 10)
-    own = channels["channel 0"]
-    times = np.append(own.times, rng.choice(scan.primary.times, 60) + rng.normal(0, 0.03, 60))
-    channels["channel 0"] = fs.Triggers(times, {"snr": np.append(own["snr"], np.full(60, 9))})
-    table = fs.scan(scan.primary, channels, CALIBRATION["WINDOWS"], CALIBRATION["THRESHOLDS"]).to_table()
+    scan, channels = scan_calibration.Noise(bunch=4, length=2, storm=1000).scan(rng, 10)
+    linked = channels["channel 0"]
+    times = np.append(linked.times, rng.choice(scan.primary.times, 60) + rng.normal(0, 0.03, 60))
+    channels["channel 0"] = fs.Triggers(times, {"snr": np.append(linked["snr"], np.full(60, 9))})
+    table = fs.scan(scan.primary, channels, scan_calibration.WINDOWS, scan_calibration.THRESHOLDS).to_table()
     assert table["channel"][table["p_value"] < 0.01].tolist() == ["channel 0"]
 
 
@@ -247,6 +286,11 @@ def test_a_primary_without_segments_is_warned_of():
         ({"channels": [fs.Triggers([1.0])]}, "channels must map"),
         ({"channels": {3: [1.0]}}, "name it with text"),
         ({"ignore": "a*"}, "outside `ignore`"),
+        ({"ignore": [3]}, "ignore holds 3"),
+        ({"rounds": 0}, "rounds is 0"),
+        ({"rounds": True}, "rounds is True"),
+        ({"stop_p": 1}, "below 1"),
+        ({"stop_p": math.nan}, "stop_p is nan"),
         ({"delays": {"other": 1}}, "neither a channel nor"),
         ({"where": "snr >>"}, "snr >>"),
         ({"executor": 4}, "executor is 4"),
@@ -260,7 +304,7 @@ def test_bad_arguments_are_named(change, message):
 
 
 def test_the_real_channels_are_found_and_not_when_moved(data):
-    segments = CALIBRATION["REAL_SEGMENTS"]
+    segments = scan_calibration.REAL_SEGMENTS
     primary = fs.read_triggers(data / "tables" / "H1-HVETO_RAW_*", segments=segments)
     table = fs.scan(primary, data / "tables" / "H1-HVETO_WINNER_*", 0.25).to_table()
     assert dict(zip(table["channel"], table["count"], strict=True)) == {
@@ -270,5 +314,5 @@ def test_the_real_channels_are_found_and_not_when_moved(data):
         "H1:ASC-AS_A_RF45_Q_YAW_OUT_DQ": 143,
     }
     assert table["log10_p"].max() < -10
-    for scan, _ in CALIBRATION["moved_real_scans"](data / "tables", [-700, -300, 300, 500]):
+    for scan, _ in scan_calibration.moved_real_scans(data / "tables", [-700, -300, 300, 500]):
         assert scan.to_table()["p_value"].min() > 0.05

@@ -15,10 +15,10 @@ import pandas as pd
 import pytest
 
 import fastslides as fs
+from fastslides._scan import channel_rows
 from fastslides._scan.summary import power_of_ten
 from fastslides._util.parallel import observing
 from fastslides.cli import main
-from fastslides.io import channel_rows
 
 START, HALF = 1_300_000_000, 2000
 SEGMENTS = [(START, START + 2 * HALF)]
@@ -32,14 +32,14 @@ def _simulated():
     rng = np.random.default_rng(1)
     primary = START + rng.choice(128 * HALF - 99, 300, replace=False) / 64
     frames = []
-    for name, linked in zip(NAMES, (120, 40, 0), strict=True):
-        times = np.append(primary[:linked] + 1 / 16, START + rng.integers(0, 128 * HALF, 200) / 64)
+    for name, linked in zip(NAMES, (primary[:120], primary[100:160], primary[:0]), strict=True):
+        times = np.append(linked + 1 / 16, START + rng.integers(0, 128 * HALF, 200) / 64)
         frames.append(pd.DataFrame({"time": times, "snr": rng.integers(5, 14, len(times)) * 1.0, "channel": name}))
     return fs.Triggers(primary, segments=SEGMENTS), pd.concat(frames).sort_values("time")
 
 
 PRIMARY, ROWS = _simulated()
-IN_MEMORY = {name: fs.Triggers(own["time"], {"snr": own["snr"]}) for name, own in ROWS.groupby("channel")}
+IN_MEMORY = {name: fs.Triggers(rows["time"], {"snr": rows["snr"]}) for name, rows in ROWS.groupby("channel")}
 
 
 def half(start, name=None):
@@ -113,7 +113,7 @@ def mapping_of_files(folder):
 def assert_as_in_memory(scan):
     expected = fs.scan(PRIMARY, IN_MEMORY, *TRIALS)
     assert expected.to_table()["channel"].tolist() == NAMES
-    pd.testing.assert_frame_equal(*(pd.DataFrame(own.to_table()).drop(columns="note") for own in (scan, expected)))
+    pd.testing.assert_frame_equal(*(pd.DataFrame(each.to_table()).drop(columns="note") for each in (scan, expected)))
     assert scan.vetoes(NAMES[1]) == expected.vetoes(NAMES[1])
 
 
@@ -144,7 +144,9 @@ def test_reading_options_reach_the_channels(tmp_path, monkeypatch):
 def test_each_file_is_read_once(write, tmp_path, monkeypatch):
     source, opened, original = write(tmp_path), [], channel_rows.opened
     monkeypatch.setattr(channel_rows, "opened", lambda path, table: opened.append(path) or original(path, table))
-    fs.scan(PRIMARY, source, *TRIALS)
+    scan = fs.scan(PRIMARY, source, *TRIALS, rounds=10)
+    assert len(scan.rounds()["round"]) > 1
+    assert len(scan.vetoes()) > 0
     assert sorted(opened) == sorted(map(str, tmp_path.iterdir()))
 
 
@@ -154,6 +156,12 @@ def test_files_that_name_no_channel_are_named_by_their_paths(tmp_path):
         pd.DataFrame(IN_MEMORY[name].to_table()).to_csv(tmp_path / path, index=False)
     names = fs.scan(PRIMARY, tmp_path / "*/*", *TRIALS).to_table()["channel"].tolist()
     assert names == [str(tmp_path / "a/t.csv"), str(tmp_path / "b/t.csv"), "fan"]
+
+
+@pytest.mark.parametrize("name", ["G1:DER_DATA_HD_CLEAN", "V1:LSC_DARM", "H1:ASC-X_DQ"])
+def test_omicrons_files_give_back_the_channels_name(name):
+    file = f"{name[:2]}-{name[3:].replace('-', '_')}_OMICRON-{START}-{HALF}.h5"
+    assert channel_rows.NameOfFile.of(file).channel == name
 
 
 def test_each_channel_has_its_own_livetime(tmp_path):
@@ -273,9 +281,71 @@ def test_written_vetoes_are_exact_and_remove_the_link(command):
     assert "chance explains it" in command("strain.csv *ASC* --delay primary=500 --write-vetoes v.txt").err
 
 
+def test_the_command_shows_each_round_everywhere(command):
+    echo = half(START, NAMES[0])
+    pd.DataFrame({"time": echo["time"], "snr": 10}).to_csv("echo.csv", index=False)
+    pd.DataFrame({"time": PRIMARY.times, "snr": 7, "frequency": 50}).to_csv("strain.csv", index=False)
+    expected = fs.scan(PRIMARY, ["*.h5", "echo.csv"], *TRIALS, rounds=10)
+    winners = expected.rounds()["channel"].tolist()
+    files = "--output rounds.csv --output-channels all.csv --write-vetoes vetoes.txt --report scan.html"
+    out = command(f"strain.csv *.h5 echo.csv --rounds 10 --span {START} {START + 2 * HALF} {files}").out
+    rows = out.partition("Rounds\n")[2].splitlines()[1 : 1 + len(winners)]
+    assert [row.split()[:2] for row in rows] == [[str(number), name] for number, name in enumerate(winners, 1)]
+    assert "fell with round 1  echo" in out
+    written = pd.read_csv("rounds.csv").drop(columns="note")
+    pd.testing.assert_frame_equal(written, pd.DataFrame(expected.rounds()).drop(columns="note"))
+    assert pd.read_csv("all.csv")["channel"].tolist() == expected.to_table()["channel"].tolist()
+    assert fs.read_segments("vetoes.txt") == expected.vetoes()
+    page = Path("scan.html").read_text()
+    titles = ["as the rounds add up", "triggers, before and after", "snr, before and after", "frequency against time"]
+    assert all(title in page for title in [*titles, *(f"Round {n}: {name}" for n, name in enumerate(winners, 1))])
+
+    facts = json.loads(command("strain.csv *.h5 echo.csv --rounds 1 --stop-p 0.001 --json").out)
+    assert [(row["round"], row["channel"], row["fell_with_it"]) for row in facts["rounds"]] == [(1, NAMES[0], ["echo"])]
+    assert (facts["stop_p"], facts["still_significant"], len(facts["channels"])) == (0.001, [NAMES[1]], 4)
+
+
+def test_without_a_round_no_vetoes_are_written(command):
+    assert "none, as no channel has p <= 0.01" in command("strain.csv *FAN* --rounds 3 --write-vetoes v.txt").out
+    assert "nothing is vetoed" in Path("v.txt").read_text()
+    assert json.loads(command("strain.csv *FAN* --vetoes v.txt --json").out)["triggers"] == 300
+
+
+@pytest.mark.parametrize("side", ["primary", "main"])
+def test_the_options_for_reading_may_be_for_one_side(side, command):
+    expected = json.loads(command("strain.csv *.h5 --json").out)
+    rows = pd.DataFrame({"time": np.append(PRIMARY.times, START + 5) * 1000, "good": [1] * 300 + [0]})
+    rows.to_csv("ms.csv", index=False)
+    pd.concat([ROWS, ROWS.assign(snr=99, time=ROWS["time"] + 1)]).to_csv("aux.csv", index=False)
+    options = f"--time-unit {side}:ms --where {side}:good>0 --where channel:snr<99"
+    assert json.loads(command(f"main=ms.csv aux.csv {options} --json").out) == expected
+
+
+def test_a_short_window_needs_a_finer_tick(tmp_path, monkeypatch, capsys):
+    """Rounded to nanoseconds, the 30 pairs that are 1.2 ns apart would mostly count too."""
+    monkeypatch.chdir(tmp_path)
+    tags = np.random.default_rng(2).integers(0, 10**10, 80)
+    for name, picoseconds in (("a", tags), ("b", tags + np.repeat([900, 1200], [50, 30]))):
+        Path(f"{name}.csv").write_text("time\n" + "".join(f"0.{tag:012}\n" for tag in picoseconds))
+    words = ["scan", "a.csv", "b.csv", "--span", "0", "0.01", "--windows", "1e-9", "--json"]
+    assert main(words) == 1
+    assert "--tick 1e-12" in capsys.readouterr().err
+    assert main([*words, "--tick", "1e-12"]) == 0
+    assert json.loads(capsys.readouterr().out)["channels"][0]["count"] == 50
+
+    channels = {"file": "b.csv", "array": (tags[:9] + 900) * 1e-12}
+    for primary in ("a.csv", tags * 1e-12):
+        scan = fs.scan(primary, channels, 1e-9, segments=[(0, 0.01)], tick=1e-12)
+        assert scan.to_table()["count"].tolist() == [50, 9]
+    with pytest.warns(fs.FastslidesWarning, match="could not be read: b .*rounded to ticks"):
+        fs.scan(fs.Triggers.from_ticks(tags // 1000), "b.csv", 1e-9, segments=[(0, 0.01)])
+    with pytest.raises(fs.InputError, match="the primary has ticks of 1e-09 s"):
+        fs.scan(PRIMARY, channels, 1e-9, tick=1e-12)
+
+
 def test_the_command_reads_many_files_in_processes(command, monkeypatch):
     expected = command("strain.csv *.h5 --json").out
-    monkeypatch.setattr("fastslides.cli.scan._FILES_PER_PROCESS", 3)
+    monkeypatch.setattr("fastslides._scan.processes._FILES_PER_PROCESS", 3)
     assert command("strain.csv *.h5 --json").out == expected
 
 
@@ -295,6 +365,10 @@ def test_the_primary_may_share_a_file_with_the_channels(command):
         ("strain.csv nothing.h5", "no channel could be scanned"),
         ("strain.csv *.h5 --veto-channel X", "belongs to --write-vetoes"),
         ("strain.csv *.h5 --write-vetoes v.txt --veto-channel X", "not in the scan"),
+        ("strain.csv *.h5 --write-vetoes v.txt --veto-channel X --rounds 2", "both choose the vetoes"),
+        ("strain.csv *.h5 --stop-p 0.1", "belongs to --rounds"),
+        ("strain.csv *.h5 --rounds 2 --stop-p 2", "--stop-p is 2"),
+        ("strain.csv *.h5 --ignore unsafe.txt", "--ignore has 'unsafe.txt', which is no file and matches no channel"),
         ("strain.csv *.h5 --step 1", "twice the window"),
         ("strain.csv *.h5 --output strain.csv", "would overwrite"),
     ],

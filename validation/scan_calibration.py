@@ -1,11 +1,17 @@
-"""How often does a scan of unrelated channels give any p < 0.05?
+"""How often does a scan find a channel that has no link of its own to the primary?
 
-    python validation/scan_calibration.py [RUNS]
+    python validation/scan_calibration.py [RUNS [STUDY ...]]
 
-Beside it stands a Poisson test on the mean rates, with the same counts and the same correction for trials.
-With FASTSLIDES_DATA set, real channels that are moved in time are scanned too.
+The studies, all by default:
+
+ranking  How often do unrelated channels give any p < 0.05? Beside it stands a Poisson test on the mean rates, with the
+         same counts and the same correction for trials. With FASTSLIDES_DATA set, real channels that are moved in time
+         are scanned too.
+rounds   How often do unrelated channels win a round at stop_p = 0.01, alone or after a true link?
+echoes   How often does a channel that only echoes the true one win a round?
 """
 
+import collections
 import os
 import sys
 from dataclasses import dataclass, replace
@@ -15,9 +21,11 @@ import numpy as np
 from scipy.stats import poisson
 
 import fastslides as fs
+from fastslides.errors import collecting_warnings
 
 WINDOWS = (0.1, 0.2, 0.5, 1.0)
 THRESHOLDS = (6, 8, 12, 25)
+STOP_P, MOST_ROUNDS = 0.01, 10
 REAL_SEGMENTS = [(1262736218, 1262738314), (1262746200, 1262762267), (1262790978, 1262817489)]
 
 
@@ -51,10 +59,16 @@ class Noise:
         snr = 6 * np.repeat(1 + rng.pareto(2.5, count), sizes) * rng.uniform(1, 1.2, len(times))
         return fs.Triggers(times, {"snr": snr}, [(0, self.duration)])
 
-    def scan(self, rng, channels, windows=WINDOWS, thresholds=THRESHOLDS):
+    def unrelated(self, rng, channels):
+        """A primary, and so many channels."""
         cumulative = np.append(0, np.cumsum(self.rate(rng)))
         others = {f"channel {number}": self.draw(rng, cumulative) for number in range(channels)}
-        return fs.scan(self.draw(rng, cumulative), others, windows, thresholds, threads=1), others
+        return self.draw(rng, cumulative), others
+
+    def scan(self, rng, channels, windows=WINDOWS, thresholds=THRESHOLDS):
+        primary, others = self.unrelated(rng, channels)
+        with collecting_warnings():  # of storms
+            return fs.scan(primary, others, windows, thresholds, threads=1), others
 
 
 MIXED = Noise(bunch=4, length=2, storm=1000)
@@ -93,11 +107,93 @@ def moved_real_scans(folder, shifts):
     (primary,) = [fs.read_triggers(path, segments=REAL_SEGMENTS) for path in folder.glob("H1-HVETO_RAW_*")]
     real = [fs.read_triggers(path, segments=REAL_SEGMENTS) for path in sorted(folder.glob("H1-HVETO_WINNER_*"))]
     for shift in shifts:
-        channels = {str(own["channel"][0]): own.shifted(shift) for own in real}
+        channels = {str(channel["channel"][0]): channel.shifted(shift) for channel in real}
         yield fs.scan(primary, channels, WINDOWS, (8, 10, 15, 25)), channels
 
 
-def main(runs=200):
+def with_triggers(triggers, times, snr):
+    return fs.Triggers(np.append(triggers.times, times), {"snr": np.append(triggers["snr"], snr)}, triggers.segments)
+
+
+def scan_in_rounds(primary, channels):
+    """The scan, and whether it warned that rates rise and fall together."""
+    with collecting_warnings() as warnings:
+        scan = fs.scan(primary, channels, WINDOWS, THRESHOLDS, rounds=MOST_ROUNDS, stop_p=STOP_P, threads=1)
+    return scan, bool(warnings)
+
+
+def false_rounds(noise, rng, channels, runs):
+    """In how many runs unrelated channels gave any round, and in how many of those the scan warned."""
+    scans = (scan_in_rounds(*noise.unrelated(rng, channels)) for _ in range(runs))
+    warned = [has_warned for scan, has_warned in scans if len(scan.rounds()["round"])]
+    return len(warned), sum(warned)
+
+
+@dataclass(frozen=True)
+class Echo:
+    """The channel "cause" makes glitches in the primary. "echo" sees the cause's triggers, but not the primary."""
+
+    noise: Noise = MIXED
+    glitching: float = 0.3  # the share of the cause's triggers that make a glitch
+    scatter: float = 0.02  # the standard deviation of a glitch's delay, in seconds
+    seen: float = 0.7  # the share of the cause's triggers that the echo has, beside its own noise
+    echo_scatter: float = 0.02
+
+    def draw(self, rng, unrelated):
+        primary, channels = self.noise.unrelated(rng, unrelated + 2)
+        cause = channels.pop("channel 0")
+
+        def copied(into, share, scatter):
+            rows = rng.random(len(cause)) < share
+            snr = cause["snr"][rows] * rng.uniform(1, 1.2, rows.sum())
+            return with_triggers(into, cause.times[rows] + rng.normal(0, scatter, rows.sum()), snr)
+
+        echo = copied(channels.pop("channel 1"), self.seen, self.echo_scatter)
+        return copied(primary, self.glitching, self.scatter), {"cause": cause, "echo": echo, **channels}
+
+    def outcomes(self, rng, unrelated, runs):
+        """In how many runs each thing happened."""
+        counts = collections.Counter()
+        for _ in range(runs):
+            scan, has_warned = scan_in_rounds(*self.draw(rng, unrelated))
+            winners = scan.rounds()["channel"].tolist()
+            counts["cause wins first"] += winners[:1] == ["cause"]
+            counts["echo significant at first"] += bool(scan.trials("echo")["p_value"].min() <= STOP_P)
+            counts["echo wins a later round"] += winners[:1] == ["cause"] and "echo" in winners
+            counts["unrelated wins"] += bool(set(winners) - {"cause", "echo"})
+            counts["warned"] += has_warned
+        return counts
+
+
+ECHOES = {
+    "Poisson": Echo(Noise()),
+    "Bunches of 4 in 2 s, storms of 1000 s": Echo(),
+    "The same, and the echo sees every trigger": Echo(seen=1),
+    "The same noise, and the echo scatters by 0.2 s": Echo(echo_scatter=0.2),
+    "The same noise, and both scatter by 0.1 s": Echo(scatter=0.1, echo_scatter=0.1),
+}
+
+
+def study_rounds(runs):
+    rng = np.random.default_rng(2)
+    print("| Noise | Any round, 20 channels | Of those, with a warning of storms |")
+    print("|---|--:|--:|")
+    for name, noise in NOISES.items():
+        found, warned = false_rounds(noise, rng, 20, runs)
+        print(f"| {name} | {found / runs:.1%} | {warned} of {found} |", flush=True)
+
+
+def study_echoes(runs):
+    rng = np.random.default_rng(3)
+    columns = ("cause wins first", "echo significant at first", "echo wins a later round", "unrelated wins", "warned")
+    print(f"| Noise, with 8 unrelated channels | {' | '.join(map(str.capitalize, columns))} |")
+    print(f"|---|{'--:|' * len(columns)}")
+    for name, echo in ECHOES.items():
+        counts = echo.outcomes(rng, 8, runs)
+        print(f"| {name} | {' | '.join(f'{counts[column] / runs:.1%}' for column in columns)} |", flush=True)
+
+
+def study_ranking(runs):
     rng = np.random.default_rng(1)
     print("| Noise | One trial | 1 channel, 16 trials | 20 channels, 320 trials | Poisson test, 20 channels |")
     print("|---|--:|--:|--:|--:|")
@@ -113,5 +209,14 @@ def main(runs=200):
         print(f"Four real channels, moved by 200 to 2000 s: {ours:.1%}; Poisson test {theirs:.0%}")
 
 
+STUDIES = {"ranking": study_ranking, "rounds": study_rounds, "echoes": study_echoes}
+
+
+def main(runs=200, *studies):
+    for study in studies or STUDIES:
+        STUDIES[study](int(runs))
+        print()
+
+
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*sys.argv[1:])

@@ -3,26 +3,32 @@
 from __future__ import annotations
 
 import collections
-from collections.abc import Callable, Mapping
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from ._util.checks import checked_number
+from ._scan import veto_file
+from ._scan.judging import Verdict, windows_around
+from ._scan.rounds import Round, Rounds, is_significant
+from ._scan.summary import SIGNIFICANT
+from ._scan.verdict_table import TrialGrid, VerdictTable
+from ._util.checks import checked_count, checked_number
 from ._util.columns import numbers_of
-from ._util.compiled import core
-from ._util.ticks import array_to_seconds, duration_to_ticks
-from ._util.types import Column, Floats, Ints, Table
-from .errors import InputError, collecting_warnings
-from .segments import Segments, total_length
+from ._util.ticks import array_to_seconds
+from ._util.types import Table
+from .errors import InputError, collecting_warnings, counted, warn
+from .segments import Segments, is_inside, total_length
 from .slides import Slides
 from .triggers import Triggers
+from .windows import window_ticks
 
 
 class Scan:
     """How strongly each channel goes with the primary. `fastslides.scan` makes one.
 
-    It holds no channel's triggers: `triggers` and `vetoes` read them again.
+    It holds the vetoes of its rounds, but no channel's triggers: what asks for a channel by name reads it again.
 
     Attributes
     ----------
@@ -32,44 +38,50 @@ class Scan:
         Those that gave the law of chance.
     trial_count : int
         The channels scanned, times the windows, times the thresholds. P-values are multiplied by it.
+    still_significant : tuple of str
+        The channels that a further round would find, if the limit on `rounds` ended them.
     """
 
     def __init__(
         self,
         primary: Triggers,
         slides: Slides,
-        windows: Ints,
-        thresholds: Floats | None,
-        channels: Table,
-        trials: Column,
+        grid: TrialGrid,
+        verdicts: Sequence[Verdict],
         read: Callable[[str], Triggers],
+        rounds: Rounds | None,
+        stop_p: float,
     ) -> None:
-        """`channels` has a row for each channel, and `trials` a row of records for each, by threshold and window."""
+        """`verdicts` are those of the first round."""
         assert primary.segments is not None
         self.primary, self.slides = primary, slides
+        self.trial_count = grid.size * sum(verdict.status == "ok" for verdict in verdicts)
+        self.still_significant = () if rounds is None else tuple(rounds.left)
+        self._grid, self._read, self._rounds, self._stop_p = grid, read, rounds, stop_p
         self._live = primary.segments - primary.vetoes
-        self._windows, self._thresholds, self._read = windows, thresholds, read
-        scanned = channels["status"] == "ok"
-        self.trial_count = int(scanned.sum()) * trials.shape[1]
-        log10_p = trials["log10_p"][np.arange(len(trials)), channels["best"]]
-        order = np.lexsort([channels["channel"], log10_p, ~scanned])
-        self._channels = {name: column[order] for name, column in channels.items()}
-        self._trials = trials[order]
-        self._primary_count = int(np.count_nonzero(core.mark_inside(primary.ticks, self._live.ticks.ravel())))
+        self._primary_count = int(np.count_nonzero(is_inside(self._live, primary.ticks)))
+        ranked = sorted(verdicts, key=lambda row: (row.status != "ok", row.status == "unreadable", *row.rank))
+        self._top, self._channels = ranked[0], VerdictTable(ranked, grid, self.trial_count)
 
     @property
     def settings(self) -> Mapping[str, Any]:
-        """``windows``, ``thresholds``, ``slides`` as text, and the primary's live ``triggers`` and ``livetime``."""
-        return {
-            "windows": array_to_seconds(self._windows, self.primary.tick).tolist(),
-            "thresholds": None if self._thresholds is None else self._thresholds.tolist(),
+        """``windows``, ``thresholds``, ``slides`` as text, and the primary's live ``triggers`` and ``livetime``.
+
+        If rounds were asked for, also ``max_rounds`` and ``stop_p``.
+        """
+        settings = {
+            "windows": array_to_seconds(self._grid.windows, self.primary.tick).tolist(),
+            "thresholds": None if self._grid.thresholds is None else self._grid.thresholds.tolist(),
             "slides": str(self.slides),
             "triggers": self._primary_count,
             "livetime": self._live.duration,
         }
+        if self._rounds is not None:
+            settings |= {"max_rounds": self._rounds.most, "stop_p": self._stop_p}
+        return settings
 
     def to_table(self) -> Table:
-        """A row for each channel, at its best window and threshold, most significant first.
+        """A row for each channel, at its best window and threshold, most significant first, before any round's vetoes.
 
         Returns
         -------
@@ -82,13 +94,54 @@ class Scan:
             - ``status``: ``ok``; or ``empty``, ``no livetime`` or ``unreadable``, which come last.
             - ``note``: why a channel was not scanned, or what was doubtful about it.
         """
-        own, best = self._channels, self._channels["best"]
-        table = {"channel": own["channel"], **self._columns(self._trials[np.arange(len(best)), best], best)}
-        table["deadtime"] = own["covered"] / total_length(self._live.ticks)
-        for name in ("window", "threshold"):
-            table[name][own["status"] != "ok"] = np.nan
-        table |= {"triggers": own["triggers"], "livetime": array_to_seconds(own["livetime"], self.primary.tick)}
-        return {name: column.copy() for name, column in (table | {key: own[key] for key in ("status", "note")}).items()}
+        return self._channels.at_best_trials(self._primary_count, total_length(self._live.ticks))
+
+    def rounds(self) -> Table:
+        """A row for each round of vetoes: the channel that won it, judged on what the earlier rounds had left.
+
+        A scan without `rounds` has one round, or none if its top channel's p-value is above `stop_p`.
+
+        Returns
+        -------
+        dict of arrays
+            ``round``, from 1; the columns of `to_table`; and:
+
+            - ``cumulative_efficiency``: the share of all live primary triggers that the rounds so far veto.
+            - ``cumulative_deadtime``: the share of all the primary's livetime that they veto.
+        """
+        rounds = self._done()
+        winners = VerdictTable([done.winner for done in rounds], self._grid, self.trial_count)
+        table = winners.at_best_trials(
+            np.array([done.primary_count for done in rounds], np.int64),
+            np.array([done.primary_livetime for done in rounds], np.int64),
+        )
+        covered = np.cumsum([done.winner.covered for done in rounds])
+        return {
+            "round": np.arange(1, len(rounds) + 1),
+            **table,
+            "cumulative_efficiency": np.cumsum(table["count"]) / self._primary_count,
+            "cumulative_deadtime": covered / total_length(self._live.ticks),
+        }
+
+    def drops(self, round: int) -> Table:
+        """What one round's vetoes did to each channel that was significant in it, the winner first.
+
+        Channels that fall with the winner see the same glitches.
+
+        Parameters
+        ----------
+        round
+            From 1.
+
+        Returns
+        -------
+        dict of arrays
+            ``channel``, ``log10_p_before`` and ``log10_p_after``.
+        """
+        if self._rounds is None:
+            raise InputError("this scan judged the channels only once: give `rounds` to see what the vetoes do")
+        names, before, after = map(np.array, zip(*self._round(round).drops, strict=True))
+        return {"channel": names, "log10_p_before": before, "log10_p_after": after}
 
     def trials(self, channel: str) -> Table:
         """A row for each window and threshold of one channel.
@@ -103,22 +156,30 @@ class Scan:
             - ``extrapolated``: no slide reached the count, so the p-value is from a negative binomial law.
             - ``efficiency``: the count, as a share of the live primary triggers.
         """
-        trials = self._trials[self._row(channel)]
-        return self._columns(trials.copy(), np.arange(len(trials)))
+        return self._channels.trials_of(self._row(channel), self._primary_count)
 
     def triggers(self, channel: str) -> Triggers:
         """A channel's live triggers that reach its best threshold, with any delay taken out."""
         return self._loud(self._row(channel), None)
 
-    def vetoes(self, channel: str, *, window: float | None = None, threshold: float | None = None) -> Segments:
-        """The primary's live time that lies within the window of one of a channel's triggers.
+    def vetoes(
+        self,
+        channel: str | None = None,
+        *,
+        window: float | None = None,
+        threshold: float | None = None,
+        round: int | None = None,
+    ) -> Segments:
+        """The primary's live time that the rounds veto, or that lies within the window of a channel's triggers.
 
         Parameters
         ----------
         channel
-            A name in `to_table`.
+            A name in `to_table`. None gives the union of all `rounds`.
         window, threshold
-            By default the channel's best.
+            For a `channel`. By default its best in `to_table`.
+        round
+            In place of a `channel`: only the time that this round adds to the earlier ones.
 
         Returns
         -------
@@ -126,54 +187,106 @@ class Scan:
             They hold exactly the primary triggers that have a partner. Windows are closed and segments half-open,
             so each ends one tick after its window.
         """
-        row, tick = self._row(channel), self.primary.tick
-        ticks = self._loud(row, threshold).ticks
-        reach = self._windows[self._channels["best"][row] % len(self._windows)]
-        reach = reach if window is None else duration_to_ticks(window, tick, "window")
-        return Segments.from_ticks(np.column_stack([ticks - reach, ticks + reach + 1]), tick=tick) & self._live
+        if channel is None:
+            if window is not None or threshold is not None:
+                raise InputError("`window` and `threshold` belong to a `channel`: give that too")
+            rounds = self._done() if round is None else [self._round(round)]
+            return self._union(done.vetoes for done in rounds)
+        if round is not None:
+            raise InputError("`round` and `channel` both say whose vetoes are meant: give one")
+        row = self._row(channel)
+        reach = self._grid.window_of(self._channels.best[row])
+        if window is not None:
+            reach = window_ticks(window, self.primary.tick, "window")
+        return windows_around(self._loud(row, threshold).ticks, reach, self._live)
+
+    def write_vetoes(self, path: str | os.PathLike[str], *, channels: str | Iterable[str] = ()) -> None:
+        """Write a segment list, exact to the tick, that `read_segments` reads.
+
+        It holds the vetoes of all rounds, each under a comment that names the round. For a scan without `rounds`, it
+        holds those of the top channel, with a warning if chance explains that.
+
+        Parameters
+        ----------
+        path
+            The file, which is replaced only once it is complete.
+        channels
+            Write the union of these channels' `vetoes` instead.
+        """
+        names = [channels] if isinstance(channels, str) else list(channels)
+        if self._rounds is not None and not names:
+            blocks = [
+                ([f"round {number}, {self._describe(done.winner.name, done.winner.best)}"], done.vetoes)
+                for number, done in enumerate(self._rounds.done, 1)
+            ]
+            none = [f"no channel had p <= {self._stop_p:g}, so nothing is vetoed"], self._union([])
+            veto_file.write(path, blocks or [none])
+            return
+        if not names:
+            names = [self._top.name]
+            if self.to_table()["p_value"][0] >= SIGNIFICANT:
+                warn(
+                    f"{os.fspath(path)} holds the vetoes of the top channel, {self._top.name}, but chance explains it:"
+                    " better not use them"
+                )
+        comments = [self._describe(name, self._channels.best[self._row(name)]) for name in names]
+        veto_file.write(path, [(comments, self._union(map(self.vetoes, names)))])
+
+    def _done(self) -> Sequence[Round]:
+        if self._rounds is not None:
+            return self._rounds.done
+        if not is_significant(self._top, self.trial_count, self._stop_p):
+            return []
+        return [Round(self._top, self.vetoes(self._top.name), self._primary_count, total_length(self._live.ticks))]
+
+    def _round(self, number: int) -> Round:
+        rounds = self._done()
+        if checked_count(number, "round") > len(rounds):
+            raise InputError(f"round is {number}, but the scan has {counted(len(rounds), 'round')}")
+        return rounds[int(number) - 1]
+
+    def _union(self, lists: Iterable[Segments]) -> Segments:
+        union = Segments(tick=self.primary.tick)
+        for segments in lists:
+            union |= segments
+        return union
+
+    def _describe(self, channel: str, trial: int) -> str:
+        columns = self._grid.columns(np.array([trial]))
+        return veto_file.describe(channel, columns["window"].item(), columns["threshold"].item())
 
     def _row(self, channel: str) -> int:
-        names: list[str] = self._channels["channel"].tolist()
+        names: list[str] = self._channels.names.tolist()
         if channel not in names:
             import difflib
 
             near = difflib.get_close_matches(str(channel), names, 1, 0.0)[0]
             raise InputError(f"channel is {channel!r}, which was not in the scan: the nearest name is {near}")
-        if self._channels["status"][row := names.index(channel)] == "unreadable":
-            raise InputError(f"{channel} was unreadable: {self._channels['note'][row]}")
+        if self._channels.statuses[row := names.index(channel)] == "unreadable":
+            raise InputError(f"{channel} was unreadable: {self._channels.notes[row]}")
         return row
 
     def _loud(self, row: int, threshold: float | None) -> Triggers:
-        name = str(self._channels["channel"][row])
+        name = str(self._channels.names[row])
         with collecting_warnings():  # the scan gave them
             triggers = self._read(name)
         assert triggers.segments is not None
-        live = core.mark_inside(triggers.ticks, (triggers.segments - triggers.vetoes).ticks.ravel())
-        triggers = triggers.select(np.flatnonzero(live))
-        if not len(triggers) or (threshold is None and self._thresholds is None):
+        triggers = triggers.select(is_inside(triggers.segments - triggers.vetoes, triggers.ticks))
+        if threshold is None:
+            threshold = self._grid.threshold_of(self._channels.best[row])
+        if threshold is None or not len(triggers):
             return triggers
-        if threshold is None and self._thresholds is not None:
-            threshold = self._thresholds[self._channels["best"][row] // len(self._windows)]
         return triggers.select(numbers_of(triggers, name, "snr") >= checked_number(threshold, "threshold"))
 
-    def _columns(self, trials: Column, numbers: Ints) -> Table:
-        level, window = np.divmod(numbers, len(self._windows))
-        log10_p = np.minimum(trials["log10_p"] + np.log10(max(self.trial_count, 1)), 0.0)
-        return {
-            "window": array_to_seconds(self._windows[window], self.primary.tick),
-            "threshold": np.full(len(level), -np.inf) if self._thresholds is None else self._thresholds[level],
-            **{name: trials[name] for name in ("count", "expected", "expected_error")},
-            "p_value": 10**log10_p,
-            "log10_p": log10_p,
-            "extrapolated": trials["extrapolated"],
-            "efficiency": trials["count"] / self._primary_count,
-        }
-
     def __len__(self) -> int:
-        return len(self._trials)
+        return len(self._channels.names)
 
     def __repr__(self) -> str:
         table = self.to_table()
-        text = f"{np.count_nonzero(table['p_value'] < 0.05)} of {len(self)} channels with p < 0.05"
+        found = np.count_nonzero(table["p_value"] < SIGNIFICANT)
+        parts = [f"{found} of {len(self)} channels with p < {SIGNIFICANT}"]
         skipped = collections.Counter(table["status"][table["status"] != "ok"].tolist())
-        return f"<Scan: {text}{''.join(f'; {count} {status}' for status, count in skipped.items())}>"
+        parts += [f"{count} {status}" for status, count in skipped.items()]
+        if self._rounds is not None:
+            parts.append(counted(len(self._rounds.done), "round"))
+        return f"<Scan: {'; '.join(parts)}>"

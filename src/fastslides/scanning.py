@@ -4,40 +4,42 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from fractions import Fraction
-from typing import Any
+from typing import Any, Literal
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from ._scan._partners import MOST_WINDOWS
+from ._scan import arguments, ignoring, processes, storms
+from ._scan.aligned import AlignedChannels
+from ._scan.arguments import DEFAULT_SLIDE_COUNT, DEFAULT_STOP_P, default_step
 from ._scan.batches import for_each
-from ._scan.judging import TRIAL, Scanner, Verdict
+from ._scan.channel_rows import ChannelFormat
+from ._scan.channels import Channels, MappedChannels, count_files, expanded
+from ._scan.file_channels import FileChannels, ForEach
+from ._scan.judging import CountedChannel, Scanner, Verdict
+from ._scan.primary_rows import PrimaryRows
+from ._scan.rounds import ChannelStore, Rounds, is_significant, run_rounds
+from ._scan.summary import SIGNIFICANT
 from ._util import parallel
-from ._util.checks import checked_number
+from ._util.checks import checked_count
 from ._util.executors import Executor, check_executor
 from ._util.progress import progress_bar
-from ._util.ticks import duration_to_ticks, exact_seconds, to_seconds
-from ._util.types import Ints
+from ._util.ticks import NANOSECOND, to_seconds
 from .errors import InputError, warn
-from .io.channel_rows import ChannelFormat
-from .io.channels import Channels, Reader, open_channels
 from .io.columns.column_finder import ColumnsLike
-from .io.detectors.labels import key
 from .io.files.paths import is_path, is_table
+from .io.options import ReadOptions
 from .io.trigger_reader import read_triggers
 from .scan_result import Scan
-from .segments import Segments, SegmentsLike, as_segments
+from .segments import SegmentsLike
 from .slides import Slides
 from .sources import TriggerSource
-from .triggers import Triggers, with_livetime
+from .triggers import Triggers
 
-DEFAULT_SLIDE_COUNT = 300
 _CHANNELS_NAMED = 3
+#: Of the time of a scan with rounds, for the progress bar.
+_SHARE_OF_FIRST_ROUND = 0.7
 
 
 def scan(
@@ -49,12 +51,15 @@ def scan(
     *,
     segments: SegmentsLike | None = None,
     delays: Mapping[str, float] | None = None,
-    ignore: str | Iterable[str] = (),
+    ignore: str | os.PathLike[str] | Iterable[str | os.PathLike[str]] = (),
+    rounds: int | None = None,
+    stop_p: float = DEFAULT_STOP_P,
     columns: ColumnsLike = None,
     where: str | None = None,
     table: str | None = None,
     unit: str | None = None,
-    executor: Executor | None = None,
+    tick: float | None = None,
+    executor: Executor | Literal["processes"] | None = None,
     threads: int | None = None,
     progress: bool = False,
 ) -> Scan:
@@ -64,6 +69,8 @@ def scan(
     channel with ``|dt| <= window`` and ``snr >= threshold``. The same count in each slide says what chance gives.
     Channels are read a few at a time. One that is empty or unreadable is listed as such, and the rest go on.
 
+    With `rounds`, the top channel's windows are then vetoed in the primary, and all channels are judged again.
+
     Parameters
     ----------
     primary
@@ -71,7 +78,7 @@ def scan(
     channels
         A mapping from name to triggers, times or files. Or files, globs, LAL caches and tables, which name their
         channels in a column, in their layout or in the file's name. A channel that has no segments of its own is
-        taken to observe when the primary does.
+        taken to observe when the primary does. If the primary's own file is among these files, the primary is left out.
     windows
         Seconds to either side.
     thresholds
@@ -84,11 +91,21 @@ def scan(
     delays
         The seconds by which a channel, or ``"primary"``, is known to be late. Results keep the primary's clock.
     ignore
-        Names of channels to leave out, with ``*`` for any text.
+        Channels to leave out: names, with or without their site and with ``*`` for any text, or files of such names.
+        One that matches no channel is an error.
+    rounds
+        The most rounds of vetoes. None judges the channels once.
+    stop_p
+        The rounds stop when the best p-value is above this.
     columns, where, table, unit
         As for `read_triggers`, for the channels' files. ``columns={"channel": ...}`` says which names the channel.
+    tick
+        The seconds to which the times of files and plain arrays are rounded, the primary's too. By default as for
+        `read_triggers`. A window of under 50 ns needs a finer one.
     executor
         A `concurrent.futures` executor or a Dask client. Its workers must see the files at the same paths.
+        ``"processes"`` starts as many here as the number of files is worth; a script then needs the usual
+        ``if __name__ == "__main__"``. Rounds after the first run on this process's threads.
     threads
         How many channels to work on at once without an executor. None uses all cores.
     progress
@@ -100,140 +117,115 @@ def scan(
 
     Examples
     --------
+    >>> import numpy as np
     >>> rng = np.random.default_rng(1)
     >>> glitches = rng.uniform(0, 10_000, 300)
     >>> channels = {"fan": rng.uniform(0, 10_000, 300), "mains": glitches[:40] + 0.03}
     >>> best = scan(glitches, channels, [0.01, 0.05, 0.2], segments=[(0, 10_000)]).to_table()
     >>> best["channel"].tolist(), best["window"][0].item(), best["count"][0].item()
     (['mains', 'fan'], 0.05, 40)
+    >>> channels |= {"pump": glitches[40:60], "lights": glitches[:30] + 0.04}
+    >>> scan(glitches, channels, 0.05, segments=[(0, 10_000)], rounds=10).rounds()["channel"].tolist()
+    ['mains', 'pump']
     """
-    check_executor(executor, None)
-    parallel.resolve_threads(threads)
-    triggers = _loaded(primary)
-    reaches = np.unique([duration_to_ticks(own, triggers.tick, "windows") for own in _listed(windows, "windows")])
-    if len(reaches) > MOST_WINDOWS:
-        raise InputError(f"windows has {len(reaches)} values: give at most {MOST_WINDOWS}")
-    levels = None
-    if thresholds is not None:
-        levels = np.unique([checked_number(own, "thresholds") for own in _listed(thresholds, "thresholds")])
-    triggers = _with_segments(triggers, segments, reaches)
+    if executor != "processes":
+        check_executor(executor, None)
+    thread_count = parallel.resolve_threads(threads)
+    most_rounds = None if rounds is None else checked_count(rounds, "rounds")
+    stop_p, ignored = arguments.checked_stop_p(stop_p), ignoring.as_entries(ignore)
+    options = ReadOptions.of(columns=columns, where=where, table=table, unit=unit, tick=tick)
+    triggers = _loaded(primary, options.tick)
+    grid = arguments.trial_grid(windows, thresholds, triggers.tick)
+    triggers = arguments.with_segments(triggers, segments, grid.windows)
     assert triggers.segments is not None
     if slides is None:
-        step = default_step(triggers, to_seconds(reaches[-1], triggers.tick))
+        step = default_step(triggers, to_seconds(grid.windows[-1], triggers.tick))
         slides = Slides.regular(step, DEFAULT_SLIDE_COUNT, circular=False)
-    scanner = Scanner(triggers, reaches, levels, slides)
+    scanner = Scanner(triggers, grid.windows, grid.thresholds, slides)
     for message in scanner.warnings:
         warn(message)
+    format = ChannelFormat(options, needs_snr=grid.thresholds is not None)
+    source = expanded(channels)
 
-    format = ChannelFormat(columns, {"where": where, "table": table, "unit": unit}, levels is not None)
-    ignored = [ignore] if isinstance(ignore, str) else list(ignore)
-    verdicts: dict[str, Verdict] = {}
+    store = None if most_rounds is None else ChannelStore()
+    first_share = 1.0 if store is None else _SHARE_OF_FIRST_ROUND
+    pool = processes.pool_for(count_files(source), threads) if executor == "processes" else None
     with progress_bar() if progress else contextlib.nullcontext():
-        each = functools.partial(for_each, executor=executor, threads=threads)
-        opened = open_channels(channels, format, ignored, each, executor is None)
-        aligned = _AlignedChannels(opened, triggers.segments, _checked_delays(delays, opened.names), {})
-        with parallel.as_share(opened.share_read, 1):
-            each(
-                opened.names,
-                lambda name: functools.partial(scanner.judge, name, aligned.reader(name)),
-                verdicts.__setitem__,
-            )
-    aligned.listed_as.update({verdict.name: name for name, verdict in verdicts.items() if verdict.name != name})
-    listed = [verdicts.pop(name) for name in opened.names]
-    _warn_of_faults(listed)
-    trials = np.zeros((len(listed), len(reaches) * (1 if levels is None else len(levels))), TRIAL)
-    for row, verdict in zip(trials, listed, strict=True):
-        unscanned = (0, *[np.nan if verdict.status == "unreadable" else 0] * 3, False)
-        row[:] = unscanned if verdict.trials is None else verdict.trials
-    rows = {
-        "channel" if field == "name" else field: np.array(values)
-        for field, values in zip(Verdict._fields, zip(*listed, strict=True), strict=True)
-        if field != "trials"
-    }
-    return Scan(triggers, slides, reaches, levels, rows, trials, aligned.read)
+        with pool or contextlib.nullcontext(executor) as workers, parallel.as_share(0, first_share):
+            each = functools.partial(for_each, executor=workers, threads=threads)
+            opened = _opened(source, format, PrimaryRows(triggers), ignored, each, is_local=workers is None)
+            aligned = AlignedChannels(opened, triggers.segments, delays)
+            with parallel.as_share(opened.share_read, 1):
+                verdicts = _first_round(scanner, opened.names, aligned, each, store)
+        _warn_of_faults(verdicts)
+        done = None
+        if store is not None and most_rounds is not None:
+            with parallel.as_share(first_share, 1):
+                done = run_rounds(scanner, verdicts, store, most_rounds, stop_p, thread_count)
+    result = Scan(triggers, slides, grid, verdicts, aligned.read, done, stop_p)
+    storms.warn_of_storms({verdict.name: verdict.share_beside for verdict in _winners(verdicts, done, result)})
+    return result
 
 
-def default_step(primary: Triggers, widest: float) -> float:
-    """A second; less where the slides would reach over a twentieth of the time; more where the window needs it.
-
-    It is whole seconds or a power of two. Real times lie on such grids, and meet more often when those are aligned.
-    """
-    if primary.segments is not None:
-        duration = primary.segments.duration
-    else:
-        duration = float(np.ptp(primary.times)) if len(primary) else 0.0
-    too_short = 2 * (float(widest) + primary.tick)
-    if too_short >= 1:
-        return math.floor(too_short) + 1.0
-    step = 1.0
-    while step > duration / (10 * DEFAULT_SLIDE_COUNT) and step / 2 > too_short:
-        step /= 2
-    return step
-
-
-def _listed(values: Any, what: str) -> list[Any]:
-    is_one = isinstance(values, str) or not np.iterable(values)
-    if not (listed := [values] if is_one else list(values)):
-        raise InputError(f"{what} is empty: give at least one")
-    return listed
-
-
-def _loaded(primary: Any) -> Triggers:
+def _loaded(primary: Any, tick: float | None) -> Triggers:
     if isinstance(primary, Triggers | TriggerSource):
-        return primary if isinstance(primary, Triggers) else primary.read()
-    return read_triggers(primary) if is_path(primary) or is_table(primary) else Triggers(primary)
+        triggers = primary if isinstance(primary, Triggers) else primary.read()
+        if tick not in (None, triggers.tick):
+            raise InputError(f"tick is {tick:g}, but the primary has ticks of {triggers.tick:g} s: give both the same")
+        return triggers
+    if is_path(primary) or is_table(primary):
+        return read_triggers(primary, tick=tick)
+    return Triggers(primary, tick=tick or NANOSECOND)
 
 
-def _with_segments(primary: Triggers, segments: SegmentsLike | None, windows: Ints) -> Triggers:
-    if not len(primary):
-        raise InputError("the primary has no triggers, so no channel can go with it: check its file and any filter")
-    if primary.segments is not None:
-        segments = primary.segments if segments is None else primary.segments & segments
-    elif segments is None:
-        edges = [(primary.ticks.min() - windows[-1], primary.ticks.max() + windows[-1] + 1)]
-        segments = Segments.from_ticks(edges, tick=primary.tick)
-        warn(
-            f"the primary has no segments, so the {segments.duration:.15g} s that its triggers' windows span count as"
-            " live: give `segments`, as any gap would lower the deadtime"
-        )
-    return with_livetime(primary, as_segments(segments, primary.tick, "segments"), primary.vetoes)
-
-
-def _checked_delays(delays: Mapping[str, float] | None, names: Sequence[str]) -> dict[str, Fraction]:
-    if delays is not None and not isinstance(delays, Mapping):
-        raise InputError(f"delays is {delays!r}: map names of channels to seconds")
-    known = {key(name): name for name in [*names, "primary"]} if delays else {}
-    checked = {}
-    for name, seconds in (delays or {}).items():
-        if key(str(name)) not in known:
-            raise InputError(f"a delay is given for {name}, which is neither a channel nor 'primary': check the name")
-        checked[name if name in names else known[key(name)]] = exact_seconds(seconds, f"the delay of {name}")
-    return checked
-
-
-@dataclass(frozen=True)
-class _AlignedChannels:
-    """Channels on the primary's clock, each with segments."""
-
+def _opened(
+    source: Mapping[str, Any] | list[Any],
+    format: ChannelFormat,
+    primary: PrimaryRows,
+    ignored: Sequence[str | os.PathLike[str]],
+    each: ForEach,
+    is_local: bool,
+) -> Channels:
+    """The channels, less the primary and those that are `ignored`."""
     channels: Channels
-    segments: Segments
-    delays: Mapping[str, Fraction]
-    #: For a channel that its files spell otherwise than their names do, the name among `channels`.
-    listed_as: dict[str, str]
+    if isinstance(source, Mapping):
+        channels = MappedChannels(source, format)
+    else:
+        channels = FileChannels(source, format, primary, each, is_local)
+    if not channels.names and channels.primary_names:
+        raise InputError("the only file of channels is the primary's, and it holds no other channel: give more files")
+    # A list of unsafe channels has the primary too, and that is no mistake.
+    known = [*channels.names, *channels.primary_names, *filter(None, [primary.name])]
+    unsafe = ignoring.ignored_among(known, ignored)
+    channels.names = [name for name in channels.names if name not in unsafe]
+    if not channels.names:
+        raise InputError(f"there are no channels to scan: give at least one{', outside `ignore`' if unsafe else ''}")
+    return channels
 
-    def reader(self, name: str) -> Reader:
-        shift = self.delays.get("primary", 0) - self.delays.get(name, 0)
-        return functools.partial(_read_aligned, self.channels.reader(name), self.segments, shift)
 
-    def read(self, name: str) -> Triggers:
-        return self.reader(self.listed_as.get(name, name))()[1]
+def _first_round(
+    scanner: Scanner, names: Sequence[str], channels: AlignedChannels, each: ForEach, store: ChannelStore | None
+) -> list[Verdict]:
+    """A verdict for each name. What later rounds need goes into the `store`."""
+    verdicts: dict[str, Verdict] = {}
+
+    def receive(name: str, result: tuple[Verdict, CountedChannel | None]) -> None:
+        verdict, counted = result
+        verdicts[name] = verdict
+        if verdict.name != name:
+            channels.listed_as[verdict.name] = name
+        if store is not None and counted is not None:
+            store.add(verdict.name, counted)
+
+    each(names, lambda name: functools.partial(scanner.judge, name, channels.reader(name), store is not None), receive)
+    return [verdicts[name] for name in names]
 
 
-def _read_aligned(read: Reader, segments: Segments, shift: Any) -> tuple[str, Triggers]:
-    name, triggers = read()
-    if triggers.segments is None:
-        triggers = with_livetime(triggers, as_segments(segments, triggers.tick, "segments"), triggers.vetoes)
-    return name, triggers.shifted(shift) if shift else triggers
+def _winners(verdicts: Sequence[Verdict], rounds: Rounds | None, result: Scan) -> list[Verdict]:
+    if rounds is not None:
+        return [done.winner for done in rounds.done]
+    found = [verdict for verdict in verdicts if is_significant(verdict, result.trial_count, SIGNIFICANT)]
+    return sorted(found, key=lambda verdict: verdict.rank)
 
 
 def _warn_of_faults(verdicts: Sequence[Verdict]) -> None:
@@ -242,7 +234,8 @@ def _warn_of_faults(verdicts: Sequence[Verdict]) -> None:
         ("no livetime", "had no livetime"),
         ("ok", "had doubts"),
     ):
-        if faulty := [own for own in verdicts if own.status == status and own.note]:
-            named = "; ".join(f"{own.name} ({own.note})" for own in faulty[:_CHANNELS_NAMED])
-            more = "; the column 'note' has the rest" * (len(faulty) > _CHANNELS_NAMED)
-            warn(f"{len(faulty)} of the {len(verdicts)} channels {wording}: {named}{more}")
+        if faulty := [verdict for verdict in verdicts if verdict.status == status and verdict.note]:
+            named = [f"{verdict.name} ({verdict.note})" for verdict in faulty[:_CHANNELS_NAMED]]
+            if len(faulty) > _CHANNELS_NAMED:
+                named.append("the column 'note' has the rest")
+            warn(f"{len(faulty)} of the {len(verdicts)} channels {wording}: {'; '.join(named)}")

@@ -13,7 +13,10 @@ from .._util.executors import Call, Executor, run_on, workers_of
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+#: One call runs while the next is on its way.
 _CALLS_PER_WORKER = 2
+#: Batches spare the cost of a call. But all workers should finish together, and a batch's data is in memory at once.
+_LEAST_BATCHES_PER_CALL = 4
 _LARGEST_BATCH = 16
 
 
@@ -31,15 +34,15 @@ def for_each(
     if executor is None:
         count = parallel.resolve_threads(threads)
 
-        def work(_: None, item: Item) -> None:
-            with parallel.observing(None), parallel.limited_to(max(count // len(items), 1)):
+        def work(item: Item) -> None:
+            with parallel.quietly(), parallel.limited_to(max(count // len(items), 1)):
                 receive(item, task_of(item)())
 
-        parallel.run(items, lambda _: None, work, count)
+        parallel.map(work, items, count)
         return
 
     at_once = _CALLS_PER_WORKER * workers_of(executor)
-    size = min(len(items) // (4 * at_once) + 1, _LARGEST_BATCH)
+    size = min(len(items) // (_LEAST_BATCHES_PER_CALL * at_once) + 1, _LARGEST_BATCH)
 
     def batch(start: int) -> list[object]:
         return [start, [task_of(item) for item in items[start : start + size]]]

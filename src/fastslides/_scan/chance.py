@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,12 @@ from .._util.types import Bools, Floats, Ints
 
 #: A variance measured in n independent slides is widened by 1 + this / n, as Student's law would 4 sigma out.
 _WIDENING = 10.0
+#: Below this, SciPy's tail is about to underflow.
 _SMALLEST_FLOAT = 1e-280
+#: Stands in for a zero that must be divided by, or that SciPy refuses.
+_NOT_ZERO = 1e-9
+#: Counts are whole numbers, so a slide that ties with zero lag reaches it, whatever the rounding.
+_HALF_A_COUNT = 0.5
 
 
 class Chance(NamedTuple):
@@ -53,24 +58,50 @@ def chance_of(counts: Floats, slid: Floats, exposures: Floats, nearest: slice, b
     the slides may never meet.
     """
     slides, exposure = len(exposures), exposures.sum()
-    expected = slid.sum(axis=1) / exposure
-    residuals = slid - expected[:, None] * exposures
-    squares = np.einsum("ij,ij->i", residuals, residuals)
-    # Neighbouring slides meet the same bunches, and so tell less than their number says.
-    likeness = np.maximum(np.einsum("ij,ij->i", residuals[:, 1:], residuals[:, :-1]), 0) / np.maximum(squares, 1e-9)
-    independent = np.maximum(slides * (1 - likeness) / (1 + likeness), 1)
-    # Rates that change together within the slides' reach raise the shortest shifts, and zero lag with them.
+    expected, residuals = _fit(slid, exposures)
+
+    # 1. The mean. Rates that change together within the slides' reach raise the shortest shifts, and zero lag too.
     mean = np.maximum(expected, slid[:, nearest].sum(axis=1) / exposures[nearest].sum())
     mean += bunching.spread / exposure  # as if one more bunch had been met
+
+    # 2. The variance. Neighbouring slides meet the same bunches, and so tell less than their number says.
+    squares = np.einsum("ij,ij->i", residuals, residuals)
+    products = np.einsum("ij,ij->i", residuals[:, 1:], residuals[:, :-1])
+    likeness = np.maximum(products, 0) / np.maximum(squares, _NOT_ZERO)
+    independent = np.maximum(slides * (1 - likeness) / (1 + likeness), 1)
     variance = np.maximum(squares / exposure * slides / max(slides - 1, 1), bunching.spread * mean)
     variance *= 1 + _WIDENING / independent
 
-    reached = np.count_nonzero(residuals >= (counts - 0.5 - expected)[:, None] * np.sqrt(exposures), axis=1)
-    # Bunches of very unequal size have a longer tail. A law of smaller mean, moved up by the rest, has it too.
+    # 3. The tail. Bunches of very unequal size make it longer. A law of smaller mean, moved up by the rest, does too.
     varying = np.minimum(mean, 2 * variance / (bunching.skew + 1))
     log10_p = log10_tail(counts - (mean - varying), varying, variance)
-    log10_p = np.where(reached > 0, np.maximum(log10_p, np.log10((reached + 1) / (slides + 1))), log10_p)
-    return Chance(expected, np.sqrt(variance), log10_p, (reached == 0) & (counts > 0))
+
+    # 4. No law may overrule the slides themselves.
+    floor = _log10_share_reaching(counts, expected, residuals, exposures)
+    return Chance(expected, np.sqrt(variance), np.maximum(log10_p, floor), np.isinf(floor) & (counts > 0))
+
+
+def corrected(log10_p: Any, trial_count: int) -> Any:
+    """For having looked so many times, by Bonferroni's rule."""
+    return np.minimum(log10_p + np.log10(max(trial_count, 1)), 0.0)
+
+
+def least_log10_p(counts: Floats, slid: Floats, exposures: Floats) -> float:
+    """What no trial's p-value from `chance_of` is below. It is step 4 alone, and far cheaper than the whole."""
+    return float(_log10_share_reaching(counts, *_fit(slid, exposures), exposures).min())
+
+
+def _fit(slid: Floats, exposures: Floats) -> tuple[Floats, Floats]:
+    """The count that the slides expect of zero lag, and how far each slide is from its share of that."""
+    expected = slid.sum(axis=1) / exposures.sum()
+    return expected, slid - expected[:, None] * exposures
+
+
+def _log10_share_reaching(counts: Floats, expected: Floats, residuals: Floats, exposures: Floats) -> Floats:
+    """Of the slides, with zero lag as one more, that are as far above their mean as zero lag. -inf if no slide is."""
+    excess = counts - _HALF_A_COUNT - expected
+    reached = np.count_nonzero(residuals >= excess[:, None] * np.sqrt(exposures), axis=1)
+    return np.where(reached > 0, np.log10((reached + 1) / (len(exposures) + 1)), -np.inf)
 
 
 def log10_tail(counts: Floats, mean: Floats, variance: Floats) -> Floats:
@@ -78,7 +109,7 @@ def log10_tail(counts: Floats, mean: Floats, variance: Floats) -> Floats:
     from scipy.special import betainc, betaln
 
     shape, odds = mean**2 / (variance - mean), 1 - mean / variance
-    tail = np.where(counts > 0, betainc(np.maximum(counts, 1e-9), shape, odds), 1.0)
+    tail = np.where(counts > 0, betainc(np.maximum(counts, _NOT_ZERO), shape, odds), 1.0)
     result: Floats = np.log10(np.maximum(tail, _SMALLEST_FLOAT))
     if (far := tail < _SMALLEST_FLOAT).any():
         # So far out, each term is a nearly constant share of the one before.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -9,25 +10,27 @@ import numpy as np
 
 from .._engine.prepare.inputs import check_rounding
 from .._model.slide_table import NetworkTiming
-from .._util import parallel
 from .._util.columns import numbers_of
 from .._util.types import Column, Floats, Ints
 from ..errors import InputError, MissingExtraError, collecting_warnings
-from ..segments import Segments, total_length
+from ..segments import Segments, is_inside, total_length
 from ..slides import Slides
 from ..triggers import Triggers
-from . import _partners
-from .chance import Bunching, bunching_of, chance_of
-from .shift_plan import Levels, ShiftPlan
+from . import _partners, storms
+from .chance import Bunching, bunching_of, chance_of, least_log10_p
+from .shift_plan import Exposure, Levels, ShiftPlan
 
 #: One window and threshold of one channel.
 TRIAL = np.dtype(
     [("count", np.int64), ("expected", float), ("expected_error", float), ("log10_p", float), ("extrapolated", bool)]
 )
+#: Most channels share their livetime, and so a plan. Where each has its own, keeping them all would only cost memory.
 _PLANS_KEPT = 8
 
 
 class Verdict(NamedTuple):
+    """What a round finds of one channel. Its p-values are not yet corrected for the number of trials."""
+
     name: str
     status: str
     note: str = ""
@@ -36,73 +39,149 @@ class Verdict(NamedTuple):
     triggers: int = 0
     livetime: int = 0  # shared with the primary, in ticks
     covered: int = 0  # the ticks of the primary's livetime in the best trial's windows
+    share_beside: float = 0.0  # see `storms.share_beside`
+
+    @property
+    def log10_p(self) -> float:
+        return 0.0 if self.trials is None else float(self.trials["log10_p"][self.best])
+
+    @property
+    def rank(self) -> tuple[float, str]:
+        """Sorts the most significant first."""
+        return self.log10_p, self.name
+
+
+class CountedChannel(NamedTuple):
+    """All that a later round needs of a channel."""
+
+    segments: Segments
+    live: Segments
+    #: Of its live triggers that reach a threshold: ticks from the scanner's origin, and how many thresholds.
+    times: Ints
+    levels: Levels
+    #: By trial and shift.
+    counts: Column
+
+
+class _Plan(NamedTuple):
+    shifts: ShiftPlan
+    exposure: Exposure
+    warnings: list[str]
 
 
 class Scanner:
-    """What all channels share. `thresholds` are None, or sorted as `windows` are."""
+    """What all channels share in one round. `thresholds` are None, or sorted as `windows` are."""
 
     def __init__(self, primary: Triggers, windows: Ints, thresholds: Floats | None, slides: Slides) -> None:
         assert primary.segments is not None
-        self._segments, self._live = primary.segments, primary.segments - primary.vetoes
         self._windows, self._thresholds, self._slides = windows, thresholds, slides
-        self._origin = self._live.ticks.item(0) if len(self._live) else 0
-        self._edges = self._live.ticks.ravel() - self._origin
-        self.primary = self._live_levels("the primary", primary, self._live, None)[0]
-        if not len(self.primary):
+        self._levels = 1 if thresholds is None else len(thresholds)
+        self.trials_per_channel = self._levels * len(windows)
+        self._segments, self._first_live = primary.segments, primary.segments - primary.vetoes
+        self._origin = self._first_live.ticks.item(0) if len(self._first_live) else 0
+        times = self._live_levels("the primary", primary, self._first_live, None)[0]
+        if not len(times):
             raise InputError(
                 f"none of the primary's {len(primary)} triggers is live: check its segments and vetoes, and their clock"
             )
-        self._levels = 1 if thresholds is None else len(thresholds)
-        by_window = bunching_of(self.primary, windows, total_length(self._live.ticks))
-        self._bunching = Bunching(*np.tile(by_window, self._levels))
-        self._plans: dict[tuple[Segments, Segments], tuple[ShiftPlan, list[str]]] = {}
-        #: Against a channel that is live whenever the primary observes. Making it checks the slides.
-        self.plan, self.warnings = self._plan_for(self._segments, self._segments)
-        if not len(self.plan.slides):
+        self._set_primary(times, self._first_live)
+        self._just_vetoed = times[:0]
+        plan = self._plan_for(self._segments, self._segments)
+        if not len(plan.exposure.slides):
             raise InputError("no slide has any livetime: give shorter shifts, or longer segments")
+        #: About the slides, against a channel that is live whenever the primary observes.
+        self.warnings = plan.warnings
 
-    def judge(self, name: str, read: Callable[[], tuple[str, Triggers]]) -> Verdict:
-        """`read` gives the channel's name and its triggers, which have segments."""
+    def judge(
+        self, name: str, read: Callable[[], tuple[str, Triggers]], has_rounds: bool
+    ) -> tuple[Verdict, CountedChannel | None]:
+        """In the first round. `read` gives the channel's name and its triggers, which have segments."""
         with collecting_warnings() as warnings:
             try:
                 name, triggers = read()
                 assert triggers.segments is not None
                 live = triggers.segments - triggers.vetoes if len(triggers.vetoes) else triggers.segments
                 times, levels = self._live_levels(name, triggers, live, self._thresholds)
-                plan, doubts = self._plan_for(triggers.segments, live)
+                plan = self._plan_for(triggers.segments, live)
             except MissingExtraError:
                 raise
             except InputError as error:
-                return Verdict(name, "unreadable", str(error))
+                return Verdict(name, "unreadable", str(error)), None
+        livetime = plan.exposure.zero_lag_livetime
         if not len(triggers):
-            return Verdict(name, "empty", "it has no triggers", livetime=plan.zero_lag_livetime)
-        if not plan.zero_lag_livetime or not len(plan.slides):
-            where = "in any slide" if plan.zero_lag_livetime else "at zero lag"
-            return Verdict(name, "no livetime", f"it is never live with the primary {where}", triggers=len(times))
+            return Verdict(name, "empty", "it has no triggers", livetime=livetime), None
+        if not plan.exposure.is_usable:
+            cause = f"it is never live with the primary {'in any slide' if livetime else 'at zero lag'}"
+            return Verdict(name, "no livetime", cause, triggers=len(times)), None
         if not len(times):
-            cause = f"none of its {len(triggers)} triggers is live" + " and loud enough" * (
-                self._thresholds is not None
-            )
-            return Verdict(name, "empty", cause, livetime=plan.zero_lag_livetime)
+            wanted = "live" if self._thresholds is None else "live and loud enough"
+            return Verdict(name, "empty", f"none of its {len(triggers)} triggers is {wanted}", livetime=livetime), None
 
-        counts = plan.count(self.primary, times, levels, self._windows, self._levels, parallel.poll)
-        counts = counts.reshape(self._levels * len(self._windows), -1)
-        unshifted, slid = counts[:, plan.zero_lag], counts.take(plan.slides, axis=1)
-        chance = chance_of(unshifted, slid, plan.exposures, plan.nearest, self._bunching)
-        trials = np.empty(len(counts), TRIAL)
+        counts = plan.shifts.count(self.primary, times, levels, self._windows, self._levels)
+        channel = CountedChannel(triggers.segments, live, times, levels, counts)
+        note = "; ".join(message for message in warnings + plan.warnings if message not in self.warnings)
+        return self._verdict(name, note, channel, plan), channel if has_rounds else None
+
+    def vetoes_of(self, channel: CountedChannel, trial: int) -> Segments:
+        """The primary's live time in the windows of one trial."""
+        level, window = divmod(trial, len(self._windows))
+        ticks = channel.times[channel.levels > level] + self._origin
+        return windows_around(ticks, self._windows.item(window), self.live)
+
+    def after(self, vetoes: Segments) -> Scanner | None:
+        """That of the next round; None if the `vetoes` leave no trigger."""
+        is_vetoed = is_inside(vetoes, self.primary + self._origin)
+        if is_vetoed.all():
+            return None
+        scanner = copy.copy(self)
+        scanner._set_primary(self.primary[~is_vetoed], self.live - vetoes)
+        scanner._just_vetoed = self.primary[is_vetoed]
+        return scanner
+
+    def judge_again(
+        self, earlier: Verdict, channel: CountedChannel, log10_p_of_interest: float
+    ) -> tuple[Verdict | None, CountedChannel]:
+        """In a later round, from the `channel` as the round before left it.
+
+        There is no verdict if the channel has no livetime left, or if its p-value is surely above that of interest.
+        """
+        plan = self._plan_for(channel.segments, channel.live)
+        lost = plan.shifts.count(self._just_vetoed, channel.times, channel.levels, self._windows, self._levels)
+        channel = channel._replace(counts=channel.counts - lost)
+        if not plan.exposure.is_usable:
+            return None, channel
+        if least_log10_p(*_zero_lag_and_slides(channel, plan), plan.exposure.ratios) > log10_p_of_interest:
+            return None, channel
+        return self._verdict(earlier.name, earlier.note, channel, plan), channel
+
+    def _set_primary(self, times: Ints, live: Segments) -> None:
+        #: The primary's live triggers, in ticks from the origin, and its live time.
+        self.primary, self.live = times, live
+        self._edges = live.ticks.ravel() - self._origin
+        by_window = bunching_of(times, self._windows, total_length(live.ticks))
+        self._bunching = Bunching(*np.tile(by_window, self._levels))
+        self._plans: dict[tuple[Segments, Segments], _Plan] = {}
+
+    def _verdict(self, name: str, note: str, channel: CountedChannel, plan: _Plan) -> Verdict:
+        exposure = plan.exposure
+        unshifted, slid = _zero_lag_and_slides(channel, plan)
+        chance = chance_of(unshifted, slid, exposure.ratios, exposure.nearest, self._bunching)
+        trials = np.empty(len(unshifted), TRIAL)
         for field, values in zip(TRIAL.names or (), (unshifted, *chance), strict=True):
             trials[field] = values
         best = int(chance.log10_p.argmin())
         level, window = divmod(best, len(self._windows))
-        covered = _partners.covered(times, levels, level + 1, self._windows[window], self._edges)
-        note = "; ".join(message for message in warnings + doubts if message not in self.warnings)
-        return Verdict(name, "ok", note, trials, best, len(times), plan.zero_lag_livetime, covered)
+        covered = _partners.covered(channel.times, channel.levels, level + 1, self._windows[window], self._edges)
+        beside = storms.share_beside(unshifted[best], chance.expected[best], slid[best], exposure)
+        return Verdict(name, "ok", note, trials, best, len(channel.times), exposure.zero_lag_livetime, covered, beside)
 
     def _live_levels(
         self, name: str, triggers: Triggers, live: Segments, thresholds: Floats | None
     ) -> tuple[Ints, Levels]:
-        if triggers.tick != self._live.tick:
-            raise InputError(f"{name} has ticks of {triggers.tick:g} s, and the primary {self._live.tick:g} s: use one")
+        if triggers.tick != self._segments.tick:
+            raise InputError(
+                f"{name} has ticks of {triggers.tick:g} s, and the primary {self._segments.tick:g} s: give one `tick`"
+            )
         check_rounding({name: triggers}, self._timing(live, live, self._windows.item(0)))
         ticks = triggers.ticks
         snr = None if thresholds is None or not len(ticks) else numbers_of(triggers, name, "snr")
@@ -113,17 +192,26 @@ class Scanner:
         return _partners.live_levels(ticks, snr, thresholds, live.ticks.ravel(), self._origin)
 
     def _timing(self, segments: Segments, live: Segments, window: int) -> NetworkTiming:
+        """With the first round's livetime, so that all rounds have the same shifts."""
         windows = np.array([[0, window], [window, 0]])
         return NetworkTiming(
-            ("primary", "channel"), live.tick, windows, 2, [self._segments, segments], [self._live, live]
+            ("primary", "channel"), live.tick, windows, 2, [self._segments, segments], [self._first_live, live]
         )
 
-    def _plan_for(self, segments: Segments, live: Segments) -> tuple[ShiftPlan, list[str]]:
-        """With the warnings that making it gave. Most channels share their livetime, and so a plan."""
-        if (known := self._plans.get((segments, live))) is None:
+    def _plan_for(self, segments: Segments, live: Segments) -> _Plan:
+        if (plan := self._plans.get((segments, live))) is None:
             with collecting_warnings() as warnings:
-                plan = ShiftPlan(self._slides, self._timing(segments, live, self._windows.item(-1)), self._origin)
+                shifts = ShiftPlan(self._slides, self._timing(segments, live, self._windows.item(-1)), self._origin)
             if len(self._plans) >= _PLANS_KEPT:
                 self._plans = {}
-            self._plans[segments, live] = known = plan, warnings
-        return known
+            self._plans[segments, live] = plan = _Plan(shifts, shifts.exposure(self.live), warnings)
+        return plan
+
+
+def windows_around(ticks: Ints, window: int, live: Segments) -> Segments:
+    """Within `live`. Windows are closed and segments half-open, so each ends one tick after its window."""
+    return Segments.from_ticks(np.column_stack([ticks - window, ticks + window + 1]), tick=live.tick) & live
+
+
+def _zero_lag_and_slides(channel: CountedChannel, plan: _Plan) -> tuple[Floats, Floats]:
+    return channel.counts[:, plan.shifts.zero_lag], channel.counts.take(plan.exposure.slides, axis=1)

@@ -1,68 +1,90 @@
-"""The web page about a scan."""
+"""The document about a scan: its sections, for the terminal, JSON and the web page."""
 
 from __future__ import annotations
 
-import functools
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from .. import plot
-from .._output import page
-from ..errors import InputError, collecting_warnings
-from ..network import Network
-from . import plots, summary
+from .._output.document import Document, Section
+from .._output.parts import Drawing, Facts, Note, Part, Plots
+from . import plots, round_plots, summary
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
     from ..scan_result import Scan
 
-_CHANNELS_LISTED = 100
+_CHANNELS_ON_THE_PAGE = 100
 _HISTOGRAMS = 6
+
+
+def scan_document(scan: Scan, inputs: Mapping[str, str], level: float = 0.9, top: int | None = None) -> Document:
+    """The terminal lists the `top` channels. `level` is that of the bands in the delay histograms."""
+    sections = [
+        Section("", partial(summary.settings, scan)),
+        Section("", lambda: [Facts(list(inputs.items()))], only="page"),
+    ]
+    ranking = "Ranking"
+    if summary.has_rounds(scan):
+        ranking = "Ranking, before any round's vetoes"
+        sections += [
+            Section("Rounds", partial(summary.rounds, scan)),
+            Section("What the rounds veto", partial(_effect_of_rounds, scan), only="page"),
+            Section("What fell with each winner", partial(_drops, scan), only="page"),
+        ]
+    sections += [
+        Section("All channels", partial(_overview, scan), only="page"),
+        Section("Delays in the top channels", partial(_delays, scan, level), only="page"),
+        Section(ranking, partial(summary.ranking, scan, top), only="text"),
+        Section(ranking, partial(summary.ranking, scan, _CHANNELS_ON_THE_PAGE), only="page"),
+        Section("", partial(summary.every_channel, scan), only="json"),
+        Section("Not scanned", partial(summary.not_scanned, scan, top), only="text"),
+        Section("Not scanned", partial(summary.not_scanned, scan, None), only="page"),
+    ]
+    return Document("Scan of channels", sections, headline=summary.headline(scan))
 
 
 def write_scan_report(
     path: str | os.PathLike[str], scan: Scan, level: float, warnings: Sequence[str], inputs: Mapping[str, str]
 ) -> None:
-    table, ranking = scan.to_table(), summary.ranking(scan, _CHANNELS_LISTED)
-    scanned = int((table["status"] == "ok").sum())
-    shown = f"The first {_CHANNELS_LISTED} of {scanned}. " * (scanned > _CHANNELS_LISTED)
-    histograms: dict[str, page.Drawing] = {
-        f"{row + 1}. {name}": functools.partial(_draw_delays, scan, name, table["window"][row], level)
-        for row, name in enumerate(ranking["channel"][:_HISTOGRAMS].tolist())
-    }
-    overview: dict[str, page.Drawing] = {
-        "Significance": functools.partial(plots.draw_ranking, scan),
-        "Efficiency against deadtime": functools.partial(plots.draw_efficiency, scan),
-    }
-    parts = [
-        page.headline("Channels that go with the primary", summary.verdict(scan)),
-        page.warnings(warnings),
-        page.facts([*summary.settings_lines(scan), *inputs.items()]),
-        page.section("Overview", page.pictures(overview)),
-        page.section(
-            "Delays in the top channels",
-            page.note("Pairs of a primary trigger and one over the channel's best threshold.") * bool(histograms),
-            page.pictures(histograms),
-        ),
-        page.section(
-            "Ranking",
-            page.table({"": np.arange(1, len(ranking["channel"]) + 1), **ranking}),
-            page.note(shown + summary.LEGEND),
-        ),
-        page.section("Not scanned", page.facts(summary.not_scanned(scan))),
-    ]
-    page.write(path, "Scan of channels", parts)
+    scan_document(scan, inputs, level).write_page(path, warnings)
 
 
-def _draw_delays(scan: Scan, name: str, window: float, level: float, ax: Axes) -> None:
-    window = window or scan.primary.tick
-    with collecting_warnings():  # the scan gave them
-        try:
-            network = Network({"primary": scan.primary, "channel": scan.triggers(name)}, window)
-            plot.delay_histogram(network, scan.slides, ax=ax, level=level)
-        except InputError as error:
-            ax.text(0.5, 0.5, str(error), ha="center", wrap=True, transform=ax.transAxes, parse_math=False)
+def _effect_of_rounds(scan: Scan) -> Iterator[Part]:
+    if len(scan.rounds()["round"]):
+        adding_up: Drawing = partial(round_plots.draw_adding_up, scan)
+        yield Plots({"Efficiency against deadtime, as the rounds add up": adding_up, **round_plots.of_primary(scan)})
+
+
+def _drops(scan: Scan) -> Iterator[Part]:
+    table = scan.rounds()
+    drawings: dict[str, Drawing] = {
+        f"Round {number}: {plots.shortened(name)}": partial(round_plots.draw_drops, scan, number)
+        for number, name in zip(table["round"].tolist(), table["channel"].tolist(), strict=True)
+    }
+    if drawings:
+        yield Note(
+            "The channels that were significant in a round, before and after its vetoes, the largest falls first."
+            " Those that fall with the winner see the same glitches."
+        )
+        yield Plots(drawings)
+
+
+def _overview(scan: Scan) -> Iterator[Part]:
+    yield Plots(
+        {
+            "Significance": partial(plots.draw_ranking, scan),
+            "Efficiency against deadtime": partial(plots.draw_efficiency, scan),
+        }
+    )
+
+
+def _delays(scan: Scan, level: float) -> Iterator[Part]:
+    table = scan.to_table()
+    drawings: dict[str, Drawing] = {
+        f"{row + 1}. {name}": partial(plots.draw_delays, scan, name, table["window"][row], level)
+        for row, name in enumerate(table["channel"][table["status"] == "ok"][:_HISTOGRAMS].tolist())
+    }
+    if drawings:
+        yield Note("Pairs of a primary trigger and one over the channel's best threshold.")
+        yield Plots(drawings)

@@ -11,7 +11,6 @@ from ..triggers import Triggers, with_livetime
 from .columns.column_finder import ColumnsLike
 from .detectors.labels import shortest_names
 from .files.paths import expand
-from .old_reading import Reading as Reading
 from .options import ReadOptions
 from .segment_reader import load_livetime, union
 from .source_reader import files_in, labels_in, names_of, read_tables, tables_in, timeline_of

@@ -1,0 +1,163 @@
+"""Rounds of vetoes: veto the top channel's windows, judge all channels again, and stop when none is significant.
+
+Each round finds just what a new scan would, of the primary with all earlier vetoes. It costs far less:
+
+1. No channel is read again. Its live triggers and its counts wait in a `ChannelStore`.
+2. Only the primary triggers that were just vetoed are counted, and taken off. So all later rounds together visit no
+   more pairs of triggers than the first.
+3. In most channels every trial is reached by some slide. That alone rules them out, and no law is fitted to them.
+
+P-values are corrected for the trials of the first round. Once none is significant the rounds end, so unrelated
+channels get one chance, however many rounds are allowed.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import threading
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._util import parallel
+from .._util.types import Column
+from ..segments import Segments, total_length
+from .chance import corrected
+from .judging import CountedChannel, Scanner, Verdict
+from .spool import Spool
+
+#: Of a logarithm. It must not hide a channel that is just significant.
+_ROUNDING = 1e-9
+
+
+class Drop(NamedTuple):
+    """A channel that was significant in a round, and its corrected p-value before and after that round's vetoes."""
+
+    channel: str
+    log10_p_before: float
+    log10_p_after: float
+
+
+@dataclasses.dataclass(frozen=True)
+class Round:
+    winner: Verdict
+    #: They leave out what earlier rounds have vetoed.
+    vetoes: Segments
+    #: The primary's live triggers, and its livetime in ticks, before these vetoes.
+    primary_count: int
+    primary_livetime: int
+    #: Most significant first, and so the winner first.
+    drops: Sequence[Drop] = ()
+
+
+@dataclasses.dataclass(frozen=True)
+class Rounds:
+    """Those that were run, of the `most` that were allowed."""
+
+    done: Sequence[Round]
+    most: int
+    #: The channels that are still significant after the last.
+    left: Sequence[str]
+
+
+class _Place(NamedTuple):
+    """Of an array in a spool."""
+
+    start: int
+    stop: int
+    dtype: np.dtype[Any]
+
+
+class ChannelStore:
+    """Counted channels, by name. Their arrays wait in a temporary file. Threads may share it."""
+
+    def __init__(self) -> None:
+        self._spool = Spool()
+        self._lock = threading.Lock()
+        self._livetimes: dict[tuple[Segments, Segments], tuple[Segments, Segments]] = {}
+        self._channels: dict[str, tuple[tuple[Segments, Segments], _Place, _Place, _Place]] = {}
+
+    def add(self, name: str, channel: CountedChannel) -> None:
+        places = self._put(channel.times), self._put(_narrowed(channel.levels)), self._put(_narrowed(channel.counts))
+        with self._lock:
+            livetime = channel.segments, channel.live
+            self._channels[name] = (self._livetimes.setdefault(livetime, livetime), *places)  # one copy of equal ones
+
+    def get(self, name: str, trials: int) -> CountedChannel:
+        livetime, times, levels, counts = self._channels[name]
+        return CountedChannel(
+            *livetime, self._get(times), self._get(levels).astype(np.int32), self._get(counts).reshape(trials, -1)
+        )
+
+    def lower_counts(self, name: str, counts: Column) -> None:
+        """None may be higher than it was, so they fit where they were."""
+        *_, place = self._channels[name]
+        self._spool.overwrite(place.start, counts.astype(place.dtype))
+
+    def _put(self, array: Column) -> _Place:
+        start = self._spool.append(array)
+        return _Place(start, start + array.nbytes, array.dtype)
+
+    def _get(self, place: _Place) -> Column:
+        return np.frombuffer(self._spool.read([place.start, place.stop]), place.dtype)
+
+
+def _narrowed(counts: Column) -> Column:
+    return counts.astype(np.min_scalar_type(int(counts.max())))
+
+
+def is_significant(verdict: Verdict, trial_count: int, stop_p: float) -> bool:
+    """`stop_p` is below 1, so a significant channel has a count, and its round vetoes something."""
+    return bool(10 ** corrected(verdict.log10_p, trial_count) <= stop_p)
+
+
+def run_rounds(
+    first: Scanner, verdicts: Sequence[Verdict], store: ChannelStore, most: int, stop_p: float, threads: int
+) -> Rounds:
+    """`verdicts` are those of the `first` scanner, and `store` holds every channel that it could scan."""
+    scanned = [verdict for verdict in verdicts if verdict.status == "ok"]
+    trial_count = len(scanned) * first.trials_per_channel
+
+    def significant_among(verdicts: Sequence[Verdict]) -> list[Verdict]:
+        found = [verdict for verdict in verdicts if is_significant(verdict, trial_count, stop_p)]
+        return sorted(found, key=lambda verdict: verdict.rank)
+
+    done: list[Round] = []
+    scanner: Scanner | None = first
+    significant = significant_among(scanned)
+    while scanner is not None and significant and len(done) < most:
+        winner = significant[0]
+        vetoes = scanner.vetoes_of(store.get(winner.name, first.trials_per_channel), winner.best)
+        primary_count, primary_livetime = len(scanner.primary), total_length(scanner.live.ticks)
+
+        scanner = scanner.after(vetoes)
+        followed = {verdict.name for verdict in significant}
+        with parallel.as_share(len(done) / most, (len(done) + 1) / most):
+            again = _judge_again(scanner, scanned, store, followed, stop_p / trial_count, threads) if scanner else []
+
+        after = {verdict.name: float(corrected(verdict.log10_p, trial_count)) for verdict in again}
+        drops = [
+            Drop(verdict.name, float(corrected(verdict.log10_p, trial_count)), after.get(verdict.name, 0.0))
+            for verdict in significant
+        ]
+        done.append(Round(winner, vetoes, primary_count, primary_livetime, drops))
+        significant = significant_among(again)
+    parallel.report(1.0)
+    return Rounds(done, most, [verdict.name for verdict in significant])
+
+
+def _judge_again(
+    scanner: Scanner, scanned: Sequence[Verdict], store: ChannelStore, followed: set[str], p_needed: float, threads: int
+) -> list[Verdict]:
+    """The new verdicts on the `followed` channels, and on any other whose p-value may be as low as `p_needed`."""
+    log10_p_needed = math.log10(p_needed) + _ROUNDING
+
+    def judge(earlier: Verdict) -> Verdict | None:
+        channel = store.get(earlier.name, scanner.trials_per_channel)
+        verdict, channel = scanner.judge_again(earlier, channel, 0.0 if earlier.name in followed else log10_p_needed)
+        store.lower_counts(earlier.name, channel.counts)
+        return verdict
+
+    return [verdict for verdict in parallel.map(judge, scanned, threads) if verdict is not None]
