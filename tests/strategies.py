@@ -15,9 +15,8 @@ from hypothesis import strategies as st
 from reference import Case
 
 import fastslides as fs
-from fastslides._engine.count import listing, methods, streaming, sweeps
-from fastslides._run import request
-from fastslides._significance import cluster, loudest, search
+from fastslides._engine.count import bands, listing, methods, streaming, sweeps
+from fastslides._significance import loudest, search, thinning
 from fastslides._util import parallel
 
 NAMES = "ABCDE"
@@ -89,10 +88,10 @@ def finely_divided():
     with (
         mock.patch.object(parallel, "WORTH_A_THREAD", 1),
         mock.patch.object(streaming, "BATCH_ROWS", 7),
-        mock.patch.multiple(cluster, EVENTS_AT_ONCE=5, _EVENTS_PER_TRIGGER=0, _OVERFULL=2),
+        mock.patch.multiple(bands, EVENTS_AT_ONCE=5, _EVENTS_PER_TRIGGER=0, _OVERFULL=2),
         mock.patch.multiple(loudest, PILOT_EVENTS=8, SURE_COUNT=1, _SPARE_ERRORS=0),
-        mock.patch.object(search, "SURE_COUNT", 1),
-        mock.patch.object(request, "FEWEST_SLIDES", 1),
+        mock.patch.multiple(search, SURE_COUNT=1, FEWEST_SLIDES=1),
+        mock.patch.object(thinning, "SURE_COUNT", 1),
         mock.patch.object(listing, "_SHORT_LIST", 20),
         mock.patch.object(methods, "_PAIRS_WORTH_CORRECTING", 2),
         mock.patch.object(sweeps, "_PARTNER_GROWTH", 2),

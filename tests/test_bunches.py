@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from strategies import searches
 
 import fastslides as fs
-from fastslides._bunches import detect, survey, variance
+from fastslides._bunches import detect, survey, totals, variance
 from fastslides.io import lazy
 
 pytestmark = pytest.mark.filterwarnings("ignore:the rings differ")
@@ -108,7 +108,7 @@ def test_a_sample_of_the_slides_tells_what_was_counted_twice(monkeypatch):
     network = studies.network_of((0.1, 0.1), [(0, 20000)], bunch_size=4, bunch_length=0.01)(np.random.default_rng(0))
     slides = fs.Slides.regular(1, 100)
     exact = network.background(slides).rate_error
-    for module in (survey, variance):
+    for module in (totals, variance):
         monkeypatch.setattr(module, "ENOUGH_EVENTS", 4000)
     for sampled in network.background(slides), network.significance(slides).background:
         assert sampled.count > 30_000

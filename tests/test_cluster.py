@@ -12,7 +12,7 @@ from distributed import Client, LocalCluster
 from samples import assert_same, write_bank
 
 import fastslides as fs
-from fastslides._run import run as runner
+from fastslides._run import pieces, runner, workers
 from fastslides._util import executors
 from fastslides.cli import main
 from fastslides.io.lazy import FileSource
@@ -93,8 +93,8 @@ def test_the_command_line_finds_the_scheduler(client, paths, capsys):
 def test_large_files_run_in_pieces_without_an_executor(paths):
     whole, in_files = network(paths, fs.read_triggers), network(paths, fs.open_triggers)
     with (
-        mock.patch.object(runner, "TRIGGERS_PER_PIECE", 300),
-        mock.patch.object(runner, "run_piece", wraps=runner.run_piece) as run_piece,
+        mock.patch.object(pieces, "TRIGGERS_PER_PIECE", 300),
+        mock.patch.object(workers, "run_piece", wraps=workers.run_piece) as run_piece,
     ):
         assert_same(in_files.significance(ALL, keep=100), whole.significance(ALL, keep=100))
     assert run_piece.call_count == 9

@@ -30,7 +30,7 @@ def test_save_load_and_pickle(tmp_path):
         assert_same(merged, run(ALL))
         assert_same(pickle.loads(pickle.dumps(run(ALL))), merged)
     with h5py.File(tmp_path / "1.h5") as file:
-        assert (file.attrs["format_version"], file.attrs["library_version"]) == (2, fs.__version__)
+        assert (file.attrs["format_version"], file.attrs["library_version"]) == (3, fs.__version__)
     assert fs.load(tmp_path / "1.h5").inputs[0]["H1"]["rows"] == len(network.detectors["H1"])
 
 
@@ -54,8 +54,7 @@ def test_a_closed_box_stays_closed(tmp_path):
     assert loaded.far(6.5) == significance.far(6.5)
     with pytest.raises(ValueError, match="without its candidates"):
         fs.merge([loaded]).candidates()
-    with pytest.raises(ValueError, match="box closed"):
-        loaded.contributors()
+    assert set(loaded.events()) == {"slide", "rank", "weight", "thinned"}
     assert loaded.settings["exclude"] == "withheld"
     stored = (tmp_path / "closed.h5").read_bytes()
     edges = network.zero_lag().time[:, None] + [-0.1, 0.1]
@@ -68,7 +67,7 @@ def test_a_closed_box_stays_closed(tmp_path):
     names = []
     with h5py.File(tmp_path / "closed.h5") as file:
         file.visit(names.append)
-    assert [name for name in names if any(word in name for word in ("trigger_", "triggers", "table", "/time"))] == []
+    assert [name for name in names if any(word in name for word in ("ticks", "index", "row", "table", "/time"))] == []
 
 
 def assert_as_saved(found, version):
@@ -153,8 +152,8 @@ def test_bad_files_are_named(tmp_path):
     bank().background(ALL).save(path)
     whole = path.read_bytes()
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 3
-    with pytest.raises(ValueError, match=r"version 3.*upgrade"):
+        file.attrs["format_version"] = 4
+    with pytest.raises(ValueError, match=r"version 4.*upgrade"):
         fs.load(path)
     for content in (
         whole[: len(whole) // 2],

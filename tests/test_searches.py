@@ -25,24 +25,24 @@ def rows_of(table, case):
     return list(zip(*(table[f"index_{NAMES[d]}"].tolist() for d in case.detectors), strict=True))
 
 
-def check_rungs(significance, case, cluster):
+def check_tiers(significance, case, cluster):
     """Every value, at every rank, is the reference's for the slides that the result says it used."""
     events, livetimes = reference.run(case)
     events = events if cluster is None else reference.cluster(case, events, cluster)
     rings = reference.rings_of(case) if case.circular else [None]
 
-    def is_counted(rung, ring, number):
+    def is_counted(tier, ring, number):
         k = number if case.circular or case.offsets else (number + 1) // 2
-        return k % rung.thinning[rings.index(ring)] == 0
+        return k % tier.thinning[rings.index(ring)] == 0
 
-    rungs = record_of(significance).rungs
+    tiers = record_of(significance).tiers
     for rank in {*(event.rank for event in events[::3]), *significance.curve()["rank"].tolist(), -math.inf, math.inf}:
         louder = significance.louder(rank)
-        rung = next((own for own in rungs if own.exact_from <= rank), rungs[-1])
-        assert louder.thinned == (rung is not rungs[0])
-        assert louder.livetime == sum(own for slide, own in livetimes.items() if is_counted(rung, *slide))
+        tier = next((own for own in tiers if own.complete_from <= rank), tiers[-1])
+        assert louder.thinned == (tier is not tiers[0])
+        assert louder.livetime == sum(own for slide, own in livetimes.items() if is_counted(tier, *slide))
         if not louder.interpolated:
-            own = [event for event in events if event.rank >= rank and is_counted(rung, event.ring, event.slide)]
+            own = [event for event in events if event.rank >= rank and is_counted(tier, event.ring, event.slide)]
             assert (louder.count, louder.count_variance) == (len(own), reference.variance(own))
     table = significance.events()
     exact = table["rank"] >= significance.exact_from
@@ -60,7 +60,7 @@ def check_rungs(significance, case, cluster):
 def test_thinned_against_the_reference(search, cluster, keep, precision):
     with finely_divided():
         significance = search.network().significance(search.slides(), cluster, keep=keep, grid=4, precision=precision)
-    events = check_rungs(significance, search.case, cluster)
+    events = check_tiers(significance, search.case, cluster)
     ranks = sorted((event.rank for event in events), reverse=True)
     assert all(math.nextafter(rank, math.inf) >= significance.exact_from for rank in ranks[:keep])
     far = significance.curve(ranks=ranks)["far"]
@@ -85,7 +85,7 @@ def test_shards_by_group_against_the_reference(search, count, cluster, keep):
         ]
         random.Random(count).shuffle(parts)
         merged = fs.merge(parts)
-    check_rungs(merged, case, cluster)
+    check_tiers(merged, case, cluster)
     whole, table = network.significance(slides, cluster).candidates(), merged.candidates()
     assert list(table) == list(whole)
     for name in ("time", "rank", "group", "index_A", "index_B", "row_A"):
@@ -117,7 +117,7 @@ def test_coincident_time_and_exclusion_against_the_reference(search, coincident)
     excluded = [(math.floor(event.time) - 4, math.floor(event.time) + 4) for event in candidates]
     case.vetoes = [own + excluded for own in case.vetoes]
     significance = network.significance(search.slides(), 2, exclude="zero_lag", padding=4)
-    check_rungs(significance, case, 2)
+    check_tiers(significance, case, 2)
     expected = reference.cluster(case, candidates, 2)
     assert sorted(rows_of(significance.candidates(), case)) == sorted(event.rows for event in expected)
 

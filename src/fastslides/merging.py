@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from typing import TypeVar, cast
 
-from ._merge.joining import join_records
+from ._merge.joining import merge_records
 from ._records.schema import Record
 from .errors import InputError
 from .results import Background
@@ -52,4 +52,4 @@ def merge(results: Iterable[Result], *, partial: bool = False) -> Result:
                 return
         raise InputError("merge takes a list of Backgrounds, or a list of Significances, and not a mixture")
 
-    return cast(Result, result_from(join_records(records(), partial)))
+    return cast(Result, result_from(merge_records(records(), partial)))

@@ -5,49 +5,44 @@ from __future__ import annotations
 import dataclasses
 import functools
 import itertools
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, Literal, cast, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._bunches.detect import Bunches
-from ._bunches.survey import bunches_in_files, bunches_in_memory, checked_bunch
+from ._bunches.survey import checked_bunch
 from ._drift.by_shift import measure_drift
 from ._engine.count.contributors import find_contributors
 from ._engine.count.listing import coincidences_of, counts_by_slide
-from ._engine.prepare.idle_time import TimeSample, check_times
 from ._engine.prepare.inputs import (
-    check_rounding,
     checked_detectors,
     checked_min_detectors,
-    count_outside,
     in_coincident_time,
     observing_segments,
     start_together,
-    warn_if_mostly_outside,
     why_never_together,
     why_no_room,
 )
-from ._engine.prepare.prepared import Prepared, equal_columns, prepare
+from ._engine.prepare.prepared import Prepared
 from ._engine.prepare.sorted_triggers import Extent
 from ._model.ranking import NO_RANK
 from ._model.slide_table import NetworkTiming, SlideTable, make_slide_table, zero_lag_table
-from ._records.run import Run
 from ._records.schema import BackgroundRecord, Record, SignificanceRecord
-from ._run.description import hashes_of, identify, settings_of
-from ._run.duration import long_run_notice
-from ._run.request import Analysis
-from ._significance.candidates import without_removed
+from ._run.answer import bunched_totals
+from ._run.description import settings_of
+from ._run.removal import remove_in_turn
+from ._run.request import Request
+from ._run.runner import Runner
 from ._significance.grid import checked_grid
-from ._significance.zero_lag import padded, padding_ticks, ticks_to_exclude, zero_lag_of
+from ._significance.zero_lag import padding_ticks, ticks_to_exclude, zero_lag_of
 from ._util import memory
 from ._util.checks import checked_count, checked_number
-from ._util.executors import Call, Executor, check_executor, run_on, threads_for_a_call
-from ._util.parallel import limited_to, observing, resolve_threads
+from ._util.executors import Executor
+from ._util.parallel import resolve_threads
 from ._util.ticks import array_to_seconds, duration_to_ticks
-from ._util.types import Ints, Table
+from ._util.types import Table
 from .cuts import Cut
 from .drift import Drift
 from .errors import InputError, warn
@@ -62,6 +57,7 @@ from .triggers import Triggers
 from .windows import Window, window_matrix
 
 _Weighting = Literal["auto", "pooled", "zero_lag"]
+_GRID = 24
 
 
 class Network:
@@ -126,32 +122,27 @@ class Network:
         self._sources = checked_detectors(detectors)
         self._cuts = () if cuts is None else tuple(cuts) if isinstance(cuts, Iterable) else (cuts,)
         self._rank, self._ranking = rank, ranking_of(rank)
-        self._threads = None if threads is None else resolve_threads(threads)
+        threads = None if threads is None else resolve_threads(threads)
         names = tuple(self._sources)
         tick = self._sources[names[0]].tick
         min_detectors = checked_min_detectors(min_detectors, len(names))
         windows = window_matrix(window, names, tick)
         self._bunch = checked_bunch(bunch, tick)
-        self._bunches: Bunches | None = None
         self._span = None if span is None else as_segments([span], tick, "span")
 
         def timing_of(extents: Sequence[Extent] | None) -> NetworkTiming:
             observing = observing_segments(self._sources, extents, segments, self._span, tick)
             live = [
-                own if source._vetoes is None else own - source._vetoes
-                for own, source in zip(observing, self._sources.values(), strict=True)
+                its_segments if source._vetoes is None else its_segments - source._vetoes
+                for its_segments, source in zip(observing, self._sources.values(), strict=True)
             ]
             timing = NetworkTiming(names, tick, windows, min_detectors, observing, live)
             self._why_never_together = functools.partial(why_never_together, self._sources, timing, self._span)
             return in_coincident_time(timing) if coincident_time else timing
 
         self._coincident_time = bool(coincident_time)
-        self._in_files = any(isinstance(source, TriggerSource) for source in self._sources.values())
-        if self._in_files:
-            self._timing = timing_of(None)
-        else:
-            self._unshifted = self._load(timing_of)
-            self._timing = self._unshifted.slide_table.timing
+        self._runner = Runner(self._sources, self._cuts, self._ranking, threads, self._span, timing_of)
+        self._timing = self._runner.timing
         if not start_together(self._timing) and not self.zero_lag_livetime:
             warn(self._why_never_together())
 
@@ -234,8 +225,8 @@ class Network:
         >>> net.background(Slides.regular(step=1)).rate == 1 / 90
         True
         """
-        analysis = self._analysis(slides, executor, threshold=self._threshold(threshold))
-        background = background_from(cast(BackgroundRecord, self._run(analysis, slides, executor, shard)))
+        request = self._request(slides, threshold=self._threshold(threshold))
+        background = background_from(cast(BackgroundRecord, self._run(request, slides, executor, shard)))
         if shard is None:
             warn_if_doubtful(background)
         return background
@@ -309,7 +300,7 @@ class Network:
         >>> events.index["A"].tolist(), events.time.tolist()
         ([1], [2.525])
         """
-        return zero_lag_of(self._unshifted, self._threshold(threshold), self._cluster_ticks(cluster))
+        return zero_lag_of(self._runner.whole.zero_lag, self._threshold(threshold), self._cluster_ticks(cluster))
 
     def significance(
         self,
@@ -320,7 +311,7 @@ class Network:
         exclude: Coincidences | ArrayLike | Literal["zero_lag"] | None = None,
         padding: float = 0.1,
         keep: int = 1_000_000,
-        grid: int = 24,
+        grid: int = _GRID,
         shard: tuple[int, int] | None = None,
         precision: float | None = None,
         weighting: _Weighting = "auto",
@@ -371,15 +362,15 @@ class Network:
         >>> table["time"].tolist(), table["louder"].tolist()
         ([4.2], [0])
         """
-        analysis = self._ranked_analysis(slides, executor, cluster, keep, grid, precision, weighting)
-        analysis = dataclasses.replace(analysis, lists_candidates=bool(candidates))
+        request = self._ranked_request(slides, cluster, keep, grid, precision, weighting)
+        request = dataclasses.replace(request, lists_candidates=bool(candidates))
         if exclude is not None:
             reach = padding_ticks(padding, self._timing)
             if isinstance(exclude, str) and exclude == "zero_lag":
-                analysis = _excluding(analysis, self._zero_lag_ticks(analysis, executor), reach, "zero_lag")
+                request = request.excluding(self._runner.zero_lag_ticks(request, executor), reach, "zero_lag")
             else:
-                analysis = _excluding(analysis, ticks_to_exclude(exclude, self._timing.tick), reach)
-        significance = Significance(cast(SignificanceRecord, self._run(analysis, slides, executor, shard)))
+                request = request.excluding(ticks_to_exclude(exclude, self._timing.tick), reach)
+        significance = Significance(cast(SignificanceRecord, self._run(request, slides, executor, shard)))
         if shard is None:
             warn_if_doubtful(significance)
         return significance
@@ -394,7 +385,7 @@ class Network:
         padding: float = 0.1,
         max_removals: int = 10,
         keep: int = 1_000_000,
-        grid: int = 24,
+        grid: int = _GRID,
         precision: float | None = None,
         weighting: _Weighting = "auto",
     ) -> Hierarchy:
@@ -418,30 +409,10 @@ class Network:
         Hierarchy
             The result of each level, and the candidates as each last saw them.
         """
-        whole = self._ranked_analysis(slides, executor, cluster, keep, grid, precision, weighting)
-        timing = self._timing
+        request = self._ranked_request(slides, cluster, keep, grid, precision, weighting)
         far = None if far is None else checked_number(far, "far")
         max_removals = checked_count(max_removals, "max_removals", 0)
-        reach = max(padding_ticks(padding, timing), (whole.settings.cluster_ticks or 0) + int(timing.windows.max()) + 1)
-        record = cast(SignificanceRecord, self._run(whole, slides, executor, None))
-        levels = [Significance(record)]
-        removed: list[float] = []
-        while True:
-            loudest = {name: column[0] for name, column in levels[-1].candidates().items() if len(column)}
-            if not loudest or not (loudest["none_louder"] if far is None else loudest["far"] <= far):
-                break
-            if len(removed) == max_removals:
-                warn(f"after {max_removals} removals the loudest candidate is still significant: raise max_removals")
-                break
-            removed.append(float(loudest["time"]))
-            analysis = _excluding(whole, ticks_to_exclude(removed, timing.tick), reach)
-            analysis = dataclasses.replace(analysis, timing=analysis.slide_table.timing, lists_candidates=False)
-            # What a removed event had outranked must not come up as a new candidate.
-            left = without_removed(record.zero_lag.table or {}, timing.names, timing.seconds(reach))
-            record = cast(SignificanceRecord, self._run(analysis, slides, executor, None))
-            record = dataclasses.replace(record, zero_lag=dataclasses.replace(record.zero_lag, table=left))
-            levels.append(Significance(record))
-        return Hierarchy(tuple(levels), tuple(removed))
+        return remove_in_turn(self._runner, request, executor, far, padding_ticks(padding, self._timing), max_removals)
 
     def contributors(self, slides: Slides, threshold: float | None = None, top: int | None = 10) -> Table:
         """The triggers that are in most of the background coincidences.
@@ -476,39 +447,21 @@ class Network:
         Drift
         """
         threshold, bins = self._threshold(threshold), checked_count(bins, "bins", 2)
-        analysis = self._analysis(slides, None, threshold=threshold)
-        prepared = self._unshifted.with_slides(analysis.slide_table)
-        return Drift(*measure_drift(prepared, threshold, bins, analysis.bunched(prepared)), analysis.bunches.length)
+        request = self._request(slides, threshold=threshold)
+        prepared, bunches = self._runner.whole.zero_lag.with_slides(request.slide_table), self._runner.bunches(request)
+        bunched = bunched_totals(prepared, request.slide_table, request.settings, bunches)
+        return Drift(*measure_drift(prepared, threshold, bins, bunched), bunches.length)
 
-    def _analysis(self, slides: Slides, executor: Executor | None, **options: Any) -> Analysis:
+    def _request(self, slides: Slides, **options: Any) -> Request:
+        """The `options` are fields of its settings."""
         table = make_slide_table(slides, self._timing)
         options |= {"coincident_time": self._coincident_time, "bunch": self._bunch}
         settings = settings_of(self._sources, self._cuts, self._rank, slides, table, **options)
-        with observing(None):
-            self._bunches = self._bunches or self._find_bunches(executor)
-        return Analysis(settings, self._timing, table, self._cuts, self._ranking, self._span, self._bunches)
+        return Request(settings, self._timing, table, self._cuts, self._ranking, self._span)
 
-    def _find_bunches(self, executor: Executor | None) -> Bunches:
-        given = None if isinstance(self._bunch, str) else self._bunch
-        if given == 0:
-            return Bunches()
-        if self._in_files:
-            check_executor(executor, (self._cuts, self._ranking))
-            threads = threads_for_a_call(executor, self._threads)
-            arguments = [self._sources, self._timing, self._ranking, equal_columns(self._cuts), given, threads]
-            return next(run_on(executor, [Call(bunches_in_files, arguments.copy)]))
-        return bunches_in_memory(self._unshifted, given)
-
-    def _ranked_analysis(
-        self,
-        slides: Slides,
-        executor: Executor | None,
-        cluster: float | None,
-        keep: int,
-        grid: int,
-        precision: float | None,
-        weighting: str,
-    ) -> Analysis:
+    def _ranked_request(
+        self, slides: Slides, cluster: float | None, keep: int, grid: int, precision: float | None, weighting: str
+    ) -> Request:
         if self._rank is None:
             raise InputError(f"significance ranks events, but {NO_RANK}")
         if precision is not None and not 0 < checked_number(precision, "precision") < 1:
@@ -516,9 +469,8 @@ class Network:
         if weighting not in get_args(_Weighting):
             raise InputError(f"weighting is {weighting!r}: give 'auto', 'pooled' or 'zero_lag'")
         reach = self._cluster_ticks(cluster)
-        return self._analysis(
+        return self._request(
             slides,
-            executor,
             cluster=None if reach is None else self._timing.seconds(reach),
             keep=checked_count(keep, "keep"),
             grid=checked_grid(grid),
@@ -527,20 +479,11 @@ class Network:
         )
 
     def _run(
-        self, analysis: Analysis, slides: Slides, executor: Executor | None, shard: tuple[int, int] | None
+        self, request: Request, slides: Slides, executor: Executor | None, shard: tuple[int, int] | None
     ) -> Record:
-        if self._in_files or executor is not None or shard is not None:
-            from ._run.run import distribute
-
-            record = distribute(analysis, self._sources, self._threads, executor, shard)
-        else:
-            prepared, sources = self._unshifted.with_slides(analysis.slide_table), self._sources
-            if notice := long_run_notice(prepared, analysis.settings):
-                warn(notice)
-            run = Run(analysis.settings, lambda: hashes_of(prepared, identify(sources)))
-            record = analysis.answer(prepared, self._unshifted, run)
+        [record] = self._runner.run([request], executor, shard)
         if not any(record.rings.livetimes):
-            record.run.why_no_livetime = self._why_no_livetime(slides, analysis.slide_table)
+            record.run.why_no_livetime = self._why_no_livetime(slides, request.slide_table)
         return record
 
     def _why_no_livetime(self, slides: Slides, slide_table: SlideTable) -> str:
@@ -552,32 +495,8 @@ class Network:
             cause = why_no_room(slides, slide_table)
         return f"the slides have no livetime, as {cause}"
 
-    def _zero_lag_ticks(self, analysis: Analysis, executor: Executor | None) -> Ints:
-        if not self._in_files:
-            return ticks_to_exclude(self.zero_lag(), self._timing.tick)
-        from ._run.run import all_zero_lag_ticks
-
-        return all_zero_lag_ticks(analysis, self._sources, self._threads, executor)
-
-    def _load(self, timing_of: Callable[[Sequence[Extent]], NetworkTiming]) -> Prepared:
-        with limited_to(self._threads):
-            detectors = {name: own if isinstance(own, Triggers) else own.read() for name, own in self._sources.items()}
-        prepared = prepare(detectors, self._cuts, self._ranking, resolve_threads(self._threads), timing_of)
-        timing = prepared.slide_table.timing
-        check_rounding(detectors, timing)
-        check_times({name: TimeSample.of(triggers) for name, triggers in detectors.items()}, timing)
-        for (name, triggers), track, own in zip(detectors.items(), prepared.ordered, timing.segments, strict=True):
-            if 2 * len(track.times) < len(triggers):
-                warn_if_mostly_outside(name, *count_outside(triggers.ticks, own, self._span))
-        return prepared
-
-    @functools.cached_property
-    def _unshifted(self) -> Prepared:
-        """Triggers left in files are read whole only when a list or a per-slide count needs them."""
-        return self._load(lambda _: self._timing)
-
     def _prepared(self, slides: Slides) -> Prepared:
-        return self._unshifted.with_slides(make_slide_table(slides, self._timing))
+        return self._runner.whole.zero_lag.with_slides(make_slide_table(slides, self._timing))
 
     def _threshold(self, threshold: float | None) -> float | None:
         if threshold is not None and self._rank is None:
@@ -599,13 +518,15 @@ def network_timing(network: Network) -> NetworkTiming:
 
 
 def live_trigger_counts(network: Network, during: Segments) -> list[int]:
-    return [len(triggers.during(during).times) for triggers in network._unshifted.ordered]
+    return [len(triggers.during(during).times) for triggers in network._runner.whole.zero_lag.ordered]
 
 
-def _excluding(analysis: Analysis, ticks: Ints, reach: int, name: str | None = None) -> Analysis:
-    """With the time within `reach` of these `ticks` taken out of the slides."""
-    timing, table = analysis.timing, analysis.slide_table
-    times = name or array_to_seconds(np.unique(ticks), timing.tick).tolist()
-    settings = dataclasses.replace(analysis.settings, exclude=times, padding=timing.seconds(reach))
-    table = dataclasses.replace(table, timing=timing.without(padded(ticks, reach, timing.tick)))
-    return dataclasses.replace(analysis, settings=settings, slide_table=table)
+def runner_of(network: Network) -> Runner:
+    return network._runner
+
+
+def ranked_request(
+    network: Network, slides: Slides, cluster: float | None, keep: int, precision: float | None
+) -> Request:
+    """What `Network.significance` would run, for callers that read one search several times."""
+    return network._ranked_request(slides, cluster, keep, _GRID, precision, "auto")

@@ -10,9 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from ._bunches.limits import weight_of_one_more
 from ._records.findings import bunch_findings, ring_findings
-from ._records.hdf5 import save_record
-from ._records.schema import BackgroundRecord, weight_of_one_more
+from ._records.layout import save_record
+from ._records.schema import BackgroundRecord
+from ._significance.record_totals import rings_differ, weighted_sums
 from ._statistics.intervals import TRUSTED_EFFECTIVE_COUNT, count_interval, count_limit
 from ._util.ticks import to_seconds
 from ._util.types import Table
@@ -173,7 +175,7 @@ class Background(Estimate):
     def findings(self) -> list[str]:
         """A line each on whether the triggers are bunched and whether the rings differ, and what was done about it."""
         record = self._record
-        return bunch_findings(record, record) + ring_findings(record, record.rings_differ(), None)
+        return bunch_findings(record, record) + ring_findings(record, rings_differ(record), None)
 
     def _one_more(self) -> float:
         record = self._record
@@ -218,7 +220,7 @@ def background_from(record: BackgroundRecord) -> Background:
         livetime,
         totals.variances[0],
         thinned,
-        record.noise.bunches.length,
+        record.error_model.bunches.length,
         record.competition < 1,
     )
-    return Background(*numbers, *record.weighted_sums(), record.slide_count, settings.threshold, record)
+    return Background(*numbers, *weighted_sums(record), record.slide_count, settings.threshold, record)

@@ -15,12 +15,15 @@ from numpy.typing import ArrayLike
 
 from ._records.describe import describe
 from ._records.findings import bunch_findings, ring_findings
-from ._records.hdf5 import save_record
+from ._records.layout import save_record
 from ._records.schema import BackgroundRecord, SignificanceRecord
-from ._records.tables import contributors_of, event_listing
 from ._significance.candidates import joined_candidates, shown_columns
+from ._significance.closed_box import closed
 from ._significance.curve import Curve
-from ._significance.finish import closed, clustered
+from ._significance.finish import finished
+from ._significance.levels import Levels
+from ._significance.record_totals import background_of, rings_differ
+from ._significance.tables import contributors_of, event_listing
 from ._statistics.intervals import count_interval, count_limit, effective_counts
 from ._util.checks import checked_number
 from ._util.rows import join_rows, pick_rows
@@ -68,7 +71,7 @@ class Significance:
 
     @functools.cached_property
     def _final(self) -> SignificanceRecord:
-        return clustered(self._record)
+        return finished(self._record)
 
     @functools.cached_property
     def _curve(self) -> Curve:
@@ -77,8 +80,8 @@ class Significance:
     @functools.cached_property
     def background(self) -> Background:
         """The totals over all ranks, after any clustering."""
-        competition = self._curve.competition() if self._record.noise.room else 1.0
-        return background_from(self._final.background(competition))
+        competition = self._curve.competition() if self._record.error_model.room_factor else 1.0
+        return background_from(background_of(self._final, competition))
 
     @property
     def livetime(self) -> float:
@@ -93,7 +96,7 @@ class Significance:
     @property
     def exact_from(self) -> float:
         """Every value at this rank or above is exact. It is -inf if all are."""
-        return self._final.rungs[0].exact_from
+        return self._final.tiers[0].complete_from
 
     @property
     def weighting(self) -> str:
@@ -109,7 +112,7 @@ class Significance:
     def findings(self) -> list[str]:
         """A line each on bunches, on rings and on crowded ranks: what was found, and what was done about it."""
         record = self._final
-        lines = bunch_findings(record, record.background()) + ring_findings(record, self.rings_differ, self.weighting)
+        lines = bunch_findings(record, background_of(record)) + ring_findings(record, self.rings_differ, self.weighting)
         if (rank := self._curve.crowded_below()) is not None:
             lines.append(
                 f"from the rank {rank:.4g} down, events compete under `cluster`, and errors are narrowed for it"
@@ -126,7 +129,7 @@ class Significance:
         rank = checked_number(rank, "rank")
         own = {name: column[0].item() for name, column in self._curve.read(np.array([rank])).items()}
         variance = self._curve.exact_variance(rank) or int(own["variances"])
-        counted = int(own["counts"]), own["livetime"], variance, own["thinned"], self._record.noise.bunches.length
+        counted = int(own["counts"]), own["livetime"], variance, own["thinned"], self._final.error_model.bunches.length
         weighted = own["means"], own["spreads"], own["largest"]
         return Louder(*counted, own["crowded"], *weighted, own["interpolated"], own["one_more"])
 
@@ -242,7 +245,7 @@ class Significance:
         Returns
         -------
         dict of arrays
-            As from `Network.contributors`.
+            As from `Network.contributors`. In a result saved with the box closed, ``index`` is -1 and ``time`` NaN.
         """
         threshold = self.exact_from if threshold is None else checked_number(threshold, "threshold")
         if threshold < self.exact_from:
@@ -303,7 +306,7 @@ class Significance:
 
     def _warn_interpolated(self) -> None:
         warn(
-            f"values below the rank {self._final.rungs[-1].exact_from:.6g} are interpolated between exact ones:"
+            f"values below the rank {self._final.tiers[-1].complete_from:.6g} are interpolated between exact ones:"
             " raise `keep`, or use Network.background with a threshold"
         )
 
@@ -332,11 +335,31 @@ def _rates(readings: Table, level: float, record: SignificanceRecord) -> Table:
         "far": readings["far"],
         "far_low": low / seconds,
         "far_high": high / seconds,
-        **({"far_limit": limit / seconds} if record.noise.partners else {}),
+        **({"far_limit": limit / seconds} if record.error_model.partners else {}),
         "interpolated": readings["interpolated"],
         "thinned": readings["thinned"],
         "crowded": readings["crowded"],
     }
+
+
+class StoredLevels(Sequence[Significance]):
+    """Each level is put together when it is asked for, so that all of them take little more room than one."""
+
+    def __init__(self, levels: Levels) -> None:
+        self._levels = levels
+
+    def __len__(self) -> int:
+        return len(self._levels)
+
+    @overload
+    def __getitem__(self, place: int) -> Significance: ...
+    @overload
+    def __getitem__(self, place: slice) -> tuple[Significance, ...]: ...
+    def __getitem__(self, place: int | slice) -> Significance | tuple[Significance, ...]:
+        numbers = range(len(self))[place]
+        if isinstance(numbers, range):
+            return tuple(self[number] for number in numbers)
+        return Significance(self._levels.record(numbers))
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -346,7 +369,8 @@ class Hierarchy:
     Attributes
     ----------
     levels
-        ``levels[i]`` is the Significance of what is left after i removals; ``levels[0]`` is inclusive.
+        ``levels[i]`` is the Significance of what is left after i removals; ``levels[0]`` is inclusive. To save
+        memory, each is put together anew when it is asked for: keep one in a variable to read it often.
     removed
         The times of the removed candidates, in order.
     """
@@ -357,20 +381,23 @@ class Hierarchy:
     @functools.cached_property
     def significance(self) -> Significance:
         """The last level's background, with all the `candidates`: the one to save or to report."""
+        last_level = self.levels[-1]
         seen: set[tuple[int, ...]] = set()
-        parts = []
-        for removals, significance in reversed(list(enumerate(self.levels))):
-            record = significance._record
-            table = record.zero_lag.table or {}
-            index = (table[f"index_{name}"].tolist() for name in record.run.settings.detectors)
+        tables: list[Table] = []
+        readings: list[Table] = []
+        for removals in reversed(range(len(self.levels))):  # one at a time, as each may be made anew
+            level = last_level if removals == len(self.levels) - 1 else self.levels[removals]
+            table = level._record.zero_lag.table or {}
+            index = (table[f"index_{name}"].tolist() for name in level._record.run.settings.detectors)
             events = list(zip(*index, strict=True))
             table = pick_rows(table, np.array([event not in seen for event in events], bool))
-            parts.append(table | {"removals": np.full(len(table["rank"]), removals)})
             seen.update(events)
-        table, last = joined_candidates(parts), record_of(self.levels[-1])
-        earlier = pick_rows(table, table["removals"] < len(self.removed))
-        readings = [own._readings(earlier["rank"][earlier["removals"] == n]) for n, own in enumerate(self.levels)]
-        at_removal = pick_rows(join_rows(readings), np.argsort(np.argsort(earlier["removals"], kind="stable")))
+            tables.append(table | {"removals": np.full(len(table["rank"]), removals)})
+            removed_ranks = table["rank"] if removals < len(self.removed) else table["rank"][:0]
+            readings.insert(0, level._readings(removed_ranks))
+        table, last = joined_candidates(tables), record_of(last_level)
+        removed_at = table["removals"][table["removals"] < len(self.removed)]
+        at_removal = pick_rows(join_rows(readings), np.argsort(np.argsort(removed_at, kind="stable")))
         zero_lag = dataclasses.replace(last.zero_lag, table=table, removals=len(self.removed), at_removal=at_removal)
         return Significance(dataclasses.replace(last, zero_lag=zero_lag))
 
@@ -401,7 +428,7 @@ def warn_if_doubtful(result: Background | Significance) -> None:
     elif isinstance(result, Significance):
         if record.run.settings.weighting == "pooled" and result.rings_differ:
             warn("the rings differ in rate, and pooling weights long ones too much: use `weighting=auto`")
-    elif record_of(result).rings_differ():
+    elif rings_differ(record_of(result)):
         pooled, error = (value * result.zero_lag_livetime for value in (result.rate, result.rate_error))
         warn(
             f"the rings differ in rate: expected_zero_lag is {result.expected_zero_lag:.4g}, but the overall rate"

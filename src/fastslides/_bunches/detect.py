@@ -6,12 +6,12 @@ loudest few, at several depths. Only where one of them fires are some stretches 
 
 from __future__ import annotations
 
-import dataclasses
 import math
 from typing import NamedTuple
 
 import numpy as np
 
+from .._records.schema import Bunches, TriggerSample
 from .._util.compiled import core
 from .._util.types import Bools, Floats, Ints
 from .variance import scrambled
@@ -25,16 +25,12 @@ _COARSE_BINS = 1024  # at least; they show a variance that is a quarter too larg
 _FEW = 1024  # so few triggers are cheap to bin finely
 _LOUDEST = 1 << 13
 _SAMPLED = 1 << 16
+#: Once bunches are found, a sample that misses the level by up to this factor still has a say in their length.
+_HINT = 10
+#: The factors by which a longer bin's dispersion must be greater, beyond its noise, to count as still growing: for
+#: the next two lengths, and for any. Less growth than that changes an error by under 8%.
+_LIKELY_GROWTH, _SURE_GROWTH = 1.1, 1.15
 _NONE = np.zeros(0, np.int64)
-
-
-@dataclasses.dataclass(frozen=True)
-class Bunches:
-    """What is known of a network's bunches."""
-
-    length: float = 0.0  # seconds; 0 for Poisson triggers
-    found_in: list[str] = dataclasses.field(default_factory=list)  # detectors; none if the length was given
-    size: int = 1  # the most triggers seen in one bunch, in any detector
 
 
 class _Verdict(NamedTuple):
@@ -62,21 +58,44 @@ class Survey:
         self._loudness: Floats | None = None
 
     def add(self, ticks: Ints, loudness: Floats | None) -> None:
-        """The first part is only held, as it is often the only one."""
-        if not len(ticks):
+        if len(ticks):
+            bins, counts = self._binned(ticks, self._coarse)
+            self.add_sample(TriggerSample(_NONE, _NONE, len(ticks), bins, counts, ticks, ticks, loudness))
+
+    def add_sample(self, part: TriggerSample) -> None:
+        """Take in what another survey of the same live time has gathered, of other triggers."""
+        if not part.count:
             return
-        bins, counts = self._binned(ticks, self._coarse)
         if self._count:
-            bins, counts = _summed(np.append(self._bins, bins), np.append(self._counts, counts))
+            self._bins, self._counts = _summed(
+                np.append(self._bins, part.bins), np.append(self._counts, part.bin_counts)
+            )
             self._thin_sample()
-            self._sample = np.append(self._sample, ticks[self._is_sampled(ticks)])
-            if loudness is not None and self._loudness is not None:
-                self._loud, self._loudness = np.append(self._loud, ticks), np.append(self._loudness, loudness)
-        else:
-            self._sample, self._loud, self._loudness = ticks, ticks, loudness
-        self._bins, self._counts, self._count = bins, counts, self._count + len(ticks)
+            self._sample = np.append(self._sample, part.sampled_ticks[self._is_sampled(part.sampled_ticks)])
+            if part.loudness is not None and self._loudness is not None:
+                self._loud = np.append(self._loud, part.loud_ticks)
+                self._loudness = np.append(self._loudness, part.loudness)
+        else:  # the first part is only held, as it is often the only one
+            self._bins, self._counts, self._sample = part.bins, part.bin_counts, part.sampled_ticks
+            self._loud, self._loudness = part.loud_ticks, part.loudness
+        self._count += part.count
         if len(self._loud) > 32 * _LOUDEST:
             self._keep_loudest(_LOUDEST + 1)
+
+    def sample(self) -> TriggerSample:
+        """All that was gathered, cut down to what the test will use."""
+        self._thin_sample()
+        self._keep_loudest(_LOUDEST + 1)
+        return TriggerSample(
+            live=self._live.reshape(-1, 2),
+            segments=self._segments.reshape(-1, 2),
+            count=self._count,
+            bins=self._bins,
+            bin_counts=self._counts,
+            sampled_ticks=self._sample,
+            loud_ticks=_NONE if self._loudness is None else self._loud,
+            loudness=self._loudness,
+        )
 
     def verdicts(self, finest: int = 0) -> list[_Verdict]:
         """Those of the cheap samples, in bins of at least 2**finest ticks."""
@@ -99,20 +118,20 @@ class Survey:
         coarse = verdicts.pop(0) if self._count > _FEW else None
         if coarse:
             verdicts.append(self._test_finely(self._sample, finest)._replace(share=0.5**self._halvings))
-        shifts = [self._levels_off(verdict) for verdict in verdicts if verdict.chance < 10 * level]
-        if coarse and coarse.chance < 10 * level:
+        shifts = [self._levels_off(verdict) for verdict in verdicts if verdict.chance < _HINT * level]
+        if coarse and coarse.chance < _HINT * level:
             # Its first bins, if long enough, say only that the bunches are no longer.
             shift = self._levels_off(coarse, follow_growth=False)
-            shifts += [shift] * (shift > coarse.first_shift or not shifts)
+            if shift > coarse.first_shift or not shifts:
+                shifts.append(shift)
         return max(shifts)
 
     def most_within(self, reach: int) -> int:
         """The most triggers seen within `reach` ticks."""
         self._thin_sample()
         samples = map(np.sort, [self._sample, *self._loud_samples()[:1]])
-        return max(
-            int((own.searchsorted(own + reach, "right") - np.arange(len(own))).max(initial=1)) for own in samples
-        )
+        within_reach = (ticks.searchsorted(ticks + reach, "right") - np.arange(len(ticks)) for ticks in samples)
+        return max(int(counts.max(initial=1)) for counts in within_reach)
 
     def _loud_samples(self) -> list[Ints]:
         """The ticks of the loudest triggers, and of ever fewer."""
@@ -138,11 +157,12 @@ class Survey:
         noise = np.sqrt(4 * 2.0**shifts / (self._livetime * verdict.share))
         # Two bunches that meet by chance double what they add.
         steady = verdict.dispersions - np.array(verdict.from_one) / 2
-        likely, surely = steady / (1.1 + noise), steady / (1.15 + 3 * noise)
+        likely, surely = steady / (_LIKELY_GROWTH + noise), steady / (_SURE_GROWTH + 3 * noise)
         return next(
             int(shift)
-            for n, (shift, own) in enumerate(zip(shifts, verdict.dispersions, strict=True))
-            if (own >= surely[n + 1 :]).all() and (not follow_growth or (own >= likely[n + 1 : n + 3]).all())
+            for n, (shift, dispersion) in enumerate(zip(shifts, verdict.dispersions, strict=True))
+            if (dispersion >= surely[n + 1 :]).all()
+            and (not follow_growth or (dispersion >= likely[n + 1 : n + 3]).all())
         )
 
     def _test_finely(self, ticks: Ints, finest: int) -> _Verdict:

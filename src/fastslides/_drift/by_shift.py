@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._bunches.survey import BunchedTotals
+from .._bunches.totals import BunchedTotals
 from .._engine.count.totals import totals
 from .._engine.prepare.prepared import Prepared
 from .._model.slide_table import widest_strides
-from .._significance.thinned_slides import ThinnedSlides
+from .._model.thinned_slides import ThinnedSlides
 from .._util import parallel
 from .._util.types import Floats, Ints
 from ..errors import InputError

@@ -14,7 +14,13 @@ from .._records.schema import Record, RingTimes
 from .._util.ticks import to_seconds
 from ..errors import InputError, warn
 
-_MAY_DIFFER = ("exclude", "padding", "preparation", "functions")
+_MAY_DIFFER = ("exclude", "padding", "preparation", "functions", "rules")
+
+
+def run_of(record: Record) -> str:
+    """The run of which it holds some shards but not all; empty if there is none, or if there are several."""
+    runs = {shard.run for shard in record.run.shards}
+    return runs.pop() if len(runs) == 1 else ""
 
 
 def joined_run(parts: Sequence[Record]) -> tuple[Run, RingTimes]:
@@ -25,7 +31,8 @@ def joined_run(parts: Sequence[Record]) -> tuple[Run, RingTimes]:
     rings, digests = _joined_rings(parts, settings)
     identities: list[Identity] = []
     for identity in itertools.chain.from_iterable(part.run.hashes().identities for part in parts):
-        identities += [] if identity in identities else [identity]
+        if identity not in identities:
+            identities.append(identity)
     hashes = InputHashes(identities, _joined_coverage(parts, settings), digests)
     return Run(settings, hashes, shards, parts[0].run.why_no_livetime), rings
 
@@ -36,19 +43,23 @@ def _joined_settings(one: Settings, other: Settings) -> Settings:
     if mixed and one.preparation is not None:
         one, other = other, one
     for name, value in vars(one).items():
-        own = getattr(other, name)
-        if own == value or name in _MAY_DIFFER or (mixed and name in ("weighting", "bunch") and own != "zero_lag"):
+        theirs = getattr(other, name)
+        if theirs == value or name in _MAY_DIFFER:
+            continue
+        if mixed and name in ("weighting", "bunch") and theirs != "zero_lag":
             continue
         if mixed and name in ("cuts", "rank") and one.functions != other.functions and other.functions:
             continue
         raise InputError(
-            f"two results differ in {name}, {value!r:.200} and {own!r:.200}:"
+            f"two results differ in {name}, {value!r:.200} and {theirs!r:.200}:"
             " only results with the same settings can be merged"
         )
     exclude = one.exclude or other.exclude
     if isinstance(one.exclude, list) and isinstance(other.exclude, list):
         exclude = sorted({*one.exclude, *other.exclude})
-    return dataclasses.replace(one, exclude=exclude, padding=one.padding or other.padding)
+    # Format 1 has no sums by ring, which later rules need. Format 2 has all that they need.
+    rules = 1 if mixed else max(one.rules, other.rules)
+    return dataclasses.replace(one, exclude=exclude, padding=one.padding or other.padding, rules=rules)
 
 
 def check_alike(one: Run, other: Run, same_run: bool) -> None:
@@ -64,9 +75,9 @@ def check_alike(one: Run, other: Run, same_run: bool) -> None:
     if mine.preparation is None or theirs.preparation is None:
         return
     differences = {
-        f"{name} for {detector}": (own.get(name), theirs.preparation[detector].get(name))
-        for detector, own in mine.preparation.items()
-        for name in sorted({*own, *theirs.preparation.get(detector, ())})
+        f"{name} for {detector}": (steps.get(name), theirs.preparation[detector].get(name))
+        for detector, steps in mine.preparation.items()
+        for name in sorted({*steps, *theirs.preparation.get(detector, ())})
         if detector in theirs.preparation
     }
     if "zero_lag" in (mine.exclude, theirs.exclude):
@@ -92,19 +103,16 @@ def missing_shards(shards: Sequence[Shard]) -> InputError:
 
 def _joined_shards(runs: Sequence[Run]) -> list[Shard]:
     shards = sorted(shard for run in runs for shard in run.shards)
-    for shard, following in itertools.pairwise(shards):
-        if shard == following:
-            raise InputError(f"shard {shard.number}/{shard.of} is there twice, so the results overlap: give it once")
-    by_run = [list(own) for _, own in itertools.groupby(shards, lambda shard: shard.run)]
-    return [shard for own in by_run if len(own) < own[0].of for shard in own]
+    by_run = [list(of_run) for _, of_run in itertools.groupby(shards, lambda shard: shard.run)]
+    return [shard for of_run in by_run if len(of_run) < of_run[0].of for shard in of_run]
 
 
 def _joined_rings(parts: Sequence[Record], settings: Settings) -> tuple[RingTimes, list[str]]:
     distinct: set[tuple[int, int, int, int, str]] = set()
     for part in parts:
-        own, digests = part.rings, part.run.hashes().ring_digests
-        times = own.starts.tolist(), own.lengths.tolist(), own.livetimes, own.zero_lag_livetimes
-        distinct.update(zip(*times, digests, strict=True))
+        its = part.rings
+        times = its.starts.tolist(), its.lengths.tolist(), its.livetimes, its.zero_lag_livetimes
+        distinct.update(zip(*times, part.run.hashes().ring_digests, strict=True))
     rings = sorted(distinct)
     for ring, following in itertools.pairwise(rings):
         if not settings.circular:

@@ -10,7 +10,7 @@ from .schema import BackgroundRecord, Record, SignificanceRecord
 
 def bunch_findings(record: Record, total: BackgroundRecord) -> list[str]:
     """`total` is the record's own, over all ranks."""
-    asked, bunches = record.run.settings.bunch, record.noise.bunches
+    asked, bunches = record.run.settings.bunch, record.error_model.bunches
     lines = ["results saved in format 1 were not tested for bunches, and keep their errors"] * (asked is None)
     if not bunches.length:
         found = f"no bunches of up to {LONGEST:g} s were found" if asked else "bunches were not sought (`bunch=0`)"
@@ -26,13 +26,13 @@ def bunch_findings(record: Record, total: BackgroundRecord) -> list[str]:
 
 def estimated_bunches(record: Record) -> str:
     """Where bunches cross the groups by which the run was split, which errors are not exact, and the remedy."""
-    if record.noise.group_parts is None or not record.noise.bunches.length:
+    if record.error_model.group_parts is None or not record.error_model.bunches.length:
         return ""
     where, remedy = "errors", ""
-    if isinstance(record, SignificanceRecord) and record.triggers is not None:
+    if isinstance(record, SignificanceRecord) and record.trigger_ticks is not None:
         if not record.grid_ranks:
             return ""
-        where, remedy = f"errors below the rank {record.rungs[-1].exact_from:.6g}", "raise `keep`, "
+        where, remedy = f"errors below the rank {record.tiers[-1].complete_from:.6g}", "raise `keep`, "
     return (
         f"bunches may cross the groups by which this run was split, so {where} are scaled up from those of the parts,"
         f" and may be too wide; for exact ones, {remedy}run it whole or split it by ring, with circular slides and"

@@ -45,13 +45,21 @@ class Settings:
     preparation: dict[str, dict[str, str]] | None = None
     bunch: float | str | None = None
     functions: str = ""  # a digest of all that the user's own cuts and rank hold
+    #: The format version of the release that made the result. It is read by that release's rules, so that a saved
+    #: result keeps its numbers.
+    rules: int = 3
 
     @property
     def cluster_ticks(self) -> int | None:
         return None if self.cluster is None else scalar_to_ticks(self.cluster, self.tick, "cluster")
 
+    @property
+    def given_bunch(self) -> float | None:
+        """None if the length of bunches is to be found."""
+        return None if isinstance(self.bunch, str) else self.bunch
+
     def to_dict(self) -> dict[str, object]:
-        left_out = ("functions", *(_OF_SIGNIFICANCE if self.keep is None else ()))
+        left_out = ("functions", "rules", *(_OF_SIGNIFICANCE if self.keep is None else ()))
         return {name: copy.deepcopy(value) for name, value in vars(self).items() if name not in left_out}
 
 

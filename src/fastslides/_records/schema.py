@@ -1,4 +1,4 @@
-"""The content of a Background and of a Significance. Their fields are the saved format: see docs/saving.md."""
+"""The content of a Background and of a Significance."""
 
 from __future__ import annotations
 
@@ -6,16 +6,10 @@ import dataclasses
 import math
 from typing import ClassVar, TypeAlias
 
-import numpy as np
-
-from .._statistics.events import bunch_excess
 from .._statistics.totals import Totals
-from .._statistics.weighting import difference_in_errors, ring_weights
-from .._util.types import Ints, Table
-from .noise import Noise, most_on_one_more
+from .._util.types import Floats, Ints, Table
 from .run import Run
-
-_WORTH_A_WARNING = 3.0  # standard errors; steady noise passes that in 0.3% of runs
+from .swings import BinnedTriggers, SharedSwings
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,12 +23,63 @@ class RingTimes:
 
 
 @dataclasses.dataclass(frozen=True)
-class Rung:
-    """Every event from the rank `exact_from` up, in some of the slides."""
+class Bunches:
+    """What is known of a network's bunches."""
+
+    length: float = 0.0  # seconds; 0 for Poisson triggers
+    found_in: list[str] = dataclasses.field(default_factory=list)  # detectors; none if the length was given
+    size: int = 1  # the most triggers seen in one bunch, in any detector
+
+
+@dataclasses.dataclass(frozen=True)
+class TriggerSample:
+    """All that the test for bunches needs of some of one detector's live triggers. See _bunches/detect.py."""
+
+    live: Ints  # rows of (start, end)
+    segments: Ints
+    count: int
+    bins: Ints  # coarse bins of time, and the triggers in each
+    bin_counts: Ints
+    sampled_ticks: Ints  # every trigger in some stretches of time
+    loud_ticks: Ints  # the loudest triggers
+    loudness: Floats | None
+
+
+@dataclasses.dataclass(frozen=True)
+class Partners:
+    """What one more trigger could meet."""
+
+    counts: Ints  # of triggers, by detector and ring, in the busiest group
+    livetimes: Ints  # by detector and ring
+    slides: Ints  # by ring
+
+
+@dataclasses.dataclass(frozen=True)
+class ErrorModel:
+    """What errors and upper limits need to know of the noise, beyond the counts. Format 1 has the defaults."""
+
+    bunches: Bunches = dataclasses.field(default_factory=Bunches)
+    partners: Partners | None = None
+    #: See _significance/competition.py. None where events are not clustered.
+    room_factor: float | None = None
+    #: By detector, rows of (start, end), with which the events' bunches are counted. None in a closed box.
+    live: list[Ints] | None = None
+    #: By ring, how many sets of groups were counted apart. None if no ring was split so.
+    group_parts: Ints | None = None
+    #: By detector, while the test for bunches waits for the other pieces of a run. Until then `bunches` says nothing.
+    samples: list[TriggerSample] | None = None
+    #: Whether the detectors' rates rise and fall together; or, until all the pieces of a run are in, what will tell.
+    swings: SharedSwings | None = None
+    binned: BinnedTriggers | None = None
+
+
+@dataclasses.dataclass(frozen=True)
+class Tier:
+    """Every event from the rank `complete_from` up, in some of the slides."""
 
     thinning: Ints  # by ring: one slide in so many is counted
     livetimes: list[int]  # by ring, of those slides
-    exact_from: float
+    complete_from: float
     events: Table  # see _statistics/events.py; their triggers are rows of SignificanceRecord.triggers
 
 
@@ -55,7 +100,7 @@ class BackgroundRecord:
     slide_count: int
     totals: Totals  # at one threshold
     counted_livetimes: list[int]  # by ring; less than its livetime if only some of the slides were counted
-    noise: Noise = dataclasses.field(default_factory=Noise)
+    error_model: ErrorModel = dataclasses.field(default_factory=ErrorModel)
     competition: float = 1.0  # the share of the variance that is left, where clustered events compete
     awaits_clustering: ClassVar[bool] = False
 
@@ -63,83 +108,41 @@ class BackgroundRecord:
     def thinned(self) -> bool:
         return self.counted_livetimes != self.rings.livetimes
 
-    def weighted_sums(self) -> tuple[float, float, float]:
-        """The count, its variance and the most on one trigger, making up for rings that were thinned unequally."""
-        totals = self.totals
-        if not self.thinned and not self.noise.bunches.length and self.competition == 1:
-            return totals.counts[0], totals.variances[0], int(totals.ring_largest.max(initial=0))
-        weights = ring_weights(self.rings.livetimes, self.counted_livetimes)[:, None]
-        mean, spread = (weights * totals.ring_counts).sum(), (weights**2 * totals.ring_variances).sum()
-        spread += max((weights**2 * totals.ring_excess).sum(), 0)
-        largest = (weights * totals.ring_largest).max(initial=0) * math.sqrt(self.competition)
-        return float(mean), float(spread * self.competition), float(largest)
-
-    def rings_differ(self) -> bool:
-        rings = self.rings
-        return (
-            len(rings.starts) > 1
-            and difference_in_errors(self.totals, self.counted_livetimes, rings.livetimes, rings.zero_lag_livetimes)
-            > _WORTH_A_WARNING
-        )
-
 
 @dataclasses.dataclass(frozen=True)
 class SignificanceRecord:
+    """_significance/__init__.py has a picture of the tiers and the grid."""
+
     run: Run
     rings: RingTimes
     slide_count: int
-    #: The first has all the slides. Each serves the ranks from its own `exact_from` up to that of the one before.
-    rungs: list[Rung]
-    #: For ranks below the last rung's events, in its slides: from one that all events reach, up to the last event
-    #: that was asked for. Empty if the rung has them all.
+    #: The first has all the slides. Each serves the ranks from its `complete_from` up to that of the one before.
+    tiers: list[Tier]
+    #: For ranks below the last tier's events, in its slides: from one that all events reach, up to the last event
+    #: that was asked for. Empty if the tier has them all.
     grid_ranks: list[float]
     grid: Totals
     least_terms: list[float]  # from which the least possible rank follows
     rank_is_root: bool  # of the sum of those
     #: By detector, the events' triggers in input order: ``index``, ``ticks``, ``loudness``, where they stand in
-    #: their files and, in a result from several networks, the ``input``. None in a closed box.
+    #: their files and, in a result from several networks, the ``input``. A closed box keeps only their
+    #: ``loudness``, and one of format 2 has None.
     triggers: list[Table] | None
     zero_lag: ZeroLag
-    #: Events and candidates are still to be clustered, as other groups' may yet outrank them.
+    #: The events and candidates include those that are outranked, as more groups or a veto may change which are.
     awaits_clustering: bool = False
-    noise: Noise = dataclasses.field(default_factory=Noise)
+    error_model: ErrorModel = dataclasses.field(default_factory=ErrorModel)
 
     @property
-    def boundary(self) -> float:
+    def grid_top(self) -> float:
         return self.grid_ranks[-1] if self.grid_ranks else -math.inf
 
-    def totals_at(self, rank: float, rung: int = -1) -> Totals | None:
-        """None where they are not known exactly."""
-        own, rings = self.rungs[rung], len(self.rings.starts)
-        if rank < own.exact_from:
-            known = max(rank, *self.grid_ranks[:1], -math.inf)
-            return self.grid.at(self.grid_ranks.index(known)) if known in self.grid_ranks else None
-        events = {name: column[: np.count_nonzero(own.events["rank"] >= rank)] for name, column in own.events.items()}
-        largest = np.zeros(rings, np.int32)
-        np.maximum.at(largest, events["ring"], events["on_one_trigger"])
-        return Totals(
-            np.bincount(events["ring"], minlength=rings)[:, None],
-            np.bincount(events["ring"], events["adds_to_variance"], rings)[:, None].astype(np.float64),
-            largest[:, None].astype(np.int64),
-            (int(events["adds_to_variance"].sum()),),
-            np.bincount(events["ring"], bunch_excess(events), rings)[:, None].astype(np.float64),
-        )
-
-    def background(self, competition: float = 1.0) -> BackgroundRecord:
-        """The totals over all ranks, from the first rung that has them."""
-        rung = next((number for number, own in enumerate(self.rungs) if own.exact_from == -math.inf), -1)
-        totals, livetimes = self.totals_at(-math.inf, rung), self.rungs[rung].livetimes
-        assert totals is not None
-        return BackgroundRecord(self.run, self.rings, self.slide_count, totals, livetimes, self.noise, competition)
+    @property
+    def trigger_ticks(self) -> list[Ints] | None:
+        """By detector, the times of the events' triggers; None in a closed box."""
+        if self.triggers is None or "ticks" not in self.triggers[0]:
+            return None
+        return [table["ticks"] for table in self.triggers]
 
 
 Record: TypeAlias = BackgroundRecord | SignificanceRecord
-
-
-def weight_of_one_more(record: Record, shares: list[int], counted: list[int]) -> float:
-    """The most that one more trigger or bunch could add to a weighted count in the `counted` livetimes; or NaN."""
-    most = most_on_one_more(record.noise, record.run.settings)
-    if most is None:
-        return math.nan
-    seen = np.array([own / max(whole, 1) for own, whole in zip(counted, record.rings.livetimes, strict=True)])
-    return float((ring_weights(shares, counted) * np.maximum(most * seen, seen > 0)).max(initial=0))

@@ -1,4 +1,4 @@
-"""The tables of a result's background events, and of the triggers in most of them."""
+"""Tables of the triggers that some events hold, and of the triggers that are in most of them."""
 
 from __future__ import annotations
 
@@ -7,39 +7,14 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from .._model.slide_table import slide_numbers
-from .._significance.curve import Curve
-from .._statistics.events import mean_seconds, reaching, trigger_columns
 from .._util.rows import join_rows, pick_rows
 from .._util.ticks import array_to_seconds
 from .._util.types import Ints, Rows, Table
 from ..errors import InputError
 from ..triggers import Triggers, places_in_files
-from .schema import SignificanceRecord
 
 #: Marks the columns of a table of triggers that have one value in a whole event.
 SHARED = "="
-
-
-def event_listing(record: SignificanceRecord, curve: Curve) -> Table:
-    settings, parts = record.run.settings, []
-    if "slide" not in record.rungs[0].events:
-        raise InputError("this result was saved in format 1, which lacks its events' slides and times: run it again")
-    for place, (number, until) in enumerate(curve.serving):
-        events = record.rungs[number].events
-        events = pick_rows(events, slice(reaching(events["rank"], until) if place else 0, None))
-        thinned = np.full(len(events["rank"]), place > 0)
-        parts.append(events | {"weight": curve.weights(place)[events["ring"]], "thinned": thinned})
-    events = join_rows(parts)
-    interleaved = not settings.circular and settings.offsets is None
-    table = {"slide": slide_numbers(events["slide"]) if interleaved else events["slide"].copy()}
-    if record.triggers is not None:
-        table["time"] = mean_seconds(events, settings.tick)
-    table |= {name: events[name].copy() for name in ("rank", "weight", "thinned")}
-    if record.triggers is not None:
-        triggers = dict(zip(settings.detectors, record.triggers, strict=True))
-        table |= trigger_details(triggers, trigger_columns(events), settings.tick, taken=table)
-    return table
 
 
 def trigger_table(triggers: Triggers, index: Rows, loudness: str | None, equal_columns: Sequence[str] = ()) -> Table:
@@ -59,10 +34,10 @@ def trigger_details(triggers: Mapping[str, Table], rows: Sequence[Rows], tick: f
     first: Table = {}
     shared: Table = {}
     last: Table = {}
-    for (detector, table), own in zip(triggers.items(), rows, strict=True):
-        absent = own < 0
+    for (detector, table), its_rows in zip(triggers.items(), rows, strict=True):
+        absent = its_rows < 0
         for name, column in table.items():
-            values = column.take(own) if len(column) else np.zeros(len(own), column.dtype)
+            values = column.take(its_rows) if len(column) else np.zeros(len(its_rows), column.dtype)
             if name == "ticks":
                 first[f"time_{detector}"] = np.where(absent, np.nan, array_to_seconds(values, tick))
             elif name.startswith(SHARED) or name == "input":
@@ -76,19 +51,6 @@ def trigger_details(triggers: Mapping[str, Table], rows: Sequence[Rows], tick: f
     return first | shared | last
 
 
-def contributors_of(record: SignificanceRecord, threshold: float, top: int | None) -> Table:
-    if record.triggers is None:
-        raise InputError("this result was saved with the box closed, so it holds no triggers: run it again")
-    settings, events = record.run.settings, record.rungs[0].events
-    count = reaching(events["rank"], threshold)
-    counts = [
-        np.bincount(rows[:count] + 1, minlength=len(own["index"]) + 1)[1:]
-        for rows, own in zip(trigger_columns(events), record.triggers, strict=True)
-    ]
-    triggers = dict(zip(settings.detectors, record.triggers, strict=True))
-    return contributor_table(triggers, counts, count, top, settings.tick)
-
-
 def contributor_table(
     triggers: Mapping[str, Table], counts: Sequence[Ints], total: int, top: int | None, tick: float
 ) -> Table:
@@ -99,13 +61,15 @@ def contributor_table(
     order = np.flatnonzero(count >= least)
     order = order[np.argsort(-count[order], kind="stable")][:top]
     wanted = ("index", "ticks", "loudness", "input")
-    own = pick_rows(join_rows([{n: each[n] for n in wanted if n in each} for each in triggers.values()]), order)
+    tables = [{name: table[name] for name in wanted if name in table} for table in triggers.values()]
+    listed = pick_rows(join_rows(tables), order)
+    is_blank = "ticks" not in listed  # in a closed box
     return {
         "detector": np.array(list(triggers))[np.cumsum([len(each) for each in counts]).searchsorted(order, "right")],
-        "index": own.pop("index"),
-        "time": array_to_seconds(own.pop("ticks"), tick),
-        "loudness": own.pop("loudness"),
+        "index": np.full(len(order), -1) if is_blank else listed.pop("index"),
+        "time": np.full(len(order), np.nan) if is_blank else array_to_seconds(listed.pop("ticks"), tick),
+        "loudness": listed.pop("loudness"),
         "count": count[order],
         "share": count[order] / max(total, 1),
-        **own,
+        **listed,
     }

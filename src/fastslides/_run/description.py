@@ -62,6 +62,14 @@ def hashes_of(prepared: Prepared, identity: Identity) -> InputHashes:
     return InputHashes([identity], [_coverage(prepared)], ring_digests(prepared.slide_table))
 
 
+def run_digest(identity: Identity, slide_table: SlideTable, shards: int, in_file_order: bool) -> str:
+    """The same for all the shards of one run. Those that divide the groups in another way are of another run."""
+    described = [identity, ring_digests(slide_table), shards]
+    if in_file_order:
+        described.append("groups in the order of the files")
+    return hashlib.sha256(ascii(described).encode()).hexdigest()[:16]
+
+
 def identify(detectors: Mapping[str, Triggers | TriggerSource]) -> Identity:
     return {
         name: _identify(source) if isinstance(source, Triggers) else source._identity()
@@ -81,9 +89,9 @@ def _coverage(prepared: Prepared) -> Coverage:
     if not prepared.equal:
         return Coverage(prepared.slide_table.rings.starts, None)
     keys = []
-    for triggers, own in zip(prepared.detectors.values(), prepared.ordered, strict=True):
-        firsts = own.starts[:-1][np.diff(own.starts) > 0]
-        rows = firsts if own.rows is None else own.rows[firsts]
+    for triggers, live in zip(prepared.detectors.values(), prepared.ordered, strict=True):
+        firsts = live.starts[:-1][np.diff(live.starts) > 0]
+        rows = firsts if live.rows is None else live.rows[firsts]
         keys.append(group_keys([triggers[name][rows] for name in prepared.equal]))
     return Coverage(prepared.slide_table.rings.starts, np.unique(np.concatenate(keys)))
 

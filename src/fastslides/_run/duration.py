@@ -6,8 +6,9 @@ from .._engine.count.methods import Method, choose_method
 from .._engine.count.tasks import expected_pairs
 from .._engine.count.totals import totals
 from .._engine.prepare.prepared import Prepared
+from .._model.thinned_slides import thinnings_of
 from .._records.run import Settings
-from .._significance.thinned_slides import ladder
+from .._significance.thinning import FEWEST_SLIDES
 
 LONG_RUN = 60.0  # seconds
 # Nanoseconds on one core
@@ -23,11 +24,13 @@ def long_run_notice(prepared: Prepared, settings: Settings, pieces: float = 1) -
     method = choose_method(prepared, ranked=True)
     if settings.cluster is None and method < Method.VISIT:
         return None
-    per_event = _CLUSTER_COST * (settings.cluster is not None) + _FUNCTION_COST * (method is Method.CALL_BACK)
+    per_event = 0.0 if settings.cluster is None else _CLUSTER_COST
+    if method is Method.CALL_BACK:
+        per_event += _FUNCTION_COST
     pairs, scale = expected_pairs(prepared.slide_table, prepared.cell_table(False)), 1e-9 * pieces / prepared.threads
     if pairs * (_VISIT_COST + per_event) * scale < LONG_RUN:
         return None
-    few = ladder(prepared.slide_table, 16)[-1]
+    few = thinnings_of(prepared.slide_table, FEWEST_SLIDES)[-1]
     if few.share > 0.5:  # there are too few slides to thin
         return None
     events = sum(totals(prepared.with_slides(table)).counts[0] for _, table in few.tables()) / few.share

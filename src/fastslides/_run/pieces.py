@@ -2,165 +2,156 @@
 
 from __future__ import annotations
 
-import dataclasses
 import itertools
 import math
-from collections.abc import Callable, Mapping
-from typing import Generic, NamedTuple, TypeVar
+import numbers
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.prepare.idle_time import TimeSample
-from .._engine.prepare.inputs import Source, check_rounding, count_outside
-from .._engine.prepare.prepared import Prepared, equal_columns, prepare
-from .._records.run import Identity, Run, Shard
-from .._records.schema import Record, SignificanceRecord
-from .._significance.zero_lag import zero_lag_of
-from .._util.columns import column_of, group_keys
-from .._util.parallel import limited_to, resolve_threads
+from .._engine.prepare.inputs import Source
+from .._engine.prepare.prepared import equal_columns
+from .._util.columns import group_keys
+from .._util.executors import Executor, workers_of
+from .._util.ticks import TICK_LIMIT
 from .._util.types import Bools, Column, Ints
-from ..errors import collecting_warnings, warn
-from ..events import event_table
-from ..sources import GroupTest
+from ..errors import InputError, warn
 from ..triggers import Triggers
-from .description import hashes_of
-from .duration import long_run_notice
-from .request import ALL_TIME, Analysis
+from .request import Request
 
-Result = TypeVar("Result")
+ALL_TIME = (-TICK_LIMIT, TICK_LIMIT)
 
+TRIGGERS_PER_PIECE = 8_000_000  # of all detectors together; about 1 GB at the peak
+#: Where a piece can seek to its groups and loses nothing by being small, several of this size run side by side.
+TRIGGERS_PER_SMALL_PIECE = 1_000_000
+_PIECES_PER_WORKER = 2  # so that a slow one does not leave the others idle for long
 _UNEVENNESS = 1.25  # how far above its fair share of time a range of rings may be
 
 
+class GroupPart(NamedTuple):
+    """One of several equal parts of the groups."""
+
+    number: int  # from 0
+    of: int
+    #: The part of each group, by its value. Groups that this lacks, or has as -1, go by their hash.
+    by_value: Ints | None = None
+
+    def holds(self, *columns: Column) -> Bools:
+        parts = group_keys(columns) % self.of
+        if self.by_value is not None and columns[0].dtype.kind in "iuf":
+            is_listed = (columns[0] >= 0) & (columns[0] < len(self.by_value)) & (columns[0] % 1 == 0)
+            listed = self.by_value.take(np.where(is_listed, columns[0], 0).astype(np.int64))
+            parts = np.where(is_listed & (listed >= 0), listed, parts)
+        return np.asarray(parts == self.number)
+
+
 class Piece(NamedTuple):
-    number: int  # from 1
     rings: slice
-    owned: tuple[int, int]  # ticks; the pieces of one group part tile all time
-    group_part: int
-    group_parts: int
+    owned: tuple[int, int]  # ticks; the pieces that have the same groups tile all time
+    groups: GroupPart | None  # None for all
+
+    @property
+    def is_whole(self) -> bool:
+        return self.groups is None and self.owned == ALL_TIME and self.rings == slice(None)
+
+    @property
+    def is_small(self) -> bool:
+        """Whether it is from `small_pieces`."""
+        return self.groups is not None and self.groups.by_value is not None
 
 
-def split(analysis: Analysis, count: int) -> list[Piece]:
+WHOLE = Piece(slice(None), ALL_TIME, None)
+
+
+def checked_shard(shard: tuple[int, int], request: Request) -> tuple[int, int]:
+    is_pair = isinstance(shard, tuple) and len(shard) == 2 and all(isinstance(n, numbers.Integral) for n in shard)
+    if not is_pair or not 1 <= shard[0] <= shard[1]:
+        raise InputError(f"shard is {shard!r}: give (I, N) with I from 1 to N")
+    if shard[1] > 1 and len(request.slide_table.first) == 1 and not request.splits_by_group:
+        raise InputError(_why_unsplittable(request))
+    return int(shard[0]), int(shard[1])
+
+
+def triggers_in_files(sources: Mapping[str, Source]) -> int:
+    return sum(source._rough_length() for source in sources.values() if not isinstance(source, Triggers))
+
+
+def count_pieces(request: Request, sources: Mapping[str, Source], executor: Executor | None) -> int:
+    """Enough to fit in memory, and to keep an executor's workers busy."""
+    fewest = 1 if executor is None else _PIECES_PER_WORKER * workers_of(executor)
+    count = max(math.ceil(triggers_in_files(sources) / TRIGGERS_PER_PIECE), fewest)
+    if request.splits_by_group:
+        return count
+    rings = len(request.slide_table.first)
+    if rings == 1 and count > 1:
+        warn(f"running as one piece, as {_why_unsplittable(request)}")
+    return max(min(count, rings), 1)
+
+
+def split(request: Request, count: int, is_bunched: bool = False) -> list[Piece]:
     """Exactly `count` pieces. If there are too few rings and no groups, some are empty."""
-    starts, lengths, _ = analysis.slide_table.rings
-    options = [count]
-    if analysis.splits_by_group:
-        options = [parts for parts in range(math.isqrt(count), 0, -1) if count % parts == 0]
-    # Bunches cross groups but not rings, so rings are worth more unevenness.
-    if analysis.bunches.length and len(starts) >= count and lengths.max() <= 2 * _UNEVENNESS / count * lengths.sum():
-        options = [count]
-    before = np.concatenate([[0], np.cumsum(lengths)])
-    for ring_parts in options:
-        middles = before[:-1] + lengths // 2
-        cuts = [
-            0,
-            *middles.searchsorted(np.arange(1, ring_parts) / ring_parts * before[-1]).tolist(),
-            len(starts),
-        ]
-        if np.diff(before[cuts]).max() <= _UNEVENNESS / ring_parts * before[-1]:
+    if count == 1:
+        return [WHOLE]
+    starts, lengths, _ = request.slide_table.rings
+    # Bunches cross groups but not rings, so splitting by ring is then worth twice the unevenness.
+    rings_will_do = len(starts) >= count and lengths.max() <= 2 * _UNEVENNESS / count * lengths.sum()
+    if request.splits_by_group and not (is_bunched and rings_will_do):
+        ring_counts = [parts for parts in range(math.isqrt(count), 0, -1) if count % parts == 0]
+    else:
+        ring_counts = [count]
+
+    # Take the first number of ranges of rings that comes out even enough, or else the last.
+    time_before = np.concatenate([[0], np.cumsum(lengths)])
+    middles, duration = time_before[:-1] + lengths // 2, time_before[-1]
+    for ring_parts in ring_counts:
+        cuts = [0, *middles.searchsorted(np.arange(1, ring_parts) / ring_parts * duration).tolist(), len(starts)]
+        if np.diff(time_before[cuts]).max() <= _UNEVENNESS / ring_parts * duration:
             break
-    times = [
-        ALL_TIME[0],
-        *(int(starts[cut]) if cut < len(starts) else ALL_TIME[1] for cut in cuts[1:-1]),
-        ALL_TIME[1],
-    ]
-    stretches = zip(itertools.pairwise(cuts), itertools.pairwise(times), strict=True)
+    inner_times = [int(starts[cut]) if cut < len(starts) else ALL_TIME[1] for cut in cuts[1:-1]]
+    times, group_parts = [ALL_TIME[0], *inner_times, ALL_TIME[1]], count // ring_parts
     return [
-        Piece(number, slice(*rings), owned, part, count // ring_parts)
-        for number, ((rings, owned), part) in enumerate(itertools.product(stretches, range(count // ring_parts)), 1)
+        Piece(slice(*rings), owned, GroupPart(part, group_parts) if group_parts > 1 else None)
+        for rings, owned in zip(itertools.pairwise(cuts), itertools.pairwise(times), strict=True)
+        for part in range(group_parts)
     ]
 
 
-@dataclasses.dataclass(frozen=True)
-class Selected:
-    """Some of a detector's triggers, and their rows among all."""
+def small_pieces(request: Request, sources: Mapping[str, Source], piece: Piece, fewest: int = 1) -> list[Piece] | None:
+    """A `piece` as smaller ones, whose groups each lie in one stretch of the files. None if the files cannot seek.
 
-    triggers: Triggers
-    rows: Ints
+    If it has only some of the groups, they are replaced by as large a share of them in the order of the files. So
+    either all the pieces of a run must pass through here, or none.
+    """
+    columns = equal_columns(request.cuts)
+    if len(columns) != 1 or any(isinstance(source, Triggers) for source in sources.values()):
+        return None
+    indexes = [source._group_sizes(columns[0]) for source in sources.values() if not isinstance(source, Triggers)]
+    known = [index for index in indexes if index is not None and len(index[0])]
+    if len(known) < len(sources):
+        return None
+    number, of = (0, 1) if piece.groups is None else piece.groups[:2]
+    in_file_order = known[0][0]
+    each = max(math.ceil(triggers_in_files(sources) / of / TRIGGERS_PER_SMALL_PIECE), fewest)
+    each = max(min(each, len(in_file_order) // of), 1)
+    if of * each == 1:
+        return [piece]
 
-
-def select(analysis: Analysis, piece: Piece, name: str, source: Source) -> Selected:
-    """The triggers that a piece needs of one detector."""
-    grouping = equal_columns(analysis.cuts) if piece.group_parts > 1 else []
-    by_time = piece.owned != ALL_TIME
-    # A candidate's survival depends on events within the cluster window, and they on triggers near theirs.
-    margin = 2 * int(analysis.timing.windows.max()) + 1 + (analysis.settings.cluster_ticks or 0)
-    margin *= analysis.settings.keep is not None
-
-    def in_part(*columns: Column) -> Bools:
-        return np.asarray(group_keys(columns) % piece.group_parts == piece.group_part)
-
-    def wanted(triggers: Triggers) -> Bools:
-        mask = np.ones(len(triggers), bool)
-        if by_time:
-            low, high = max(piece.owned[0] - margin, ALL_TIME[0]), min(piece.owned[1] + margin, ALL_TIME[1])
-            mask &= (triggers.ticks >= low) & (triggers.ticks < high)
-        if grouping and len(triggers):
-            columns = [column_of(triggers, name, column) for column in grouping]
-            # Files keep groups in runs, so hash one row of each.
-            firsts = np.flatnonzero(np.append(True, np.any([own[1:] != own[:-1] for own in columns], axis=0)))
-            mine = in_part(*(own[firsts] for own in columns))
-            mask &= np.repeat(mine, np.diff(firsts, append=len(triggers)))
-        return mask
-
-    if isinstance(source, Triggers):
-        rows = np.flatnonzero(wanted(source))
-        return Selected(source.select(rows), rows)
-    return Selected(*source._read_part(wanted, GroupTest(grouping[0], in_part) if len(grouping) == 1 else None))
+    sizes = np.zeros(1 + max(int(values.max()) for values, _ in known), np.int64)
+    for values, rows in known:
+        np.add.at(sizes, values, rows)
+    rows_so_far = np.cumsum(sizes[in_file_order])
+    by_value = np.full(len(sizes), -1, np.int64)
+    by_value[in_file_order] = (rows_so_far - (sizes[in_file_order] + 1) // 2) * (of * each) // (rows_so_far[-1] + 1)
+    return [piece._replace(groups=GroupPart(number * each + part, of * each, by_value)) for part in range(each)]
 
 
-@dataclasses.dataclass(frozen=True)
-class Finished(Generic[Result]):
-    result: Result
-    warnings: list[str]
-    outside: dict[str, tuple[int, int]]  # for triggers read here: how many lie outside the segments, of how many
-    samples: dict[str, TimeSample]  # of those triggers
-
-
-#: What to do with a piece, given its unshifted triggers and their rows among all.
-Work = Callable[[Analysis, Piece, Prepared, Mapping[str, Ints]], Result]
-
-
-def run_piece(
-    work: Work[Result], analysis: Analysis, piece: Piece, threads: int | None, *sources: Source | Selected
-) -> Finished[Result]:
-    timing, detectors, rows, outside = analysis.timing, {}, {}, {}
-    with collecting_warnings() as warnings, limited_to(threads):
-        for name, source, segments in zip(timing.names, sources, timing.segments, strict=True):
-            own = source if isinstance(source, Selected) else select(analysis, piece, name, source)
-            detectors[name], rows[name] = own.triggers, own.rows
-            if not isinstance(source, Triggers | Selected):
-                outside[name] = count_outside(own.triggers.ticks, segments, analysis.span)
-        check_rounding(detectors, timing)
-        zero_lag = prepare(detectors, analysis.cuts, analysis.ranking, resolve_threads(threads), lambda _: timing)
-        samples = {name: TimeSample.of(detectors[name]) for name in outside}
-        return Finished(work(analysis, piece, zero_lag, rows), warnings, outside, samples)
-
-
-def zero_lag_ticks(analysis: Analysis, piece: Piece, zero_lag: Prepared, rows: Mapping[str, Ints]) -> Ints:
-    ticks: Ints = event_table(zero_lag_of(zero_lag, None, None))["time"]
-    return ticks[(ticks >= piece.owned[0]) & (ticks < piece.owned[1])]
-
-
-@dataclasses.dataclass(frozen=True)
-class AnswerPiece:
-    identity: Identity
-    run: str
-    pieces: int
-    first: int  # this piece tells if the whole will take long
-    in_turn: float  # how many pieces a worker has to do
-    announce: Callable[[str], None] = warn
-
-    def __call__(self, analysis: Analysis, piece: Piece, zero_lag: Prepared, rows: Mapping[str, Ints]) -> Record:
-        prepared = zero_lag.with_slides(analysis.slide_table.of_rings(piece.rings))
-        if piece.number == self.first and (notice := long_run_notice(prepared, analysis.settings, self.in_turn)):
-            self.announce(notice)
-        shards = [Shard(self.run, piece.number, self.pieces)] * (self.pieces > 1)
-        run = Run(analysis.settings, hashes_of(prepared, self.identity), shards)
-        record = analysis.answer(prepared, zero_lag, run, piece.owned, has_all_groups=piece.group_parts == 1)
-        if isinstance(record, SignificanceRecord):
-            for (name, own), triggers in zip(rows.items(), record.triggers or (), strict=True):
-                triggers["index"] = own.take(triggers["index"])
-                if (table := record.zero_lag.table) is not None:
-                    table[f"index_{name}"] = np.append(own, -1).take(table[f"index_{name}"])
-        return record
+def _why_unsplittable(request: Request) -> str:
+    by_time = (
+        "there is one ring only" if request.slide_table.circular else "linear slides pair triggers across all time"
+    )
+    if equal_columns(request.cuts):
+        by_group, remedy = "clustering compares events across groups", "give `precision`, or use"
+    else:
+        by_group, remedy = "there is no Equal cut to group by", "use"
+    return f"this run cannot be split exactly: {by_time}, and {by_group}; {remedy} circular slides with `block`"

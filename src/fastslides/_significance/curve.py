@@ -1,4 +1,4 @@
-"""Reads the background at any rank: exactly among a rung's events, and from the grid below the last."""
+"""Reads the background at any rank: exactly among a tier's events, and from the grid below the last."""
 
 from __future__ import annotations
 
@@ -9,12 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._records.schema import Rung, SignificanceRecord, weight_of_one_more
+from .._bunches.limits import weight_of_one_more
+from .._records.schema import SignificanceRecord, Tier
 from .._statistics.totals import Totals
 from .._statistics.weighting import difference_in_errors, ring_weights
 from .._util.ticks import to_seconds
 from .._util.types import Bools, Floats, Ints, Table
 from .competition import CROWDED_FROM, competing_variances
+from .record_totals import totals_at
 
 #: Rings differ if the two weightings do by this many errors at any of the ranks that are tried, about a dozen.
 _CLEAR_DIFFERENCE = 3.5
@@ -31,18 +33,18 @@ class Sums(NamedTuple):
     largest: Floats
 
 
-class _WeightedRung:
-    def __init__(self, rung: Rung, shares: list[int], tick: float, crowding: float) -> None:
+class _WeightedTier:
+    def __init__(self, tier: Tier, shares: list[int], tick: float, crowding: float) -> None:
         """`crowding` is the seconds that each survivor keeps clear, if that is to be allowed for."""
-        self.rung, self.weights = rung, ring_weights(shares, rung.livetimes)
-        self.livetime = to_seconds(sum(rung.livetimes), tick)
+        self.tier, self.weights = tier, ring_weights(shares, tier.livetimes)
+        self.livetime = to_seconds(sum(tier.livetimes), tick)
         self.is_plain = bool((self.weights == 1).all())
         self._crowding = crowding
 
     @functools.cached_property
     def _running(self) -> Sums:
         """Of the loudest 0, 1, 2, ... events."""
-        events = self.rung.events
+        events = self.tier.events
         added, most = (np.append(0.0, events[name]) for name in ("adds_to_variance", "on_one_trigger"))
         counts, variances = np.arange(len(added), dtype=np.float64), added.cumsum()
         if self.is_plain:
@@ -58,7 +60,7 @@ class _WeightedRung:
 
     @property
     def _event_weights(self) -> Floats:
-        return np.append(0.0, self.weights[self.rung.events["ring"]])
+        return np.append(0.0, self.weights[self.tier.events["ring"]])
 
     @functools.cached_property
     def _competing(self) -> Sums:
@@ -92,7 +94,7 @@ class _WeightedRung:
 
     @functools.cached_property
     def _ascending(self) -> Floats:
-        return np.ascontiguousarray(self.rung.events["rank"][::-1])
+        return np.ascontiguousarray(self.tier.events["rank"][::-1])
 
     def read(self, ranks: Floats) -> list[Floats]:
         listed = len(self._ascending) - self._ascending.searchsorted(ranks)
@@ -102,33 +104,37 @@ class _WeightedRung:
 class Curve:
     def __init__(self, record: SignificanceRecord) -> None:
         self._record, settings = record, record.run.settings
-        above = [math.inf, *(rung.exact_from for rung in record.rungs)]  # these never rise
-        #: The rungs that serve any rank, each with the rank that it stays below.
+        above = [math.inf, *(tier.complete_from for tier in record.tiers)]  # these never rise
+        #: The tiers that serve any rank, each with the rank that it stays below.
         self.serving = [
             (number, until)
-            for number, (rung, until) in enumerate(zip(record.rungs, above, strict=False))
-            if number == 0 or rung.exact_from < until or (number == len(record.rungs) - 1 and until > -math.inf)
+            for number, (tier, until) in enumerate(zip(record.tiers, above, strict=False))
+            if number == 0 or tier.complete_from < until or (number == len(record.tiers) - 1 and until > -math.inf)
         ]
         self.rings_differ = settings.weighting is not None and self._rings_differ()
         by_zero_lag = settings.weighting == "zero_lag" or (settings.weighting == "auto" and self.rings_differ)
         self.weighting = "zero_lag" if by_zero_lag else "pooled"
         shares = record.zero_lag.livetimes if by_zero_lag else record.rings.livetimes
-        self._shares, crowding = shares, 2 * (settings.cluster or 0) / (record.noise.room or math.inf)
-        self._rungs = [_WeightedRung(record.rungs[n], shares, settings.tick, crowding) for n, _ in self.serving]
+        self._shares, crowding = shares, 2 * (settings.cluster or 0) / (record.error_model.room_factor or math.inf)
+        self._tiers = [_WeightedTier(record.tiers[n], shares, settings.tick, crowding) for n, _ in self.serving]
 
     @functools.cached_property
     def _grid(self) -> Sums:
-        return self._rungs[-1].continued(self._record.grid)
+        return self._tiers[-1].continued(self._record.grid)
 
     @functools.cached_property
     def _one_more(self) -> list[float]:
-        return [weight_of_one_more(self._record, self._shares, own.rung.livetimes) for own in self._rungs]
+        return [weight_of_one_more(self._record, self._shares, own.tier.livetimes) for own in self._tiers]
 
     def competition(self) -> float:
         """The share of the variance of all events that competition leaves."""
         if not self.read(np.array([-math.inf]))["crowded"][0]:
             return 1.0
-        apart = Curve(dataclasses.replace(self._record, noise=dataclasses.replace(self._record.noise, room=None)))
+        apart = Curve(
+            dataclasses.replace(
+                self._record, error_model=dataclasses.replace(self._record.error_model, room_factor=None)
+            )
+        )
         competing, alone = (curve.read(np.array([-math.inf]))["spreads"][0] for curve in (self, apart))
         return float(competing / alone)
 
@@ -138,9 +144,9 @@ class Curve:
         return max(ranks[self.read(ranks)["crowded"]].tolist(), default=None)
 
     def weights(self, place: int) -> Floats:
-        """By ring, what an event of the rung at this place in `serving` stands for in all the slides."""
-        own = self._rungs[place]
-        return own.weights * (self._rungs[0].livetime / own.livetime if place else 1)
+        """By ring, what an event of the tier at this place in `serving` stands for in all the slides."""
+        own = self._tiers[place]
+        return own.weights * (self._tiers[0].livetime / own.livetime if place else 1)
 
     def read(self, ranks: Floats, rounded: np.ufunc = np.rint) -> Table:
         """The `Sums`; the ``livetime`` of the slides that were counted; ``far``; what ``one_more`` trigger could add
@@ -149,10 +155,10 @@ class Curve:
         columns, livetimes, far = np.zeros((len(Sums._fields), len(ranks))), np.zeros(len(ranks)), np.zeros(len(ranks))
         (thinned, interpolated, crowded), one_more = np.zeros((3, len(ranks)), bool), np.zeros(len(ranks))
         least_far = 0.0
-        for place, (own, (_, until)) in enumerate(zip(self._rungs, self.serving, strict=True)):
+        for place, (own, (_, until)) in enumerate(zip(self._tiers, self.serving, strict=True)):
             below = ranks < until if place else np.ones(len(ranks), bool)
             columns[:, below], livetimes[below], thinned[below] = own.read(ranks[below]), own.livetime, place > 0
-            if own is self._rungs[-1] and (on_grid := below & (ranks < own.rung.exact_from)).any():
+            if own is self._tiers[-1] and (on_grid := below & (ranks < own.tier.complete_from)).any():
                 columns[:, on_grid], interpolated[on_grid] = self._read_grid(ranks[on_grid], rounded)
             crowded[below], one_more[below] = (
                 own.crowding(Sums(*columns).means[below]) >= CROWDED_FROM,
@@ -160,7 +166,7 @@ class Curve:
             )
             # Fewer slides may by chance give a lower rate just below the rank where they take over.
             far[below] = np.maximum((Sums(*columns).means[below] + 1) / (own.livetime or math.nan), least_far)
-            at_end = Sums(*own.read(np.array([own.rung.exact_from])))
+            at_end = Sums(*own.read(np.array([own.tier.complete_from])))
             least_far = max(least_far, (at_end.means[0] + 1) / (own.livetime or math.nan))
         others = {"livetime": livetimes, "far": far, "thinned": thinned, "interpolated": interpolated}
         return dict(zip(Sums._fields, columns, strict=True)) | others | {"crowded": crowded, "one_more": one_more}
@@ -181,14 +187,14 @@ class Curve:
 
     def exact_variance(self, rank: float) -> int | None:
         """That of a point of the grid, which a float may not hold."""
-        totals = self._record.totals_at(rank) if rank < self._record.rungs[-1].exact_from else None
+        totals = totals_at(self._record, rank) if rank < self._record.tiers[-1].complete_from else None
         return None if totals is None else totals.variances[0]
 
     def exact_ranks(self) -> Floats:
         """A few hundred, ascending, from the quietest event to the loudest."""
         ranks = [np.array(self._record.grid_ranks)]
         for place, (number, until) in enumerate(self.serving):
-            listed = self._record.rungs[number].events["rank"]
+            listed = self._record.tiers[number].events["rank"]
             louder = int(np.count_nonzero(listed >= until)) if place else 0
             if louder < len(listed):
                 picks = np.geomspace(louder + 1, len(listed), _ROWS_PER_CURVE // 10 if place else _ROWS_PER_CURVE)
@@ -196,7 +202,7 @@ class Curve:
         return np.unique(np.concatenate(ranks))
 
     def _read_grid(self, ranks: Floats, rounded: np.ufunc) -> tuple[list[Floats], Bools]:
-        nodes, own = np.array(self._record.grid_ranks), self._rungs[-1]
+        nodes, own = np.array(self._record.grid_ranks), self._tiers[-1]
         wanted = np.maximum(ranks, nodes[0])
         nearest = nodes.searchsorted(wanted)
         between = nodes[nearest] != wanted
@@ -211,14 +217,14 @@ class Curve:
         if len(record.rings.starts) < 2:
             return False
         for number, _ in self.serving:
-            rung = record.rungs[number]
-            listed = rung.events["rank"]
+            tier = record.tiers[number]
+            listed = tier.events["rank"]
             counts: Ints = len(listed) // 10 ** np.arange(len(str(len(listed))) - 1)
             ranks = [*listed[counts[: 1 if number else None] - 1].tolist()]
-            for rank in ranks + record.grid_ranks[::3] * (rung is record.rungs[-1]):
-                totals = record.totals_at(rank, number)
+            for rank in ranks + record.grid_ranks[::3] * (tier is record.tiers[-1]):
+                totals = totals_at(record, rank, number)
                 assert totals is not None
-                livetimes = rung.livetimes, record.rings.livetimes, record.zero_lag.livetimes
+                livetimes = tier.livetimes, record.rings.livetimes, record.zero_lag.livetimes
                 if difference_in_errors(totals, *livetimes) > _CLEAR_DIFFERENCE:
                     return True
         return False

@@ -1,88 +1,122 @@
-"""Lists the events of a Significance: the loudest in all slides and, given a precision, quieter ones in fewer."""
+"""Lists the tiers of a Significance: the loudest events in all slides and, given a precision, quieter ones in fewer."""
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from .._bunches.survey import BunchedTotals
-from .._engine.count.totals import totals
-from .._records.run import Settings
-from .._records.schema import Rung
-from .._statistics.events import trigger_columns
-from .._statistics.totals import Totals
+from .._model.slide_table import SlideTable
+from .._model.thinned_slides import RATIO, ThinnedSlides, thinnings_of
+from .._records.schema import Tier
 from .._util import parallel
 from .._util.rows import pick_rows
-from .._util.types import Bools, Table
-from .cluster import feed_events
-from .loudest import SURE_COUNT, EventFinder, Guess, Kept
-from .slide_tally import SlideBySlideTally
-from .thinned_slides import ThinnedSlides
-from .thinning import RATIO, most_events, too_loud_from
+from .loudest import EventFinder, Listing
+from .thinning import FEWEST_SLIDES, SURE_COUNT, Depth, sparse_from
+
+#: A tier is listed whole if it is the thinnest that has this many times the events that the next thinner would need.
+#: They are estimated before cuts and clustering, which take some away.
+_WHOLE_TIER_MARGIN = 2
 
 
-def descend(finder: EventFinder, ladder: Sequence[ThinnedSlides], settings: Settings) -> dict[int, Kept]:
-    """From few slides to all: each rung tells the next from which rank up it is needed. Some need no list."""
-    keep, precision, last = settings.keep or 0, settings.precision, len(ladder) - 1
-    everything = Guess(-math.inf, finder.pairs)
+class Found(NamedTuple):
+    tiers: list[Tier]  # their events name their triggers by input row
+    grid_top: float
+    least_terms: list[float]  # of each detector; or, of a user's function, only the least rank
 
-    def first_rung(number: int) -> Kept:
-        if number < last or finder.holds_outranked:
-            return finder.from_rank(ladder[number], everything)
-        return finder.loudest(ladder[number], most_events(keep, precision))  # a grid will serve below
+
+def slides_of_tiers(slide_table: SlideTable, precision: float | None) -> list[ThinnedSlides]:
+    return thinnings_of(slide_table, math.inf if precision is None else FEWEST_SLIDES)
+
+
+def find_tiers(
+    finder: EventFinder,
+    slides: Sequence[ThinnedSlides],
+    livetimes: list[int],
+    depth: Depth,
+    not_below: Sequence[float] | None = None,
+) -> Found:
+    """`slides` and `not_below` are by tier, and the `livetimes` of all slides by ring."""
+    listings = _list_from_thin_to_thick(finder, slides, depth, not_below or [-math.inf] * len(slides))
+    tiers, thinnest = _fill_in(listings, slides, livetimes), listings[max(listings)]
+    grid_top = thinnest.grid_top if tiers[-1].events is thinnest.events else tiers[-1].complete_from
+    return Found(tiers, grid_top, _least_terms(finder, slides[-1], thinnest.quietest))
+
+
+def _list_from_thin_to_thick(
+    finder: EventFinder, slides: Sequence[ThinnedSlides], depth: Depth, not_below: Sequence[float]
+) -> dict[int, Listing]:
+    """The listings that are needed, by the number of their tier. Tier 0 is always among them.
+
+    A thin tier is cheap to list, and shows from which rank up it has too few events for the precision. The next
+    thicker tier is listed from that rank, so it holds about RATIO times the events that the precision needs, and in
+    turn shows where it becomes too sparse. Every rank is thus served by a tier that has enough events there, or by
+    tier 0, which is exact. Guesses only choose among complete listings, so they can cost time but not correctness.
+    """
+    keep, precision = depth
 
     def thinnest_with_enough(events: float) -> int:
-        enough = 2 * RATIO / (precision or 1) ** 2
-        return max((number for number, own in enumerate(ladder) if events * own.share >= enough), default=0)
+        """If all the slides hold so many `events`."""
+        enough = _WHOLE_TIER_MARGIN * RATIO / (precision or 1) ** 2
+        number = max((number for number, tier in enumerate(slides) if events * tier.share >= enough), default=0)
+        return max(number, not_below.index(-math.inf))
 
+    # 1. List one tier at every rank. If even the last has more events than are needed, leave the rest to the grid.
+    #    No grid can be counted of events that are still to be clustered.
     number = thinnest_with_enough(finder.pairs)
     with parallel.as_share(0, 0.1 if number else 1):
-        listed = {number: first_rung(number)}
-    while number:
-        kept, slides = listed[number], ladder[number]
-        assert precision is not None
-        too_loud = too_loud_from(kept.survivors, slides.thinning, slides.thinning.astype(np.float64), precision)
-        needed, loudest = kept.guess_at(max(too_loud, kept.exact_from)), kept.guess_for(keep)
-        number = min(number - 1, thinnest_with_enough(needed.events) if needed.rank == -math.inf else number)
-        if not number or (loudest.rank <= needed.rank and keep * slides.share >= SURE_COUNT):
-            with parallel.as_share(0.1, 1):
-                return listed | {0: finder.loudest(ladder[0], keep, min(needed, loudest), needed.rank)}
-        with parallel.observing(None):
-            listed[number] = finder.from_rank(ladder[number], needed)
-    return listed
-
-
-def rungs_from(listed: dict[int, Kept], ladder: Sequence[ThinnedSlides], livetimes: list[int]) -> list[Rung]:
-    """The whole ladder, as a merge may need any rung. Each holds all that the one before has of its slides."""
-    rungs = [Rung(ladder[0].thinning, livetimes, listed[0].exact_from, listed[0].held)]
-    for number, slides in enumerate(ladder[1:], 1):
-        if number in listed and listed[number].exact_from < rungs[-1].exact_from:
-            exact_from, events = listed[number].exact_from, listed[number].held
+        if number == len(slides) - 1 and not finder.keeps_outranked:
+            listings = {number: finder.loudest(slides[number], depth.keep_in_last_tier)}
         else:
-            exact_from, events = rungs[-1].exact_from, rungs[-1].events
-            events = pick_rows(events, events["slide"] % slides.thinning.take(events["ring"]) == 0)
-        rungs.append(Rung(slides.thinning, slides.livetimes(), exact_from, events))
-    return rungs
+            listings = {number: finder.from_rank(slides[number], finder.everything)}
+
+    while number:
+        assert precision is not None
+        thinner = listings[number]
+
+        # 2. See from which rank up a thicker tier is needed, and which rank the `keep` loudest are likely to reach.
+        thinning = thinner.slides.thinning
+        too_few_from = sparse_from(thinner.deciding, thinning, thinning.astype(np.float64), precision)
+        needed = thinner.guess_at(max(too_few_from, thinner.complete_from, not_below[number - 1]))
+        loudest = max(thinner.guess_for(keep), thinner.guess_at(not_below[0]))
+
+        # 3. Take the next thicker tier. If this one had too few events at every rank, skip those that would too.
+        number -= 1
+        if needed.list_from == -math.inf:
+            number = min(number, thinnest_with_enough(needed.events))
+
+        # 4. Once the `keep` loudest reach as far down as is needed, tier 0 serves for all that are left.
+        keep_reaches = loudest.list_from <= needed.list_from and keep * thinner.slides.share >= SURE_COUNT
+        if keep_reaches or not number:
+            with parallel.as_share(0.1, 1):
+                listings[0] = finder.loudest(slides[0], keep, min(needed, loudest), needed.list_from, not_below[0])
+            break
+        with parallel.quietly():
+            listings[number] = finder.from_rank(slides[number], needed)
+    return listings
 
 
-def grid_totals(
-    finder: EventFinder, slides: ThinnedSlides, ranks: Sequence[float], bunched: BunchedTotals | None
-) -> Totals:
-    prepared = finder.prepared
-    if not ranks:
-        return Totals.zeros(len(slides.thinning), 0)
-    if finder.reach is None and bunched:
-        return bunched.count(slides, ranks)
-    if finder.reach is None:
-        parts = (totals(prepared.with_slides(table), ranks) for _, table in slides.tables())
-        return functools.reduce(Totals.plus, parts)
-    tally = SlideBySlideTally(slides.whole, [own.ticks for own in prepared.detectors.values()], ranks)
+def _fill_in(listings: dict[int, Listing], slides: Sequence[ThinnedSlides], livetimes: list[int]) -> list[Tier]:
+    """Every tier, as a merge may need any. One with no longer list of its own takes its slides' events from above."""
+    tiers = [Tier(slides[0].thinning, livetimes, listings[0].complete_from, listings[0].events)]
+    for number, its_slides in enumerate(slides[1:], 1):
+        if number in listings and listings[number].complete_from < tiers[-1].complete_from:
+            complete_from, events = listings[number].complete_from, listings[number].events
+        else:
+            complete_from, events = tiers[-1].complete_from, tiers[-1].events
+            events = pick_rows(events, events["slide"] % its_slides.thinning.take(events["ring"]) == 0)
+        tiers.append(Tier(its_slides.thinning, its_slides.livetimes(), complete_from, events))
+    return tiers
 
-    def receive(events: Table, survives: Bools) -> None:
-        tally.add(events["ring"], trigger_columns(events), events["rank"], survives)
 
-    feed_events(prepared, slides, finder.reach, lambda: -math.inf, finder.pairs * slides.share, receive)
-    return bunched.widen(tally.totals(), tally.on_triggers, slides, ranks) if bunched else tally.totals()
+def _least_terms(finder: EventFinder, thinnest: ThinnedSlides, quietest: float | None) -> list[float]:
+    if finder.prepared.ranking.function is None:
+        terms = (triggers.terms for triggers in finder.prepared.ordered)
+        return [float(np.min(of_detector, initial=math.inf)) for of_detector in terms if of_detector is not None]
+    if quietest is None:
+        with parallel.quietly():
+            quietest = finder.from_rank(thinnest, finder.everything, keep=1).quietest
+    assert quietest is not None
+    return [quietest]

@@ -3,31 +3,35 @@
 from __future__ import annotations
 
 import itertools
+import math
 import threading
 from collections.abc import Sequence
 
 import numpy as np
 
 from .._model.slide_table import SlideTable
+from .._statistics.events import trigger_columns
 from .._statistics.sharing import repeated
 from .._statistics.totals import Totals
 from .._util import parallel
 from .._util.compiled import core
-from .._util.types import Bools, Floats, Ints, Rows
+from .._util.types import Bools, Ints, Rows, Table
 
 
 class SlideBySlideTally:
     """Totals at several thresholds from events that arrive in whole slides, from any thread."""
+
+    list_from = -math.inf
 
     def __init__(self, slide_table: SlideTable, ticks: Sequence[Ints], thresholds: Sequence[float]) -> None:
         self._slide_table, self._ticks, self._thresholds = slide_table, ticks, np.array(thresholds)
         self._shape = (len(slide_table.first), len(thresholds))
         self._ring_counts, self._overcount = np.zeros((2, *self._shape), np.int64)
         #: By detector, input row and highest threshold reached.
-        self.on_triggers = [np.zeros((len(own), len(thresholds)), np.uint32) for own in ticks]
+        self.on_triggers = [np.zeros((len(times), len(thresholds)), np.uint32) for times in ticks]
         self._locks = [threading.Lock() for _ in range(len(ticks) + 1)]
         detectors = range(len(ticks))
-        subsets = [own for size in range(2, len(ticks) + 1) for own in itertools.combinations(detectors, size)]
+        subsets = [subset for size in range(2, len(ticks) + 1) for subset in itertools.combinations(detectors, size)]
         recurring = {pair for pair in itertools.combinations(detectors, 2) if _can_recur(slide_table, *pair)}
         # Rows of (ring, triggers..., threshold, how often), for the sets of triggers that a later slide may hold again.
         self._open = {
@@ -37,9 +41,10 @@ class SlideBySlideTally:
         }
         self._subsets = [subset for subset in subsets if subset in self._open or len(subset) < len(ticks)]
 
-    def add(self, rings: Rows, index: Sequence[Rows], ranks: Floats, counted: Bools) -> None:
-        """The `ranks` of the `counted` events must reach the lowest threshold."""
-        reached = core.highest_reached(ranks, counted, self._thresholds)
+    def add(self, events: Table, survives: Bools) -> None:
+        """The survivors must reach the lowest threshold."""
+        rings, index = events["ring"], trigger_columns(events)
+        reached = core.highest_reached(events["rank"], survives, self._thresholds)
         for lock, counts, rows in zip(self._locks, self.on_triggers, index, strict=False):
             with lock:
                 core.count_into(counts, rows, reached)
@@ -48,11 +53,11 @@ class SlideBySlideTally:
         shared = {subset: self._shared_rows(subset, rings, index, reached) for subset in self._subsets}
         with self._locks[-1]:
             self._ring_counts += ring_counts
-            for subset, own in shared.items():
+            for subset, rows in shared.items():
                 if subset in self._open:
-                    self._open[subset] = _combined(np.concatenate([self._open[subset], own]))
+                    self._open[subset] = _combined(np.concatenate([self._open[subset], rows]))
                 else:
-                    self._take_off(own)
+                    self._take_off(rows)
 
     def _shared_rows(self, subset: tuple[int, ...], rings: Rows, index: Sequence[Rows], reached: Rows) -> Ints:
         events = np.flatnonzero(np.all([reached >= 0, *(index[d] >= 0 for d in subset)], axis=0))

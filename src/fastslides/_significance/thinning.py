@@ -1,27 +1,56 @@
-"""The ladder of thinnings: rung j counts events in every 7**j-th slide.
-
-Seven, because a thinned step that is a whole number of samples, or of seconds, would beat against the grid that
-real times lie on, and bias the count.
-"""
+"""The error that thinning adds, and so how far down each tier is needed."""
 
 from __future__ import annotations
 
+import itertools
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from .._model.thinned_slides import RATIO
+from .._records.run import Settings
+from .._records.schema import Tier
+from .._statistics.events import reaching
+from .._statistics.weighting import ring_weights
 from .._util.types import Floats, Ints, Table
 
-RATIO = 7
 #: A ring is thinned no further than leaves it this many slides, whose spread gives the thinning's error.
 FEWEST_SLIDES = 16
+#: So many events tell a count to a tenth, which is enough to guess from.
+SURE_COUNT = 100
 
+#: The last tier has no thinner one to take over. It keeps this many times what a thinner one would need of it, so
+#: that the grid below begins where counts are large and smooth.
+_LAST_TIER_DEPTH = 4
+#: In the search for enough events, each try takes this many times as many. So a list is at most a fifth too long.
 _GROWTH = 1.2
 
 
-def most_events(keep: int, precision: float | None) -> int:
-    """How many events the last rung keeps, since no thinner one can take over from it."""
-    return keep if precision is None else max(keep, math.ceil(4 * RATIO / precision**2))
+class Depth(NamedTuple):
+    """How much of the background is asked for."""
+
+    keep: int
+    precision: float | None
+
+    @classmethod
+    def of(cls, settings: Settings) -> Depth:
+        assert settings.keep is not None
+        return cls(settings.keep, settings.precision)
+
+    @property
+    def keep_in_last_tier(self) -> int:
+        if self.precision is None:
+            return self.keep
+        return max(self.keep, math.ceil(_LAST_TIER_DEPTH * RATIO / self.precision**2))
+
+    def scaled(self, factor: float) -> Depth:
+        """That which takes `factor` times as many events, but never too few to go by."""
+        keep = math.ceil(factor * self.keep) + SURE_COUNT
+        if self.precision is None:
+            return Depth(keep, None)
+        return Depth(keep, min(self.precision / math.sqrt(factor), max(self.precision, SURE_COUNT**-0.5)))
 
 
 def thinning_error(events: Table, thinning: Ints, weights: Floats) -> float:
@@ -43,13 +72,61 @@ def thinning_error(events: Table, thinning: Ints, weights: Floats) -> float:
     return math.sqrt((weights**2 * (1 - 1 / thinning) * variances).sum()) / max(float((weights * totals).sum()), 1e-300)
 
 
-def too_loud_from(events: Table, thinning: Ints, weights: Floats, precision: float) -> float:
+def sparse_from(events: Table, thinning: Ints, weights: Floats, precision: float) -> float:
     """The rank from which these events, loudest first, are too few for the precision; -inf if all are."""
-    count = math.ceil(precision**-2)
-    while count <= len(ranks := events["rank"]):
-        # All the ties, since their order is not fixed.
-        count = len(ranks) - int(ranks[::-1].searchsorted(ranks[count - 1]))
-        if thinning_error({name: events[name][:count] for name in ("ring", "slide")}, thinning, weights) <= precision:
+    ranks = events["rank"]
+    count = math.ceil(precision**-2)  # even Poisson events need so many
+    while count <= len(ranks):
+        count = reaching(ranks, ranks[count - 1])  # with all the ties, since their order is not fixed
+        loudest = {name: events[name][:count] for name in ("ring", "slide")}
+        if thinning_error(loudest, thinning, weights) <= precision:
             return math.nextafter(ranks[count - 1], math.inf)
         count = math.ceil(count * _GROWTH)
     return -math.inf
+
+
+def cut_to_loudest(ranks: Floats, keep: float, grid_top: float, complete_from: float) -> tuple[float, float]:
+    """The new `grid_top` and `complete_from` of a list that is to hold only its `keep` loudest.
+
+    The `ranks` are all those from `complete_from` up, in any order. A list that is short enough stays as it is.
+    """
+    if len(ranks) < keep or (len(ranks) == keep and complete_from == -math.inf):
+        return grid_top, complete_from
+    grid_top = float(np.partition(ranks, len(ranks) - int(keep))[len(ranks) - int(keep)])
+    too_many_ties = np.count_nonzero(ranks >= grid_top) > 2 * keep
+    return grid_top, math.nextafter(grid_top, math.inf) if too_many_ties else grid_top
+
+
+def needed_ranks(tiers: Sequence[Tier], depth: Depth, grid_top: float = -math.inf) -> tuple[list[float], float]:
+    """The rank down to which each tier is needed, and the new `grid_top`. The tiers must hold survivors only."""
+    first, last = tiers[0], tiers[-1]
+    grid_top, lowest = cut_to_loudest(last.events["rank"], depth.keep_in_last_tier, grid_top, last.complete_from)
+    if len(tiers) == 1:
+        return [lowest], grid_top
+
+    # Tier 0 holds the `keep` loudest. Each tier also reaches down to where the next one has enough events, and
+    # at least as far as the one before it.
+    _, needed_from = cut_to_loudest(first.events["rank"], depth.keep, -math.inf, first.complete_from)
+    ranks = []
+    for tier, thinner in itertools.pairwise(tiers):
+        needed_from = min(needed_from, max(tier.complete_from, _sparse_from(thinner, first, depth)))
+        ranks.append(max(needed_from, tier.complete_from))
+    if lowest > ranks[-1]:
+        lowest = grid_top = ranks[-1]
+    return [*ranks, lowest], grid_top
+
+
+def is_deep_enough(tiers: Sequence[Tier], depth: Depth) -> bool:
+    """Whether these tiers of survivors reach as far down as `needed_ranks` would want of longer ones."""
+    first = tiers[0]
+    if first.complete_from > -math.inf and len(first.events["rank"]) < depth.keep:
+        return False
+    return all(
+        thinner.complete_from >= tier.complete_from or _sparse_from(thinner, first, depth) >= tier.complete_from
+        for tier, thinner in itertools.pairwise(tiers)
+    )
+
+
+def _sparse_from(tier: Tier, first: Tier, depth: Depth) -> float:
+    assert depth.precision is not None  # or else there is only the first tier
+    return sparse_from(tier.events, tier.thinning, ring_weights(first.livetimes, tier.livetimes), depth.precision)

@@ -8,19 +8,22 @@ from numpy.typing import ArrayLike
 from .._engine.count.listing import coincidences_of
 from .._engine.prepare.prepared import Prepared
 from .._model.slide_table import NetworkTiming
+from .._statistics.events import survivors
 from .._util.ticks import array_to_ticks, duration_to_ticks, seconds_array
 from .._util.types import Bools, Ints
 from ..errors import InputError
 from ..events import Coincidences, event_table
 from ..segments import Segments
-from .cluster import surviving_coincidences
 
 DEFAULT_PADDING = 0.1
 
 
-def zero_lag_of(prepared: Prepared, threshold: float | None, reach: int | None) -> Coincidences:
+def zero_lag_of(prepared: Prepared, threshold: float | None, cluster_ticks: int | None) -> Coincidences:
     events = coincidences_of(prepared, threshold, is_zero_lag=True)
-    return events if reach is None else rows_of(prepared, events, surviving_coincidences(prepared, events, reach))
+    if cluster_ticks is None:
+        return events
+    ticks = [triggers.ticks for triggers in prepared.detectors.values()]
+    return rows_of(prepared, events, survivors(event_table(events) | {"rank": events.rank}, ticks, cluster_ticks))
 
 
 def rows_of(prepared: Prepared, zero_lag: Coincidences, wanted: Bools) -> Coincidences:

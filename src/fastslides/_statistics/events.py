@@ -22,6 +22,12 @@ from .._util.types import Bools, Floats, Ints, Rows, Table
 _FRACTIONS_IN_A_TICK = 1 << 30
 
 
+def no_events(detectors: int) -> Table:
+    events: Table = {"slide": np.zeros(0, np.int64), "time": np.zeros(0, np.int64), "rank": np.zeros(0)}
+    narrow = ("ring", "fraction", *(f"trigger_{d}" for d in range(detectors)))
+    return events | {name: np.zeros(0, np.int32) for name in narrow}
+
+
 def trigger_columns(events: Table) -> list[Rows]:
     return [column for name, column in events.items() if name.startswith("trigger_")]
 
@@ -30,11 +36,11 @@ def bunch_excess(events: Table) -> Floats:
     return np.asarray(events["adds_by_bunch"] if "adds_by_bunch" in events else np.zeros(len(events["rank"])))
 
 
-def survivors(events: Table, ticks: Sequence[Ints], reach: int, poll: parallel.Poll = parallel.poll) -> Bools:
+def survivors(events: Table, ticks: Sequence[Ints], reach: int) -> Bools:
     """Which events no other of the same slide and ring within `reach` ticks outranks."""
     slides, rings, times, fractions, ranks = (events[name] for name in ("slide", "ring", "time", "fraction", "rank"))
     triggers = core.EventTriggers(trigger_columns(events), ticks)
-    return core.find_survivors(slides, rings, times, fractions, ranks, triggers, reach, poll)
+    return core.find_survivors(slides, rings, times, fractions, ranks, triggers, reach, parallel.poll)
 
 
 def mean_seconds(events: Table, tick: float) -> Floats:
@@ -51,16 +57,3 @@ def loudest_first(events: Table, least: float = -math.inf, in_runs: bool = False
 def reaching(descending: Floats, rank: float) -> int:
     """How many of these ranks are at least `rank`."""
     return len(descending) - int(descending[::-1].searchsorted(rank))
-
-
-def cut_to_loudest(ranks: Floats, keep: float, boundary: float, exact_from: float) -> tuple[float, float]:
-    """Of all the `ranks` from `exact_from` up, in any order, which to hold on to so as to have `keep`.
-
-    Returns the new boundary, which is the rank of the last one asked for or -inf if there are no more, and the new
-    `exact_from`. That is the same, unless very many share it: then they are left out, and it is the next float up.
-    """
-    if len(ranks) < keep or (len(ranks) == keep and exact_from == -math.inf):
-        return boundary, exact_from
-    boundary = float(np.partition(ranks, len(ranks) - int(keep))[len(ranks) - int(keep)])
-    too_many = np.count_nonzero(ranks >= boundary) > 2 * keep
-    return boundary, math.nextafter(boundary, math.inf) if too_many else boundary

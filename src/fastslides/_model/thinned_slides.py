@@ -8,9 +8,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._model.slide_table import SlideTable
 from .._util.types import Ints
-from .thinning import RATIO
+from .slide_table import SlideTable
+
+#: Each thinning has one in so many of the slides of the one before. A round number would make a step that is a whole
+#: number of samples or of seconds, which beats against the grid that real times lie on, and biases the count.
+RATIO = 7
 
 
 @dataclasses.dataclass(frozen=True)
@@ -26,10 +29,10 @@ class ThinnedSlides:
         """Each distinct thinning, with the slides of the rings that have it. Skipped slides cost nothing."""
         distinct = np.unique(self.thinning).tolist() or [1]
         for every in distinct:
-            own = self.whole.thinned(every)
+            table = self.whole.thinned(every)
             if len(distinct) > 1:
-                own = own.narrowed(own.first, np.where(self.thinning == every, own.last, own.first - 1))
-            yield every, own
+                table = table.narrowed(table.first, np.where(self.thinning == every, table.last, table.first - 1))
+            yield every, table
 
     def livetimes(self) -> list[int]:
         return [sum(ring) for ring in zip(*(table.livetimes()[0] for _, table in self.tables()), strict=True)]
@@ -37,17 +40,17 @@ class ThinnedSlides:
     @functools.cached_property
     def share(self) -> float:
         """Roughly, of all the livetime."""
-        own = sum(rough_livetime(table) for _, table in self.tables())
-        return own / rough_livetime(self.whole) if own else 1.0
+        livetime = sum(rough_livetime(table) for _, table in self.tables())
+        return livetime / rough_livetime(self.whole) if livetime else 1.0
 
 
 def rough_livetime(table: SlideTable) -> float:
     return float((table.rings.lengths.astype(np.float64) * table.slides_by_ring).sum())
 
 
-def ladder(whole: SlideTable, fewest: float) -> list[ThinnedSlides]:
-    """All the slides, and then ever fewer, as long as any ring has more than `fewest` to spare."""
-    rungs = [ThinnedSlides.all_of(whole)]
-    while (spare := whole.slides_by_ring // rungs[-1].thinning >= RATIO * fewest).any():
-        rungs.append(ThinnedSlides(whole, rungs[-1].thinning * np.where(spare, RATIO, 1)))
-    return rungs
+def thinnings_of(whole: SlideTable, fewest: float) -> list[ThinnedSlides]:
+    """All the slides, and then ever fewer, as long as any ring can be thinned and still keep `fewest`."""
+    thinnings = [ThinnedSlides.all_of(whole)]
+    while (can_spare := whole.slides_by_ring // thinnings[-1].thinning >= RATIO * fewest).any():
+        thinnings.append(ThinnedSlides(whole, thinnings[-1].thinning * np.where(can_spare, RATIO, 1)))
+    return thinnings

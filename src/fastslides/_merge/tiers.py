@@ -1,0 +1,130 @@
+"""Joins the events, triggers and candidates of Significances."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._records.schema import SignificanceRecord, Tier, ZeroLag
+from .._significance.candidates import joined_candidates
+from .._significance.closed_box import with_blank_triggers
+from .._significance.finish import finish, shortened
+from .._significance.record_totals import totals_at
+from .._significance.sparing import Sparing
+from .._statistics.events import bunch_excess, loudest_first
+from .._statistics.totals import Totals
+from .._util.rows import join_rows, pick_rows
+from .._util.types import Rows, Table
+from ..errors import warn
+from .matching import warn_of_cut_edges
+from .sums import Union
+
+_ROWS_PER_INPUT = 1 << 40  # more than any network has
+
+
+def join_significances(
+    parts: Sequence[SignificanceRecord], union: Union, sparing: Sparing | None
+) -> SignificanceRecord:
+    """Either all the parts await clustering, and then so does the whole, or none does."""
+    warn_of_cut_edges(parts, union.run.settings)
+    is_open = all(part.trigger_ticks is not None for part in parts)
+    if not is_open:
+        parts = [with_blank_triggers(part) for part in parts]
+    triggers, new_rows = _joined_triggers(parts, union)
+    # Bunches cross groups, so their pairs are counted again among all the events, if the triggers' times are known.
+    model = union.error_model
+    recounts_bunches = is_open and model.live is not None and model.group_parts is not None
+    tier_count = max(len(part.tiers) for part in parts)
+    record = SignificanceRecord(
+        run=union.run,
+        rings=union.rings,
+        slide_count=union.slide_count,
+        tiers=[_joined_tier(parts, number, union, new_rows, recounts_bunches) for number in range(tier_count)],
+        grid_ranks=[],
+        grid=Totals.zeros(len(union.rings.starts), 0),
+        least_terms=[min(terms) for terms in zip(*(part.least_terms for part in parts), strict=True)],
+        rank_is_root=parts[0].rank_is_root,
+        triggers=triggers,
+        zero_lag=_joined_zero_lag(parts, union),
+        awaits_clustering=parts[0].awaits_clustering,
+        error_model=model,
+    )
+    if record.awaits_clustering:
+        return shortened(record, sparing)
+    return finish(record, functools.partial(_added_grid, parts, union), max(part.grid_top for part in parts))
+
+
+def _added_grid(parts: Sequence[SignificanceRecord], union: Union, ranks: list[float]) -> tuple[list[float], Totals]:
+    """At those of the ranks where every part knows its totals. The first rank is one that all events reach."""
+    known, sums = [], [Totals.zeros(len(union.rings.starts), 0)]
+    for place, rank in enumerate(ranks):
+        totals = [found for part in parts if (found := totals_at(part, rank if place else -math.inf))]
+        if len(totals) == len(parts):
+            known.append(rank)
+            sums.append(union.add(totals))
+    return known, Totals.side_by_side(sums)
+
+
+def _joined_tier(
+    parts: Sequence[SignificanceRecord], number: int, union: Union, new_rows: list[list[Rows]], recounts_bunches: bool
+) -> Tier:
+    tiers = [part.tiers[min(number, len(part.tiers) - 1)] for part in parts]  # short rings are thinned no further
+    scales_bunches = union.error_model.bunches.length and not parts[0].awaits_clustering and not recounts_bunches
+    left_out = ("trigger_", "adds_by_bunch") if recounts_bunches else ("trigger_",)
+    tables = []
+    for place, tier in enumerate(tiers):
+        events = {name: column for name, column in tier.events.items() if not name.startswith(left_out)}
+        if scales_bunches:
+            share = union.group_shares[place].take(events["ring"])
+            events["adds_by_bunch"] = bunch_excess(events) / share
+            if parts[place].trigger_ticks is None:
+                events["on_one_trigger"] = np.rint(events["on_one_trigger"] / share).astype(np.int32)
+        events["ring"] = union.places[place].astype(np.int32).take(events["ring"])
+        for d, by_part in enumerate(new_rows):
+            events[f"trigger_{d}"] = by_part[place].take(tier.events[f"trigger_{d}"])
+        tables.append(events)
+    complete_from = max(tier.complete_from for tier in tiers)
+    return Tier(
+        thinning=np.array(union.by_ring([tier.thinning for tier in tiers]), np.int64),
+        livetimes=union.by_ring([tier.livetimes for tier in tiers]),
+        complete_from=complete_from,
+        events=loudest_first(join_rows(tables), complete_from, in_runs=True),
+    )
+
+
+def _joined_triggers(parts: Sequence[SignificanceRecord], union: Union) -> tuple[list[Table] | None, list[list[Rows]]]:
+    """By detector: one table; and for each part, the new number of each of its rows, and then -1."""
+    if any(part.triggers is None for part in parts):
+        return None, []
+    by_part = [[_with_input(table, part, union) for table in part.triggers or ()] for part in parts]
+    triggers, new_rows = [], []
+    for tables in zip(*by_part, strict=True):
+        table = join_rows(tables)
+        numbers = np.arange(len(table["loudness"]), dtype=np.int32)
+        if "index" in table:  # input order breaks ties in clustering; a closed box has none
+            order = np.argsort(table["index"] + table.get("input", 0) * _ROWS_PER_INPUT, kind="stable")
+            table, numbers[order] = pick_rows(table, order), numbers.copy()
+        ends = np.cumsum([len(of_part["loudness"]) for of_part in tables])
+        triggers.append(table)
+        new_rows.append([np.append(of_part, np.int32(-1)) for of_part in np.split(numbers, ends[:-1])])
+    return triggers, new_rows
+
+
+def _joined_zero_lag(parts: Sequence[SignificanceRecord], union: Union) -> ZeroLag:
+    if any(part.zero_lag.removals for part in parts):
+        warn("the removed candidates are now read against the merged background, which lacks them, like the others")
+    tables = [_with_input(part.zero_lag.table, part, union) for part in parts if part.zero_lag.table is not None]
+    livetimes = union.by_ring([part.zero_lag.livetimes for part in parts])
+    return ZeroLag(livetimes, joined_candidates(tables) if len(tables) == len(parts) else None)
+
+
+def _with_input(table: Table, part: SignificanceRecord, union: Union) -> Table:
+    """With the place of each row's network among all, if there are several."""
+    networks = union.run.hashes().identities
+    if len(networks) == 1:
+        return table
+    places = np.array([networks.index(identity) for identity in part.run.hashes().identities])
+    return table | {"input": places[table.get("input", np.zeros(len(next(iter(table.values()))), int))]}

@@ -1,0 +1,134 @@
+"""Runs requests on the triggers of one network, and decides into which pieces a run is divided."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from .._bunches.detect import find_bunches
+from .._bunches.survey import bunches_in_files, survey_prepared
+from .._engine.prepare.inputs import Source
+from .._engine.prepare.prepared import equal_columns
+from .._engine.prepare.sorted_triggers import Extent
+from .._merge.joining import concluded
+from .._model.ranking import Ranking
+from .._model.slide_table import NetworkTiming
+from .._records.run import Shard
+from .._records.schema import Bunches, Record
+from .._util import parallel
+from .._util.executors import Call, Executor, check_executor, run_on, threads_for_a_call
+from .._util.types import Ints
+from ..cuts import Cut
+from ..errors import collecting_warnings
+from ..segments import Segments
+from ..triggers import Triggers
+from .answer import Job, zero_lag_ticks
+from .description import identify, run_digest
+from .loading import LoadedPiece, load_whole
+from .passes import answer_pieces
+from .pieces import WHOLE, Piece, checked_shard, count_pieces, small_pieces, split, triggers_in_files
+from .request import Request
+from .workers import workers_for
+
+
+class Runner:
+    def __init__(
+        self,
+        sources: Mapping[str, Source],
+        cuts: Sequence[Cut],
+        ranking: Ranking,
+        threads: int | None,
+        span: Segments | None,
+        timing_of: Callable[[Sequence[Extent] | None], NetworkTiming],
+    ) -> None:
+        self.sources, self.threads = sources, threads
+        self._cuts, self._ranking, self._span = cuts, ranking, span
+        self._bunches: Bunches | None = None
+        self.in_files = not all(isinstance(source, Triggers) for source in sources.values())
+        if self.in_files:
+            self.timing = timing_of(None)
+        else:
+            self.whole = load_whole(sources, cuts, ranking, threads, span, timing_of)
+            self.timing = self.whole.zero_lag.slide_table.timing
+
+    @functools.cached_property
+    def whole(self) -> LoadedPiece:
+        """Triggers left in files are read whole only when a list or a count by slide needs them."""
+        return load_whole(self.sources, self._cuts, self._ranking, self.threads, self._span, lambda _: self.timing)
+
+    def run(
+        self, requests: Sequence[Request], executor: Executor | None = None, shard: tuple[int, int] | None = None
+    ) -> list[Record]:
+        """A record for each request, from one pass over the triggers. They must have the same rings and `cluster`."""
+        request = requests[0]
+        triggers = triggers_in_files(self.sources)
+        triggers += sum(len(source) for source in self.sources.values() if isinstance(source, Triggers))
+        if not self.in_files and executor is None and shard is None:
+            return Job(requests, triggers, self.bunches(request), identity=None)(self.whole)
+
+        check_executor(executor, (self._cuts, self._ranking))
+        shard = None if shard is None else checked_shard(shard, request)
+        pieces, bunches = self._divide(request, executor, shard)
+        identity = identify(self.sources)
+        job = Job(requests, triggers, bunches, identity)
+        stamp = None
+        if shard is not None and shard[1] > 1:
+            stamp = Shard(run_digest(identity, request.slide_table, shard[1], pieces[0].is_small), *shard)
+        with workers_for(self.sources, request, pieces, executor, self.threads) as workers:
+            records = answer_pieces(job, pieces, workers, stamp)
+            workers.times_seen.warn_of_doubts(self.timing, None if stamp is None else pieces[0].owned)
+        if stamp is not None:
+            return records
+        return [record if asked.sparing else concluded(record) for record, asked in zip(records, requests, strict=True)]
+
+    def zero_lag_ticks(self, request: Request, executor: Executor | None) -> Ints:
+        """The times of all the unclustered zero-lag coincidences."""
+        if not self.in_files:
+            return zero_lag_ticks(self.whole)
+        check_executor(executor, (self._cuts, self._ranking))
+        request = dataclasses.replace(request, settings=dataclasses.replace(request.settings, cluster=None))
+        with collecting_warnings(), parallel.quietly():  # the run itself will give them
+            count = count_pieces(request, self.sources, executor)
+            pieces = small_pieces(request, self.sources, WHOLE, count) or split(request, count)
+            with workers_for(self.sources, request, pieces, executor, self.threads) as workers:
+                return np.concatenate(list(workers.results([(zero_lag_ticks, piece) for piece in pieces])))
+
+    def bunches(self, request: Request, executor: Executor | None = None) -> Bunches:
+        """Of all the triggers. They are found once."""
+        if self._bunches is None:
+            given = request.settings.given_bunch
+            if given == 0:
+                self._bunches = Bunches()
+            elif self.in_files:
+                threads = threads_for_a_call(executor, self.threads)
+                arguments = [self.sources, self.timing, self._ranking, equal_columns(self._cuts), given, threads]
+                with parallel.quietly():
+                    self._bunches = next(run_on(executor, [Call(bunches_in_files, arguments.copy)]))
+            else:
+                self._bunches = find_bunches(survey_prepared(self.whole.zero_lag), self.timing.tick, given)
+        return self._bunches
+
+    def _divide(
+        self, request: Request, executor: Executor | None, shard: tuple[int, int] | None
+    ) -> tuple[list[Piece], Bunches | None]:
+        """The pieces to run; and the bunches, unless the pieces can find them without a further pass over files."""
+        count = count_pieces(request, self.sources, executor) if shard is None else shard[1]
+
+        def wanted(all_pieces: list[Piece]) -> list[Piece]:
+            return all_pieces if shard is None else [all_pieces[shard[0] - 1]]
+
+        pieces = wanted(split(request, count))
+        if self.in_files and request.can_defer_clustering:
+            if count == 1 or shard is None:
+                pieces = small_pieces(request, self.sources, WHOLE, count) or pieces
+            elif pieces[0].groups is not None and pieces[0].groups.of == count:
+                pieces = small_pieces(request, self.sources, pieces[0]) or pieces
+        # Events that await clustering keep their triggers, so their bunches can be counted after the merge.
+        can_wait = pieces[0].is_whole or (request.can_defer_clustering and pieces[0].groups is not None)
+        if self.in_files and can_wait and request.settings.given_bunch != 0:
+            return pieces, None
+        bunches = self.bunches(request, executor)
+        return wanted(split(request, count, is_bunched=True)) if bunches.length else pieces, bunches

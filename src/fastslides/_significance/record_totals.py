@@ -1,0 +1,64 @@
+"""The totals that a record holds, or that follow from its events."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .._records.schema import BackgroundRecord, SignificanceRecord
+from .._statistics.events import bunch_excess, reaching
+from .._statistics.totals import Totals
+from .._statistics.weighting import difference_in_errors, ring_weights
+from .._util.rows import pick_rows
+
+_WORTH_A_WARNING = 3.0  # standard errors; steady noise passes that in 0.3% of runs
+
+
+def totals_at(record: SignificanceRecord, rank: float, tier_number: int = -1) -> Totals | None:
+    """None where they are not known exactly."""
+    tier, rings = record.tiers[tier_number], len(record.rings.starts)
+    if rank < tier.complete_from:
+        known = max(rank, *record.grid_ranks[:1], -math.inf)
+        return record.grid.at(record.grid_ranks.index(known)) if known in record.grid_ranks else None
+    events = pick_rows(tier.events, slice(reaching(tier.events["rank"], rank)))
+    largest = np.zeros(rings, np.int32)
+    np.maximum.at(largest, events["ring"], events["on_one_trigger"])
+    return Totals(
+        np.bincount(events["ring"], minlength=rings)[:, None],
+        np.bincount(events["ring"], events["adds_to_variance"], rings)[:, None].astype(np.float64),
+        largest[:, None].astype(np.int64),
+        (int(events["adds_to_variance"].sum()),),
+        np.bincount(events["ring"], bunch_excess(events), rings)[:, None].astype(np.float64),
+    )
+
+
+def background_of(record: SignificanceRecord, competition: float = 1.0) -> BackgroundRecord:
+    """The totals over all ranks, from the first tier that has them."""
+    number = next((number for number, tier in enumerate(record.tiers) if tier.complete_from == -math.inf), -1)
+    totals, livetimes = totals_at(record, -math.inf, number), record.tiers[number].livetimes
+    assert totals is not None
+    return BackgroundRecord(
+        record.run, record.rings, record.slide_count, totals, livetimes, record.error_model, competition
+    )
+
+
+def weighted_sums(record: BackgroundRecord) -> tuple[float, float, float]:
+    """The count, its variance and the most on one trigger, making up for rings that were thinned unequally."""
+    totals = record.totals
+    if not record.thinned and not record.error_model.bunches.length and record.competition == 1:
+        return totals.counts[0], totals.variances[0], int(totals.ring_largest.max(initial=0))
+    weights = ring_weights(record.rings.livetimes, record.counted_livetimes)[:, None]
+    mean, spread = (weights * totals.ring_counts).sum(), (weights**2 * totals.ring_variances).sum()
+    spread += max((weights**2 * totals.ring_excess).sum(), 0)
+    largest = (weights * totals.ring_largest).max(initial=0) * math.sqrt(record.competition)
+    return float(mean), float(spread * record.competition), float(largest)
+
+
+def rings_differ(record: BackgroundRecord) -> bool:
+    rings = record.rings
+    return (
+        len(rings.starts) > 1
+        and difference_in_errors(record.totals, record.counted_livetimes, rings.livetimes, rings.zero_lag_livetimes)
+        > _WORTH_A_WARNING
+    )

@@ -1,0 +1,53 @@
+"""Lists that are long enough even after the time around zero lag is cut out of them.
+
+A signal's triggers can make most of the loud background. A list of just the loudest events would then be nearly empty
+once they are excluded. So the events that have a trigger near zero lag are *spared*: they are listed, but do not count
+towards the length of the list. Those that do count are the *deciding* ones. Taking events away never makes another one
+lose, so a deciding event survives clustering whichever of the spared ones are cut.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._statistics.events import trigger_columns
+from .._util.compiled import core
+from .._util.types import Bools, Floats, Ints, Table
+from ..segments import Segments
+from .zero_lag import padded
+
+#: Of one list. Where zero lag is so dense that nearly every event is near it, the list would otherwise never end.
+MOST_SPARED = 1_000_000
+
+
+@dataclasses.dataclass(frozen=True)
+class Sparing:
+    padding: int  # ticks on each side of a zero-lag event
+    other_ticks: Ints = dataclasses.field(default_factory=lambda: np.zeros(0, np.int64))  # to treat like those
+
+    def segments(self, zero_lag_ticks: Ints, tick: float) -> Segments:
+        return padded(np.append(zero_lag_ticks, self.other_ticks), self.padding, tick)
+
+
+def has_trigger_in(segments: Segments, events: Table, ticks: Sequence[Ints]) -> Bools:
+    """For each event. The `ticks` are by detector, of the rows that the events name."""
+    edges, found = segments.ticks.ravel(), np.zeros(len(events["rank"]), bool)
+    for rows, times in zip(trigger_columns(events), ticks, strict=True):
+        if len(rows) < len(times):
+            found |= core.mark_inside(times.take(rows), edges) & (rows >= 0)
+        else:
+            found |= np.append(core.mark_inside(times, edges), False).take(rows)
+    return found
+
+
+def deciding(ranks: Floats, survives: Bools, is_spared: Bools | None) -> Bools:
+    """The survivors that are not spared. Only the loudest `MOST_SPARED` are."""
+    if is_spared is None:
+        return survives
+    spared_ranks = ranks[is_spared & survives]
+    if len(spared_ranks) > MOST_SPARED:
+        is_spared = is_spared & (ranks > np.partition(spared_ranks, -MOST_SPARED)[-MOST_SPARED])
+    return survives & ~is_spared
