@@ -31,8 +31,8 @@ def write(path, detector, templates, seed):
             ids = order[start : start + TEMPLATES_AT_ONCE]
             times = np.sort(rng.uniform(0, DURATION, (len(ids), EACH))).ravel()
             values = times, np.sqrt(16 + rng.exponential(2, len(times))), np.repeat(ids, EACH)
-            for column, own in zip(columns, values, strict=True):
-                column[start * EACH : start * EACH + len(times)] = own
+            for column, part in zip(columns, values, strict=True):
+                column[start * EACH : start * EACH + len(times)] = part
 
 
 def run(*arguments):
@@ -58,8 +58,8 @@ def measure(folder, triggers):
     search = ["significance", "--linear", "--cluster", 10, "--precision", 0.01]
     shard = [*search, "--shard", f"1/{-(-triggers // 8_000_000)}", "--output", folder / "part.h5"]
     whole = [["background", "--in-pieces"], ["significance", "--in-pieces"], [*search, "--in-pieces"]]
-    for command in [shard, *whole * (triggers <= 10**8)]:
-        result, seconds, peak = min((run(*command, *common) for _ in range(RUNS)), key=lambda own: own[1])
+    for command in [shard, *(whole if triggers <= 10**8 else [])]:
+        result, seconds, peak = min((run(*command, *common) for _ in range(RUNS)), key=lambda outcome: outcome[1])
         if "--cluster" not in command:
             expected = templates * EACH**2 * 0.24
             assert abs(result["count"] - expected) < 6 * expected**0.5

@@ -23,6 +23,22 @@ EXP_FIT = (
     "--ranking-statistic exp_fit --sngl-ranking newsnr --statistic-features phasetd sensitive_volume normalize_fit_rate"
     " --statistic-keywords alpha_below_thresh:6 --statistic-files H1-FIT.hdf L1-FIT.hdf H1L1-PHASETD.hdf"
 )
+EXAMPLE_EXP_FIT = EXP_FIT.replace("newsnr", "newsnr_sgveto_psdvar")  # as in PyCBC's example search
+HISTOGRAM = "H1L1-PHASETD.hdf"
+O3_DECIMATION = "--loudest-keep-values [9:10,8.5:30,8:30,7.5:30]"
+EXP_FIT_DECIMATION = "--loudest-keep-values [10:10,5:30,0:30]"
+PROGRAMS = "`pycbc_coinc_findtrigs` and `pycbc_coinc_statmap`"
+
+# What the console script does. Only the process itself can tell its peak from that of the one that started it.
+_OUR_PROGRAM = """
+import resource, sys
+if cap := int(sys.argv[1]):
+    resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
+from fastslides.cli import main
+status = main(sys.argv[2:])
+print(open('/proc/self/status').read())
+sys.exit(status)
+"""
 _OFFLINE = "[utils.data]\nallow_internet = False\n[utils.iers.iers]\nauto_download = False\n"
 
 
@@ -46,8 +62,14 @@ def our_arguments(detectors, options):
     return f"pycbc --trigger-files {files_of(detectors)} {WINDOW} {SLIDES} {CLUSTER} {options} --output-file ours.hdf"
 
 
+def peak_of_ours(folder, detectors, options, cap=0):
+    """Run `fastslides pycbc`, with its address space under any `cap`, and return the most bytes that it held."""
+    printed = run(folder, f"python -c {shlex.quote(_OUR_PROGRAM)} {cap} {our_arguments(detectors, options)}")
+    return int(printed.split("VmHWM:")[1].split()[0]) * 1024
+
+
 def ours(folder, detectors, options):
-    run(folder, f"fastslides {our_arguments(detectors, options)}")
+    peak_of_ours(folder, detectors, options)
     return folder / "ours.hdf"
 
 
@@ -66,10 +88,14 @@ def theirs(folder, detectors, options, statmap_options=""):
     return folder / output
 
 
+def make_histogram(folder):
+    samples = "--sample-size 100000 --batch-size 200000 --snr-ratio 4 --seed 10 --smoothing-sigma 2"
+    run(folder, f"pycbc_dtphase --ifos H1 L1 --relative-sensitivities 0.85 1 {samples} --output-file {HISTOGRAM}")
+
+
 def make_fits_and_histogram(folder):
     """The files of EXP_FIT, from PyCBC's own programs."""
-    samples = "--sample-size 100000 --batch-size 200000 --snr-ratio 4 --seed 10 --smoothing-sigma 2"
-    run(folder, f"pycbc_dtphase --ifos H1 L1 --relative-sensitivities 0.85 1 {samples} --output-file H1L1-PHASETD.hdf")
+    make_histogram(folder)
     for name in ("H1", "L1"):
         fit = f"--ifo {name} --sngl-ranking newsnr --fit-function exponential --stat-threshold 4.2 --output raw.hdf"
         run(folder, f"pycbc_fit_sngls_by_template --trigger-file {name}-MERGE.hdf --bank-file bank.hdf {fit}")

@@ -136,8 +136,8 @@ def test_bank(race, threshold, reach):
     options = {"cuts": [fs.Equal("template_id")]}
     if threshold:
         options["rank"] = fs.Quadrature("snr")
-        for seed, own in enumerate(columns):
-            own["snr"] = snr(templates * each, seed)
+        for seed, table in enumerate(columns):
+            table["snr"] = snr(templates * each, seed)
 
     def by_template():
         total = 0
@@ -153,7 +153,7 @@ def test_bank(race, threshold, reach):
         return total
 
     def folding_each():
-        return sum(folded_count(*own, WINDOW, 0.1) for own in zip(*(t.reshape(-1, each) for t in times), strict=True))
+        return sum(folded_count(*two, WINDOW, 0.1) for two in zip(*(t.reshape(-1, each) for t in times), strict=True))
 
     ours, pairs, *folded = race(
         "Bank: `background`" + (" with a threshold" if threshold else ""),

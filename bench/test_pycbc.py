@@ -3,67 +3,41 @@
 PyCBC's run one after another on one core. Ours uses all the cores, and is timed on one thread as well.
 """
 
-import compileall
 import functools
-from pathlib import Path
 
 import numpy as np
 import pytest
 from pycbc.events.coinc import time_coincidence
 from pycbc_programs import (
-    EXP_FIT,
+    EXAMPLE_EXP_FIT,
+    EXP_FIT_DECIMATION,
+    O3_DECIMATION,
+    PROGRAMS,
     QUADSUM,
     assert_same_candidates,
-    make_fits_and_histogram,
-    make_search,
-    our_arguments,
     ours,
+    peak_of_ours,
     run,
     theirs,
 )
+from search_sets import folder_of
 
-import fastslides
 from fastslides._util.parallel import resolve_threads
 from fastslides.compat import pycbc as drop_in
 
-#: Triggers in each detector, roughly, and what else sets each search apart.
-SETS = {
-    "S": {"size": 3e4},
-    "B": {"size": 3e5, "templates": 1000},
-    "L": {"size": 3e5},
-    "XL": {"size": 1e6, "glitch_rate": 0.0003},
-}
-O3_DECIMATION = "--loudest-keep-values [9:10,8.5:30,8:30,7.5:30]"
-PROGRAMS = "`pycbc_coinc_findtrigs` and `pycbc_coinc_statmap`"
-
-
-@pytest.fixture(scope="module")
-def search(tmp_path_factory):
-    # As pip has done for PyCBC; an editable install may lack its byte code.
-    compileall.compile_dir(Path(fastslides.__file__).parent, quiet=1)
-
-    @functools.cache
-    def folder_of(name):
-        make_search(folder := tmp_path_factory.mktemp(name), **SETS[name])
-        return folder
-
-    return folder_of
-
 
 @pytest.fixture
-def race_commands(race, note):
+def race_commands(race, note, runs, byte_code):
     def compare(name, folder, detectors, options, peer, peer_name, reach):
-        our_file, their_file, _ = race(
+        peak, their_file, our_file = race(
             name,
-            lambda: ours(folder, detectors, options),
+            lambda: peak_of_ours(folder, detectors, options),
             peer,
             peer_name,
             reach,
             others={"itself on one thread": lambda: ours(folder, detectors, f"{options} --threads 1")},
+            runs=runs,
         )
-        script = "import sys, fastslides.cli as cli; cli.main(sys.argv[1:]); print(open('/proc/self/status').read())"
-        status = run(folder, f'python -c "{script}" {our_arguments(detectors, options)}')
-        peak = int(status.split("VmHWM:")[1].split()[0]) * 1024
         note(f"{name}: ours ran on {resolve_threads(None)} cores and peaked at {peak / 1e6:.0f} MB; PyCBC on 1 core")
         assert peak < 1e9
         return our_file, their_file
@@ -72,29 +46,30 @@ def race_commands(race, note):
 
 
 @pytest.mark.parametrize("name", ["B", "L", "XL"])
-def test_whole_search(race_commands, search, name):
-    folder = search(name)
+def test_whole_search(race_commands, name):
+    folder = folder_of(name)
     peer = functools.partial(theirs, folder, "H1 L1", f"{QUADSUM} {O3_DECIMATION}")
-    files = race_commands(f"Whole search, set {name}", folder, "H1 L1", QUADSUM, peer, PROGRAMS, 10)
+    files = race_commands(f"Set {name}, `quadsum`", folder, "H1 L1", QUADSUM, peer, PROGRAMS, 10)
     assert_same_candidates(*files, undecimated_from=9)
 
 
-def test_three_detectors(race_commands, search):
-    folder = search("S")
+def test_three_detectors(race_commands):
+    folder = folder_of("S")
 
     def peer():
-        parts = " ".join(theirs(folder, own, QUADSUM).name for own in ("H1 L1", "H1 V1", "L1 V1", "H1 L1 V1"))
+        combinations = ("H1 L1", "H1 V1", "L1 V1", "H1 L1 V1")
+        parts = " ".join(theirs(folder, detectors, QUADSUM).name for detectors in combinations)
         run(folder, f"pycbc_add_statmap --statmap-files {parts} --cluster-window 10 --output-file all.hdf")
         return folder / "all.hdf"
 
     peer_name = f"{PROGRAMS} four times, then `pycbc_add_statmap`"
-    assert_same_candidates(*race_commands("Three detectors, set S", folder, "H1 L1 V1", QUADSUM, peer, peer_name, 10))
+    assert_same_candidates(*race_commands("Set S, three detectors", folder, "H1 L1 V1", QUADSUM, peer, peer_name, 10))
 
 
-def test_full_statistic(race_commands, search):
-    make_fits_and_histogram(folder := search("L"))
-    peer = functools.partial(theirs, folder, "H1 L1", f"{EXP_FIT} --loudest-keep-values [10:10,5:30,0:30]")
-    files = race_commands("Full `exp_fit`, set L", folder, "H1 L1", EXP_FIT, peer, PROGRAMS, 5)
+def test_full_statistic(race_commands):
+    folder = folder_of("L")
+    peer = functools.partial(theirs, folder, "H1 L1", f"{EXAMPLE_EXP_FIT} {EXP_FIT_DECIMATION}")
+    files = race_commands("Set L, `exp_fit`", folder, "H1 L1", EXAMPLE_EXP_FIT, peer, PROGRAMS, 15)
     assert_same_candidates(*files, undecimated_from=10)
 
 

@@ -16,11 +16,11 @@ def plain(size, duration=1e6):
 
 
 def on_a_grid(size, rate):
-    return total([np.floor(own * rate) / rate for own in uniform(1e6, size, size)], 1e6)
+    return total([np.floor(times * rate) / rate for times in uniform(1e6, size, size)], 1e6)
 
 
 def shuffled(size):
-    return total([np.random.default_rng(1).permutation(own) for own in uniform(1e6, size, size)], 1e6)
+    return total([np.random.default_rng(1).permutation(times) for times in uniform(1e6, size, size)], 1e6)
 
 
 def with_threshold(size, duration):
@@ -73,8 +73,8 @@ def test_growth_on_all_of_o3b(race, data, circular):
 
     def make(size):
         times = {
-            name: fs.simulate.triggers(size / own.duration, own, seed=len(own)).times
-            for name, (own, _) in lists.items()
+            name: fs.simulate.triggers(size / segments.duration, segments, seed=len(segments)).times
+            for name, (segments, _) in lists.items()
         }
 
         def run():

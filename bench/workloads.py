@@ -15,7 +15,7 @@ def uniform(duration, *sizes):
 
 def network(times, duration, window=WINDOW, columns=(None, None, None), **options):
     """Part of what is timed: from float64 arrays to a Network."""
-    detectors = {name: fs.Triggers(*own) for name, *own in zip(("H1", "L1", "V1"), times, columns, strict=False)}
+    detectors = {name: fs.Triggers(*data) for name, *data in zip(("H1", "L1", "V1"), times, columns, strict=False)}
     return fs.Network(detectors, window, segments=[(0, duration)], **options)
 
 
@@ -32,6 +32,6 @@ def bank(templates, each, duration):
 
 def meet_at_zero_lag(network, duration, window=WINDOW):
     """The pairs that a fold finds but circular slides leave out: zero lag, and its pairs across the seam."""
-    h1, l1 = (own.times for own in network.detectors.values())
+    h1, l1 = (triggers.times for triggers in network.detectors.values())
     seam = sum(abs(abs(a - b) - duration) <= window for a in h1[[0, -1]] for b in l1[[0, -1]])
     return len(network.zero_lag()) + seam
