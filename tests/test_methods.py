@@ -15,7 +15,7 @@ from strategies import NAMES, RANKS, Search, finely_divided, searches
 import fastslides as fs
 from fastslides._engine.count import totals
 from fastslides._engine.count.listing import TooManyError, list_coincidences
-from fastslides._engine.count.methods import Method, choose_method, forcing
+from fastslides._engine.count.methods import Method, choose_method, forcing, probes
 from fastslides._engine.count.sweeps import plan_visits
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastslides.FastslidesWarning")
@@ -23,15 +23,15 @@ pytestmark = pytest.mark.filterwarnings("ignore::fastslides.FastslidesWarning")
 
 def check_totals(search, events, thresholds, method):
     prepared = search.network()._prepared(search.slides())
-    counts = [np.zeros((len(thresholds or [0]), len(own)), np.int64) for own in search.case.times]
+    counts = [np.zeros((len(thresholds or [0]), len(times)), np.int64) for times in search.case.times]
     with forcing(method), finely_divided():
         found = totals.totals(prepared, thresholds, counts)
     for place, threshold in enumerate(thresholds or [-math.inf]):
         loud = [event for event in events if event.rank >= threshold]
         assert (found.counts[place], found.variances[place]) == (len(loud), reference.variance(loud))
         assert found.ring_largest[:, place].max(initial=0) == reference.largest(loud)
-        on_trigger = {(d, row): n for d, own in enumerate(counts) for row, n in enumerate(own[place].tolist()) if n}
-        assert on_trigger == {trigger: len(own) for trigger, own in reference.events_by_trigger(loud).items()}
+        on_trigger = {(d, row): n for d, table in enumerate(counts) for row, n in enumerate(table[place].tolist()) if n}
+        assert on_trigger == {trigger: len(held) for trigger, held in reference.events_by_trigger(loud).items()}
 
 
 def check_lists(search, events, threshold):
@@ -39,7 +39,7 @@ def check_lists(search, events, threshold):
     loud = [event for event in events if event.rank >= threshold]
     with finely_divided():
         found, each = network.coincidences(slides, threshold), network.per_slide(slides, threshold)
-    rows = zip(*(own.tolist() for own in found.index.values()), strict=True)
+    rows = zip(*(column.tolist() for column in found.index.values()), strict=True)
     assert sorted(zip(found.slide.tolist(), rows, strict=True)) == sorted((event.slide, event.rows) for event in loud)
     by_slide = collections.Counter(event.slide for event in loud)
     assert each.counts.tolist() == [by_slide[number] for number in each.slide]
@@ -62,7 +62,9 @@ def test_every_method(search, signed):
     for method in Method:
         check_totals(search, events, None, method)
         check_totals(search, events, ranks[len(ranks) // 3 :: 2] or [1.0], method)
-    check_lists(search, events, ranks[2 * len(ranks) // 3] if ranks else 1.0)
+    for method in (Method.PROBE, Method.VISIT):
+        with forcing(method):
+            check_lists(search, events, ranks[2 * len(ranks) // 3] if ranks else 1.0)
 
 
 def uniform_network(detectors, size=300, **options):
@@ -113,14 +115,56 @@ def test_methods_agree_on_long_lists(multipliers, needed, circular):
         assert np.array_equal(np.sort(loud.rank), np.sort(everything.rank[everything.rank >= threshold]))
 
 
+PROBED_SLIDES = {
+    "circular": fs.Slides.regular(0.7),
+    "a window that covers most of the step": fs.Slides.regular(0.021, None, (1, 0), circular=False),
+    "long steps, backward": fs.Slides.regular(3.1, None, (3, -1)),
+    "some linear slides": fs.Slides.regular(7, 25, (0, 2), circular=False),
+    "offsets, one beyond the data": fs.Slides.from_offsets(
+        [{"A": 3}, {"A": 5000}, *({"B": 4.5 * k} for k in range(1, 20))], circular=False
+    ),
+}
+
+
+@pytest.mark.parametrize("slides", PROBED_SLIDES.values(), ids=PROBED_SLIDES)
+def test_probes_find_what_visits_do(slides):
+    """Cells that are large enough for two rounds and sorted chains, with ties, a glitch, and unlike detectors."""
+    rng, triggers = np.random.default_rng(1), {}
+    for name, size, offset in (("A", 1000, -4), ("B", 1500, 3)):
+        terms = np.round(rng.exponential(1, size), 1) + offset + 30 * (np.arange(size) == 7)
+        columns = {"x": terms, "group": rng.integers(0, 3, size), "y": rng.random(size)}
+        triggers[name] = fs.Triggers(np.round(rng.uniform(0, 1000, size), 3), columns)
+    cuts = [fs.Equal("group"), fs.Within("y", 0.8)]
+    network = fs.Network(triggers, 0.01, cuts, rank=fs.Sum("x"), segments=[(0, 400), (450, 1000)])
+
+    def listed(method, threshold):
+        with forcing(method):
+            found = network.coincidences(slides, threshold)
+        return np.sort((found.slide * 1500 + found.index["A"]) * 1500 + found.index["B"])
+
+    for threshold in (None, 1.0, 2.5, 6.0, 20.0):
+        assert np.array_equal(listed(Method.PROBE, threshold), listed(Method.VISIT, threshold))
+    assert len(listed(Method.PROBE, 1.0)) > 10
+
+
+def test_only_short_lists_are_probed():
+    network = uniform_network("AB", 2000)
+    every_slide = network._prepared(fs.Slides.regular(1))
+    assert probes(network._unshifted, None)
+    assert probes(every_slide, 12.0)
+    assert not probes(every_slide, None)
+    assert not probes(network._prepared(fs.Slides.regular(1, 3)), 12.0)
+
+
 @pytest.mark.parametrize(("detectors", "needed", "threshold"), [("AB", 2, 12), ("ABC", 2, 14), ("ABC", 3, 14)])
 def test_a_high_threshold_spares_most_pairs(detectors, needed, threshold):
     prepared = uniform_network(detectors, 20_000, min_detectors=needed)._prepared(fs.Slides.regular(1))
     assert plan_visits(prepared, threshold).pairs < plan_visits(prepared, -math.inf).pairs / 30
 
 
-def test_a_list_may_be_limited():
-    prepared = uniform_network("ABC")._prepared(fs.Slides.regular(1))
+@pytest.mark.parametrize(("detectors", "step"), [("AB", 100), ("ABC", 1)], ids=["probed", "visited"])
+def test_a_list_may_be_limited(detectors, step):
+    prepared = uniform_network(detectors)._prepared(fs.Slides.regular(step))
     size = len(list_coincidences(prepared, 2.0)[0])
     assert len(list_coincidences(prepared, 2.0, size)[0]) == size
     with pytest.raises(TooManyError):
@@ -140,7 +184,7 @@ def test_small_crowds(sizes, needed, spread):
         [[]] * detectors,
         dict.fromkeys(itertools.combinations(range(detectors), 2), 2),
         needed,
-        [{"x": (10 + rng.integers(0, 3, len(own))).tolist()} for own in times],
+        [{"x": (10 + rng.integers(0, 3, len(ticks))).tolist()} for ticks in times],
         rank=RANKS["sum"][1],
         step=7,
     )
@@ -154,7 +198,7 @@ def test_small_crowds(sizes, needed, spread):
 def crowd(detectors, each, spread=0.0, step=1):
     """All the triggers meet in the third slide."""
     times = {name: 50.0 - 3 * d * step + np.linspace(0, spread, each) for d, name in enumerate(NAMES[:detectors])}
-    triggers = {name: fs.Triggers(own, {"x": np.ones(each)}) for name, own in times.items()}
+    triggers = {name: fs.Triggers(seconds, {"x": np.ones(each)}) for name, seconds in times.items()}
     return fs.Network(triggers, 0.01, rank=fs.Sum("x"), segments=[(0, 100)])
 
 

@@ -1,6 +1,7 @@
 """Threads, forks, interrupts and memory."""
 
 import concurrent.futures
+import importlib.util
 import multiprocessing
 import os
 import subprocess
@@ -117,7 +118,8 @@ def test_many_thresholds_on_a_huge_cell_are_taken_in_turns():
 
 def test_the_build_follows_the_processor_and_the_switch():
     wanted = core.has_avx2() and os.environ.get("FASTSLIDES_AVX2") != "0"
-    assert core.__name__ == ("fastslides._core_avx2" if wanted else "fastslides._core")
+    built = importlib.util.find_spec("fastslides._core_avx2") is not None  # a checkout has one kernel
+    assert core.__name__ == ("fastslides._core_avx2" if wanted and built else "fastslides._core")
 
 
 def test_the_plain_kernel_serves_where_the_other_was_not_built():

@@ -1,4 +1,4 @@
-"""The compiled kernel. It knows only arrays of numbers; _engine/methods.py chooses which part of it runs.
+"""The compiled kernel. It knows only arrays of numbers; _engine/count/methods.py chooses which part runs.
 
 Two triggers meet in some regular slide exactly when their phases, their times modulo the step, are within the window.
 Sorting by phase, the *fold*, therefore finds the pairs of all slides at once (see docs/how-it-works.md).
@@ -9,13 +9,17 @@ Sorting by phase, the *fold*, therefore finds the pairs of all slides at once (s
     Livetime            |      PhaseSlice (two Sides, Marks)     ^  ^
                         |                                        |  +-- Corrector: counted pairs, listed triples
                         +--> Visitor ------> TallyVisitor -------+
-                               Anchors       SlideCounter: the count of each slide
-                               Neighbours    Lister: a list
-                               CliqueFinder  Streamer: batches for Python
+                        |      Anchors       SlideCounter: the count of each slide
+                        |      Neighbours    Lister: a list
+                        |      CliqueFinder  Streamer: batches for Python
+                        |
+                        +--> Prober -------> PairBatch: batches for Python
+                               PhaseTable
 
 Arrows show where data goes, and a class holds those indented below it. PairCounter counts the pairs of two detectors
 by the widths of their windows in the fold. A Visitor takes one trigger after the other, the *anchor*, looks up its
-*neighbours* in the other detectors, and grows those pairs into larger coincidences. clusters/ works on their lists.
+*neighbours* in the other detectors, and grows those pairs into larger coincidences. A Prober lists the pairs of two
+detectors through a hash table of phases, with no sort, where the pairs are few. clusters/ works on the lists.
 
 The tables are shared and never change. All else belongs to one thread, and runs without the GIL. A trigger's *position*
 is its place in sorted order, its *row* that in the input, and its *term* what it adds to the sum that ranks a
@@ -23,7 +27,8 @@ coincidence. The parts, one job each, are included from _kernel/ into one unit, 
 """
 
 cimport cython  # no-cython-lint
-from libc.math cimport INFINITY, NAN, fabs, sqrt  # no-cython-lint
+from libc.float cimport DBL_MAX  # no-cython-lint
+from libc.math cimport INFINITY, NAN, exp, expm1, fabs, lgamma, log, sqrt  # no-cython-lint
 from libc.stdint cimport INT64_MAX, INT64_MIN, UINT32_MAX, UINT64_MAX  # no-cython-lint
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t  # no-cython-lint
 from libc.stdlib cimport llabs  # no-cython-lint
@@ -65,6 +70,11 @@ include "_kernel/visits/slide_counts.pxi"
 include "_kernel/visits/lists.pxi"
 include "_kernel/visits/corrections.pxi"
 
+# Two detectors: lists that are short for their triggers
+include "_kernel/probes/phase_table.pxi"
+include "_kernel/probes/pair_batch.pxi"
+include "_kernel/probes/prober.pxi"
+
 include "_kernel/livetime/overlap.pxi"
 include "_kernel/livetime/livetime.pxi"
 
@@ -78,3 +88,5 @@ include "_kernel/noise/halves.pxi"
 include "_kernel/noise/near_less_far.pxi"
 include "_kernel/noise/busiest.pxi"
 include "_kernel/noise/coverage.pxi"
+
+include "_kernel/statistics/gamma.pxi"

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from ._model.slide_table import SlideTable
 from ._util.columns import column_of
+from ._util.compiled import core
 from ._util.ticks import array_to_seconds
-from ._util.types import Bools, Column, Floats, Ints
+from ._util.types import Bools, Column, Floats, Ints, Rows
 from .errors import InputError
 from .triggers import Triggers
 
@@ -59,10 +60,6 @@ class TriggerBatch:
         rows = np.ascontiguousarray(self.index, np.int64)
         return rows if rows.min(initial=0) >= 0 else rows[rows >= 0]
 
-    def _ticks(self) -> Ints:
-        """Meaningless where the detector takes no part."""
-        return self._triggers.ticks.take(self.index) if len(self._triggers) else np.zeros(len(self), np.int64)
-
 
 class Batch:
     """Some coincidences. ``batch["H1"]["snr"]`` is a column of their H1 triggers.
@@ -102,25 +99,21 @@ class Batch:
         numpy.ndarray
             The time in `a` less that in `b`, in seconds. It is NaN where either takes no part.
         """
-        both = self[a].present & self[b].present
-        ticks = self._short_way(self._shifted(a) - self._shifted(b))
-        return np.where(both, array_to_seconds(ticks, self._slide_table.timing.tick), np.nan)
-
-    def _shifted(self, detector: str) -> Ints:
-        return self[detector]._ticks() + self._slide_table.shifts(self._numbers, list(self.index).index(detector))
-
-    def _first_present(self, values: Mapping[str, Ints]) -> Ints:
-        return np.asarray(np.select([rows >= 0 for rows in self.index.values()], list(values.values())))
+        names = list(self.index)
+        first, second = (names.index(self[name].detector) for name in (a, b))
+        triggers = core.EventTriggers(list(self._kernel_index.values()), [self._detectors[n].ticks for n in names])
+        numbers = np.ascontiguousarray(self._numbers, np.int64)
+        ticks = core.time_differences(self._slide_table.compiled, numbers, triggers, first, second)
+        seconds = array_to_seconds(ticks, self._slide_table.timing.tick)
+        if self._slide_table.timing.min_detectors < len(names):
+            seconds[~(self[a].present & self[b].present)] = np.nan
+        return seconds
 
     @functools.cached_property
-    def _ring(self) -> Ints:
-        if len(self._slide_table.rings.starts) == 1:
-            return np.zeros(len(self), np.int64)
-        ticks = self._first_present({name: self[name]._ticks() for name in self.index})
-        return np.searchsorted(self._slide_table.rings.starts, ticks, "right") - 1
+    def _kernel_index(self) -> dict[str, Rows]:
+        """`index`, in the form that compiled code reads."""
+        return {name: np.ascontiguousarray(rows, np.int32) for name, rows in self.index.items()}
 
-    def _short_way(self, differences: Ints) -> Ints:
-        if not self._slide_table.circular:
-            return differences
-        lengths = self._slide_table.rings.lengths[self._ring]
-        return np.asarray((differences + lengths // 2) % lengths - lengths // 2)
+    def _whole_columns(self, name: str, detectors: Iterable[str]) -> list[Column]:
+        """A column of all these detectors' triggers, for compiled code that looks the rows up by itself."""
+        return [column_of(self._detectors[detector], detector, name) for detector in detectors]

@@ -87,7 +87,7 @@ class Ranking:
         return np.ascontiguousarray(ranks, np.float64)
 
     def _from_terms(self, batch: Batch) -> Floats:
-        sums = core.sum_terms([np.ascontiguousarray(rows, np.int32) for rows in batch.index.values()], self.terms)
+        sums = core.sum_terms(list(batch._kernel_index.values()), self.terms)
         return np.sqrt(sums) if self.squared else sums
 
 

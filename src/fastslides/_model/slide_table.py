@@ -90,8 +90,8 @@ class SlideTable:
         return np.asarray(np.maximum(self.last - self.first + 1, 0) - has_zero)
 
     def of_rings(self, rings: slice) -> SlideTable:
-        own = Rings(self.rings.starts[rings], self.rings.lengths[rings], self.rings.members[rings])
-        return dataclasses.replace(self, rings=own, first=self.first[rings], last=self.last[rings])
+        chosen = Rings(self.rings.starts[rings], self.rings.lengths[rings], self.rings.members[rings])
+        return dataclasses.replace(self, rings=chosen, first=self.first[rings], last=self.last[rings])
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "compiled"}

@@ -45,7 +45,7 @@ def count_cells(prepared: Prepared, ranked: bool, tallies: Tallies) -> Ints:
         return core.PairCounter(cell_table, tallies.new(poll), poll)
 
     cost = _PAIR_COST + ranked * _THRESHOLD_COST * thresholds
-    present = [len(own.times) for own in prepared.ordered if len(own.times)]
+    present = [len(triggers.times) for triggers in prepared.ordered if len(triggers.times)]
     if len(present) == 2 and sum(present) * cost < 2 * parallel.WORTH_A_THREAD:
         new_counter(parallel.poll).count_cells(np.arange(cell_table.cell_count))  # dividing it would cost more
         return np.zeros(0, np.int64)

@@ -15,12 +15,14 @@ from ..._util.types import Ints, Rows
 from ...events import Coincidences
 from ..prepare.prepared import Prepared
 from .counting import Tallies, count_cells
-from .methods import calls_back, counts_pairs
+from .methods import calls_back, counts_pairs, probes
 from .streaming import Events, stream
 from .sweeps import plan_visits
 from .tasks import Visits, refusing_crowds
 
 _SHORT_LIST = 1 << 22  # rows that are cheaper to copy than to find twice
+_GROWTH_BETWEEN_CHECKS = 1.1  # of a list, as asking for the free memory reads files
+_MEASURING_SHARES = (0.3, 0.9)  # of the time, if the first pass only counts and if it writes too
 _LIST_REMEDY = "use background or per_slide, which hold no list, or ask for fewer slides or a threshold"
 
 
@@ -63,19 +65,19 @@ def list_coincidences(prepared: Prepared, threshold: float | None, most: float =
 
     Raises TooManyError, early if it can, when there are more than `most`.
     """
-    if calls_back(prepared, threshold is not None):
+    if calls_back(prepared, threshold is not None) or probes(prepared, threshold):
         return _collect(prepared, threshold, most)
     least_sum = prepared.least_sum(threshold)
     visits = plan_visits(prepared, least_sum)
     countable = len(prepared.ordered) == 2 and counts_pairs(prepared)
     if countable and not memory.fits(16 * min(visits.pairs, most)):
         tallies = Tallies(prepared, [least_sum], None)
-        with parallel.observing(None):  # to refuse at once, and with the exact size
+        with parallel.quietly():  # to refuse at once, and with the exact size
             count_cells(prepared, threshold is not None, tallies)
         total = tallies.totals().counts[0]
         _require_rows(prepared, total, most, f"the list of {total} coincidences")
     surely_long = countable and visits.pairs > _SHORT_LIST * (1 if threshold is None else 4)
-    likely = 2 * visits.pairs + sum(len(own.times) for own in prepared.ordered)
+    likely = 2 * visits.pairs + sum(len(triggers.times) for triggers in prepared.ordered)
     capacity = 0 if surely_long else int(min(most, likely, 2 * _SHORT_LIST / visits.threads))
     with refusing_crowds(prepared.slide_table.timing):
         return _list_visits(prepared, visits, least_sum, capacity, most)
@@ -86,6 +88,7 @@ def _list_visits(prepared: Prepared, visits: Visits, least_sum: float, capacity:
     sizes = [0] * len(visits.tasks)
     written: dict[int, list[Rows]] = {}
     listers: list[core.Lister] = []
+    measuring_share = _MEASURING_SHARES[capacity > 0]
 
     def new_columns(size: int) -> list[Rows]:
         return [np.empty(size, np.int64), *(np.empty(size, np.int32) for _ in prepared.ordered)]
@@ -109,7 +112,7 @@ def _list_visits(prepared: Prepared, visits: Visits, least_sum: float, capacity:
             written[task] = [column[start : lister.size] for column in lister.columns]
 
     try:
-        with parallel.as_share(0, 0.9 if capacity else 0.3):
+        with parallel.as_share(0, measuring_share):
             first, *others = parallel.run(range(len(sizes)), new_lister, measure, visits.threads)
     finally:
         listers.clear()  # they and their callbacks hold each other
@@ -129,7 +132,7 @@ def _list_visits(prepared: Prepared, visits: Visits, least_sum: float, capacity:
             lister.visit(*visits.tasks[task])
 
     threads = visits.threads if len(written) < len(sizes) else parallel.usable_threads(5 * places[-1], visits.threads)
-    with parallel.as_share(0.9 if capacity else 0.3, 1):
+    with parallel.as_share(measuring_share, 1):
         make = functools.partial(core.Lister, visits.cell_table, least_sum)
         parallel.run([task for task, size in enumerate(sizes) if size], make, fill, threads)
     return columns
@@ -142,21 +145,22 @@ def _require_rows(prepared: Prepared, rows: int, most: float, what: str, copies:
 
 
 def _collect(prepared: Prepared, threshold: float | None, most: float) -> list[Rows]:
-    pieces: list[Events] = []
+    """Join what is streamed."""
+    nothing: list[Rows] = [np.zeros(0, np.int64), *(np.zeros(0, np.int32) for _ in prepared.ordered)]
+    parts: list[tuple[int, list[Rows]]] = [(-1, nothing)]
     seen = checked = 0
     lock = threading.Lock()
 
     def receive(events: Events) -> None:
         nonlocal seen, checked
+        columns = [column.astype(empty.dtype) for column, empty in zip(events.rows.T[1:], nothing, strict=True)]
         with lock:
-            pieces.append(events)
+            parts.append((events.order, columns))
             seen += len(events.rows)
-            if seen > 1.1 * checked:
+            if seen > min(_GROWTH_BETWEEN_CHECKS * checked, most):
                 checked = seen
-                _require_rows(prepared, seen, most, f"the first {seen} coincidences alone", copies=3)
+                _require_rows(prepared, seen, most, f"the first {seen} coincidences alone", copies=2)
 
     stream(prepared, threshold, lambda poll: receive)
-    pieces.sort(key=lambda events: events.order)
-    rows = [np.zeros((0, len(prepared.ordered) + 2), np.int64), *(events.rows for events in pieces)]
-    index = [np.concatenate([own[:, 2 + d] for own in rows], dtype=np.int32) for d in range(len(prepared.ordered))]
-    return [np.concatenate([own[:, 1] for own in rows]), *index]
+    parts.sort(key=lambda part: part[0])
+    return [np.concatenate(same_column) for same_column in zip(*(columns for _, columns in parts), strict=True)]

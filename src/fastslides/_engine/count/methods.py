@@ -1,20 +1,36 @@
-"""The one place that chooses how coincidences are found and counted."""
+"""Chooses the method by which coincidences are counted or listed. Every method gives the same answer.
+
+Within a method, sweeps.py chooses whose triggers visit, and tasks.py how the work is shared among threads.
+"""
 
 from __future__ import annotations
 
 import contextlib
 import contextvars
 import enum
+import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from ..prepare.prepared import Prepared
-from .tasks import expected_pairs
+from .tasks import PROBE_COST, expected_pairs
 
 _PAIRS_WORTH_CORRECTING = 30  # for each trigger
 
+_LONGEST_PROBED = 2**59  # ticks of a ring, a step or a window: the kernel adds up several in 64 bits
+_LARGEST_PROBED = 2**16  # triggers of one detector in a cell: more leave the cache, and are worth several threads
+_LEAST_WANTED_SHARE = 0.25  # probing finds the pairs of all slides, so it is no way to list those of a few
+_SAMPLED_TERMS = 512
+# Rough nanoseconds
+_PROBED_PAIR_COST = 14.0
+_VISITED_TRIGGER_COST = 20.0
+_LISTED_PAIR_COST = 2.0
+_STREAMED_PAIR_COST = 20.0
+
 
 class Method(enum.IntEnum):
-    """From the most special to the most general. Lists cannot be counted, so they visit or call back."""
+    """From the most special to the most general. Lists cannot be counted, so they use the last three."""
 
     #: Two detectors in a cell: the width of each trigger's window in the fold. No pair is visited.
     COUNT_BY_WIDTHS = 1
@@ -22,10 +38,12 @@ class Method(enum.IntEnum):
     COUNT_BY_THRESHOLDS = 2
     #: More detectors: each two are counted by themselves, and corrected by a list of only the larger coincidences.
     COUNT_AND_CORRECT = 3
+    #: Lists of two detectors with few pairs for each trigger: a hash table of phases, and no sort.
+    PROBE = 4
     #: The kernel visits each coincidence once for each of its triggers, for any slides and built-in cuts.
-    VISIT = 4
-    #: The kernel hands what it visits to Python in batches, for a user's own cut or rank.
-    CALL_BACK = 5
+    VISIT = 5
+    #: The kernel hands what it finds to a function in batches: a user's cut or rank, or one of PyCBC's statistics.
+    CALL_BACK = 6
 
 
 _forced: contextvars.ContextVar[Method | None] = contextvars.ContextVar("forced", default=None)
@@ -42,8 +60,8 @@ def forcing(method: Method) -> Iterator[None]:
 
 
 def calls_back(prepared: Prepared, ranked: bool) -> bool:
-    own_rank = ranked and prepared.ranking.function is not None
-    return bool(prepared.cut_functions) or own_rank or _forced.get() is Method.CALL_BACK
+    ranks_by_function = ranked and prepared.ranking.function is not None
+    return bool(prepared.cut_functions) or ranks_by_function or _forced.get() is Method.CALL_BACK
 
 
 def counts_pairs(prepared: Prepared) -> bool:
@@ -58,7 +76,7 @@ def choose_method(prepared: Prepared, ranked: bool, may_list: bool = True) -> Me
     """
     if calls_back(prepared, ranked):
         return Method.CALL_BACK
-    sizes = [len(own.times) for own in prepared.ordered if len(own.times)]
+    sizes = [len(triggers.times) for triggers in prepared.ordered if len(triggers.times)]
     pairs_count = prepared.slide_table.timing.min_detectors == 2
     regular = prepared.slide_table.strides is not None
     applies = {
@@ -74,3 +92,48 @@ def choose_method(prepared: Prepared, ranked: bool, may_list: bool = True) -> Me
             return Method.COUNT_AND_CORRECT
         applies[Method.COUNT_AND_CORRECT] = False
     return next(method for method, possible in applies.items() if possible and method >= (first or 0))
+
+
+def probes(prepared: Prepared, threshold: float | None) -> bool:
+    """Whether a list is found faster by probing than by visits."""
+    table, forced = prepared.slide_table, _forced.get()
+    if len(prepared.ordered) != 2 or (table.circular and table.strides is None):
+        return False
+    window = int(table.timing.windows[0, 1])
+    step = 0 if table.strides is None else abs(int(table.strides[1]) - int(table.strides[0]))
+    if max(window, step, table.rings.lengths.max(initial=0)) >= _LONGEST_PROBED:
+        return False
+    if forced is not None:
+        return forced <= Method.PROBE
+
+    rings, sizes = prepared.cell_table(False).cell_sizes()
+    if not len(rings) or sizes.max() > _LARGEST_PROBED:
+        return False
+    slides = (table.last - table.first + 1)[rings]
+    slides_per_tick = slides / table.rings.lengths[rings]
+    meeting_ticks = sizes[0] * sizes[1] * (2.0 * window + 1)  # the lags at which a cell's pairs meet, added up
+    if step:
+        searches, lookups = 2 if table.circular else 1, 1
+        found = searches * meeting_ticks.sum() / step
+        wanted = meeting_ticks @ np.minimum(slides_per_tick, 1 / step)
+    else:
+        searches = lookups = int(slides.max())
+        found = wanted = meeting_ticks @ slides_per_tick
+    if wanted < _LEAST_WANTED_SHARE * found:
+        return False
+    loud = _share_reaching(prepared, prepared.least_sum(threshold))
+    pair_cost = _STREAMED_PAIR_COST if calls_back(prepared, threshold is not None) else _LISTED_PAIR_COST
+    probing = searches * sizes.sum() * PROBE_COST + loud * found * _PROBED_PAIR_COST
+    return bool(probing < lookups * sizes.sum() * _VISITED_TRIGGER_COST + loud * wanted * pair_cost)
+
+
+def _share_reaching(prepared: Prepared, least_sum: float) -> float:
+    """About what share of two detectors' pairs have terms that reach `least_sum`."""
+    if least_sum == -math.inf:
+        return 1.0
+    first, second = (
+        np.sort(terms[:: len(terms) // _SAMPLED_TERMS + 1])
+        for terms in (triggers.terms for triggers in prepared.ordered)
+        if terms is not None
+    )
+    return 1 - float(second.searchsorted(least_sum - first).mean()) / len(second)

@@ -1,7 +1,8 @@
-"""Passes coincidences through Python in batches of bounded size, applying users' cuts and ranks."""
+"""Hands on coincidences in batches of bounded size, after any cut or rank that is a function."""
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from collections.abc import Callable
@@ -15,8 +16,9 @@ from ..._util.types import Bools, Floats, Ints
 from ...batch import TriggerBatch
 from ...errors import InputError
 from ..prepare.prepared import Prepared
+from .methods import probes
 from .sweeps import plan_visits, sweeps_by_trigger
-from .tasks import VisitTask, divide_sweeps, refusing_crowds
+from .tasks import VisitTask, divide_probes, divide_sweeps, refusing_crowds
 
 BATCH_ROWS = 1 << 15
 
@@ -43,6 +45,30 @@ def stream(
 
     With `by_trigger`, give it once for each of its triggers, with all of a trigger's side by side.
     """
+    if not by_trigger and probes(prepared, threshold):
+        _stream_probes(prepared, threshold, make_receiver)
+    else:
+        _stream_visits(prepared, threshold, make_receiver, by_trigger)
+
+
+def _stream_probes(
+    prepared: Prepared, threshold: float | None, make_receiver: Callable[[parallel.Poll], Receiver]
+) -> None:
+    least_sum = prepared.least_sum(threshold)
+    cell_table = prepared.cell_table(least_sum > -math.inf)
+    tasks, threads = divide_probes(cell_table, prepared.threads)
+
+    def make_probe(poll: parallel.Poll) -> Callable[[int, Ints], None]:
+        relay = functools.partial(_relay, prepared, threshold, False, make_receiver(poll), poll)
+        prober = core.Prober(cell_table, least_sum, BATCH_ROWS, poll)
+        return lambda order, cells: prober.stream(functools.partial(relay, order, 0), cells)
+
+    parallel.run(list(enumerate(tasks)), make_probe, lambda probe, task: probe(*task), threads)
+
+
+def _stream_visits(
+    prepared: Prepared, threshold: float | None, make_receiver: Callable[[parallel.Poll], Receiver], by_trigger: bool
+) -> None:
     least_sum = prepared.least_sum(threshold)
     every, slide_table = prepared.needs_every_clique, prepared.slide_table
     if by_trigger or every:
@@ -53,22 +79,28 @@ def stream(
         visits = plan_visits(prepared, least_sum)
 
     def make_visit(poll: parallel.Poll) -> Callable[[int, VisitTask], None]:
-        receive = make_receiver(poll)
+        relay = functools.partial(_relay, prepared, threshold, by_trigger, make_receiver(poll), poll)
         streamer = core.Streamer(visits.cell_table, least_sum, BATCH_ROWS, every, poll)
-
-        def visit(order: int, task: VisitTask) -> None:
-            def relay(rows: Ints) -> None:
-                rows, ranks = _wanted(prepared, rows, task.detector, threshold, by_trigger)
-                if len(rows):
-                    receive(Events(order, task.detector, rows, ranks))
-                poll()
-
-            streamer.stream(relay, *task)
-
-        return visit
+        return lambda order, task: streamer.stream(functools.partial(relay, order, task.detector), *task)
 
     with refusing_crowds(slide_table.timing):
         parallel.run(list(enumerate(visits.tasks)), make_visit, lambda visit, task: visit(*task), visits.threads)
+
+
+def _relay(
+    prepared: Prepared,
+    threshold: float | None,
+    by_trigger: bool,
+    receive: Receiver,
+    poll: parallel.Poll,
+    order: int,
+    anchor: int,
+    rows: Ints,
+) -> None:
+    rows, ranks = _wanted(prepared, rows, anchor, threshold, by_trigger)
+    if len(rows):
+        receive(Events(order, anchor, rows, ranks))
+    poll()
 
 
 def _wanted(
@@ -83,8 +115,8 @@ def _wanted(
     if threshold is None:
         return rows, np.zeros(len(rows))
     ranks = prepared.ranking.ranks_of(prepared.batch(rows[:, 1], rows[:, 2:].T))
-    loud = ranks >= threshold
-    return (rows, ranks) if loud.all() else (rows[loud], ranks[loud])
+    loud = np.flatnonzero(ranks >= threshold)
+    return (rows, ranks) if len(loud) == len(rows) else (rows[loud], ranks[loud])
 
 
 def _pass_cut_functions(prepared: Prepared, index: Ints) -> Bools:

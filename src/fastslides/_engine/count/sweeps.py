@@ -24,15 +24,17 @@ _PARTNER_GROWTH = 4  # each stratum has this many times fewer partners than the 
 _PAIRS_WORTH_A_STRATUM = 0.1  # spared, for each trigger
 _STRATA_HANDICAP = 1.2  # on their estimated cost
 _SAMPLED_TERMS = 4096
+_ROUNDING = 1e-11  # more than a sum of terms is off by, as a share of its size
+_TINY = 1e-300  # the same for a sum of 0
 
 
 def plan_visits(prepared: Prepared, least_sum: float) -> Visits:
     """Visits that find each coincidence whose terms reach `least_sum` once."""
-    slide_table, sizes = prepared.slide_table, [len(own.times) for own in prepared.pairable]
+    slide_table, sizes = prepared.slide_table, [len(triggers.times) for triggers in prepared.pairable]
     needed = slide_table.timing.min_detectors
     cell_table = prepared.cell_table(least_sum > -math.inf)
     # If not every pair counts, the fewest are looked at by starting from the smallest detectors.
-    order = sorted(range(len(sizes)), key=lambda d: sizes[d] * (needed > 2))
+    order = sorted(range(len(sizes)), key=lambda d: sizes[d] if needed > 2 else 0)
     sweeps = [_sweep(slide_table, d, order[i + 1 :]) for i, d in enumerate(order[: len(order) - needed + 1])]
     if math.isfinite(least_sum) and cell_table.cell_count:
         sweeps = _by_strata(prepared, cell_table, least_sum, sweeps)
@@ -61,10 +63,11 @@ def _sweep(slide_table: SlideTable, detector: int, others: Sequence[int]) -> Swe
 
 def _by_strata(prepared: Prepared, cell_table: core.CellTable, least_sum: float, plain: list[Sweep]) -> list[Sweep]:
     """The sweeps of all strata, or the `plain` ones if they cost less."""
-    slide_table, terms = prepared.slide_table, [own.terms for own in prepared.pairable if own.terms is not None]
+    slide_table = prepared.slide_table
+    terms = [triggers.terms for triggers in prepared.pairable if triggers.terms is not None]
     detectors, triggers = len(terms), sum(map(len, terms))
     pairs = expected_pairs(slide_table, cell_table)
-    sample = np.sort(np.concatenate([own[:: triggers // _SAMPLED_TERMS + 1] for own in terms]))
+    sample = np.sort(np.concatenate([column[:: triggers // _SAMPLED_TERMS + 1] for column in terms]))
     edges = _edges(sample, least_sum, detectors, slide_table.timing.min_detectors, pairs / triggers)
     anchor_shares = (1 - np.diff(sample.searchsorted(edges, "right"))) / len(sample)
     partner_shares = 1 - sample.searchsorted((least_sum - edges[:-1]) / (detectors - 1)) / (len(sample) + 1)
@@ -92,7 +95,7 @@ def _edges(sample: Floats, least_sum: float, detectors: int, needed: int, pairs_
 
     The last is that below which a trigger cannot be the loudest of a wanted coincidence.
     """
-    lowest = least_sum / (detectors if least_sum > 0 else needed) - 1e-11 * abs(least_sum) - 1e-300  # sums round
+    lowest = least_sum / (detectors if least_sum > 0 else needed) - _ROUNDING * abs(least_sum) - _TINY
     edges, depth, size = [math.inf], len(sample) // _PARTNER_GROWTH, len(sample)
     while depth:
         edge = least_sum - float(sample[-depth]) * (detectors - 1)

@@ -16,6 +16,8 @@ from ..._util.compiled import core
 from ..._util.types import Floats, Ints
 from ...errors import TooLargeError
 
+PROBE_COST = 4.0  # of a trigger
+
 _TASKS_PER_THREAD = 12
 _LONGEST_TASK = 2e8  # keeps a progress bar moving
 _FOLD_COST = 25.0
@@ -105,15 +107,15 @@ def divide_sweeps(
     lookups = 1 if slide_table.strides is not None else density * slide_table.rings.lengths[rings]
     work, all_pairs = [], 0.0
     for detector, group in itertools.groupby(sweeps, lambda sweep: sweep.detector):
-        own = list(group)
-        searched = (own[0].term_ranges[:, 0] < math.inf) & (np.arange(len(sizes)) != detector)
+        strata = list(group)
+        searched = (strata[0].term_ranges[:, 0] < math.inf) & (np.arange(len(sizes)) != detector)
         partners = sizes[searched].sum(axis=0)
         widths = 2.0 * slide_table.timing.windows[detector, searched, None] + 1
         pairs = (widths * sizes[searched]).sum(axis=0) * sizes[detector] * density
         wanted = pairs.nonzero()[0]
         anchors, partners, pairs = (sizes[detector] * lookups)[wanted], partners[wanted], pairs[wanted]
-        work += [(sweep, wanted, sweep.cost(anchors, partners, pairs), partners) for sweep in own if len(wanted)]
-        all_pairs += float(pairs.sum()) * sum(sweep.anchor_share * sweep.partner_share for sweep in own)
+        work += [(sweep, wanted, sweep.cost(anchors, partners, pairs), partners) for sweep in strata if len(wanted)]
+        all_pairs += float(pairs.sum()) * sum(sweep.anchor_share * sweep.partner_share for sweep in strata)
 
     total = sum(float(costs.sum()) for _, _, costs, _ in work)
     threads = parallel.usable_threads(total, threads)
@@ -121,21 +123,29 @@ def divide_sweeps(
     spread = 0 if slide_table.strides is None else int(slide_table.strides.max() - slide_table.strides.min())
     tasks = []
     for sweep, wanted, costs, partners in work:
-        own_cells, start = cells[wanted], sweep[:2]
+        swept, start = cells[wanted], sweep[:2]
         if total <= target:
-            tasks.append(VisitTask(*start, own_cells, 0, 1))
+            tasks.append(VisitTask(*start, swept, 0, 1))
             continue
         for before, large in itertools.pairwise([-1, *np.flatnonzero(costs > target).tolist(), len(costs)]):
             small = slice(before + 1, large)
-            tasks += [VisitTask(*start, batch, 0, 1) for batch in batches(own_cells[small], costs[small], target)]
+            tasks += [VisitTask(*start, batch, 0, 1) for batch in batches(swept[small], costs[small], target)]
             if large < len(costs):
                 # A part may have to fold again all that its first anchor reaches, so parts must not be too small.
                 reached = partners[large] * min(density[wanted[large]] * spread, 1)
                 refolding = reached * (_FOLD_COST * sweep.partner_share + _SELECT_COST)
                 parts = math.ceil(costs[large] / max(target, 5 * refolding) / threads) * threads
                 parts = min(parts, int(sizes[sweep.detector, wanted[large]]))
-                tasks += [VisitTask(*start, own_cells[large : large + 1], part, parts) for part in range(parts)]
+                tasks += [VisitTask(*start, swept[large : large + 1], part, parts) for part in range(parts)]
     return Visits(cell_table, tasks, threads, all_pairs)
+
+
+def divide_probes(cell_table: core.CellTable, threads: int) -> tuple[list[Ints], int]:
+    """The cells of each task that probes, and how many threads those are worth."""
+    costs = cell_table.cell_sizes()[1].sum(axis=0) * PROBE_COST
+    total = float(costs.sum())
+    threads = parallel.usable_threads(total, threads)
+    return batches(np.arange(len(costs)), costs, task_cost(total, threads)), threads
 
 
 @contextlib.contextmanager

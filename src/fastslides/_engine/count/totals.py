@@ -38,7 +38,7 @@ def totals(
     if thresholds and len(thresholds) > 1 and _counters(prepared, method) * len(thresholds) > _MOST_COUNTERS:
         half = len(thresholds) // 2
         low, high = (
-            totals(prepared, thresholds[part], per_trigger and [own[part] for own in per_trigger])
+            totals(prepared, thresholds[part], per_trigger and [counts[part] for counts in per_trigger])
             for part in (slice(half), slice(half, None))
         )
         return Totals.side_by_side([low, high])
@@ -100,7 +100,7 @@ def _count_and_correct(prepared: Prepared, thresholds: Sequence[float] | None, t
     if pairs_count:
         slide_table = dataclasses.replace(prepared.slide_table, timing=timing._replace(min_detectors=3))
         larger = dataclasses.replace(prepared, slide_table=slide_table)
-        if any(own.min(initial=0) < 0 for own in terms):  # then a quiet triple can hide a loud pair
+        if any(column.min(initial=0) < 0 for column in terms):  # then a quiet triple can hide a loud pair
             threshold = None
     with parallel.as_share(0, 0.7):
         index = list_coincidences(larger, threshold, _MOST_CORRECTIONS)[1:]
@@ -114,13 +114,13 @@ def _count_and_correct(prepared: Prepared, thresholds: Sequence[float] | None, t
 
     def correct(corrector: core.Corrector, detector: int) -> None:
         shape = (len(tallies.least_sums) * pairs_count, len(prepared.detectors[timing.names[detector]]))
-        own = [counts[detector, d] for d in range(len(index)) if (detector, d) in counts]
-        with_earlier = sum(own[:detector], np.zeros(shape, np.int64))
-        corrector.add_detector(detector, sum(own[detector:], with_earlier), with_earlier)
+        with_others = [counts[detector, d] for d in range(len(index)) if (detector, d) in counts]
+        with_earlier = sum(with_others[:detector], np.zeros(shape, np.int64))
+        corrector.add_detector(detector, sum(with_others[detector:], with_earlier), with_earlier)
 
     cell_table = prepared.cell_table(False)
-    cost = _CORRECTION_COST * (len(events) * len(index) + sum(own.size for own in counts.values()))
-    with parallel.observing(None):
+    cost = _CORRECTION_COST * (len(events) * len(index) + sum(pairs.size for pairs in counts.values()))
+    with parallel.quietly():
         parallel.run(
             range(len(index)),
             lambda poll: core.Corrector(cell_table, tallies.new(poll), events, ranks, terms),
@@ -131,18 +131,18 @@ def _count_and_correct(prepared: Prepared, thresholds: Sequence[float] | None, t
 
 def _pairs_by_trigger(prepared: Prepared, thresholds: Sequence[float] | None) -> dict[tuple[int, int], Ints]:
     """For detectors (a, b), the pairs that each trigger of a makes with those of b, by threshold and input row."""
-    sizes, each = [len(own) for own in prepared.detectors.values()], len(thresholds or [None])
+    sizes, each = [len(triggers) for triggers in prepared.detectors.values()], len(thresholds or [None])
     counts = {(a, b): np.zeros((each, sizes[a]), np.int64) for a, b in itertools.permutations(range(len(sizes)), 2)}
     pairings = [(a, b) for a, b in counts if a < b]
     threads = min(parallel.usable_threads(_PAIRING_COST * sum(sizes), prepared.threads), len(pairings))
 
-    def count(poll: parallel.Poll, pair: tuple[int, int]) -> None:
-        ordered = [own if d in pair else own.emptied() for d, own in enumerate(prepared.ordered)]
+    def count(pair: tuple[int, int]) -> None:
+        ordered = [triggers if d in pair else triggers.emptied() for d, triggers in enumerate(prepared.ordered)]
         per_trigger = [counts[pair if d <= pair[0] else pair[::-1]] for d in range(len(sizes))]
         alone = dataclasses.replace(prepared, ordered=ordered, threads=prepared.threads // threads)
         outside = contextvars.copy_context()
-        with parallel.observing(lambda share: outside.run(poll)):  # to stop when the other threads do
+        with parallel.observing(lambda share: outside.run(parallel.poll)):  # to stop when the other threads do
             totals(alone, thresholds, per_trigger)
 
-    parallel.run(pairings, lambda poll: poll, count, threads)
+    parallel.map(count, pairings, threads)
     return counts

@@ -6,6 +6,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,11 +14,13 @@ from ..._model.ranking import Ranking
 from ..._model.slide_table import NetworkTiming, SlideTable, zero_lag_table
 from ..._util import parallel
 from ..._util.compiled import core
-from ..._util.types import Floats, Ints
+from ..._util.types import Ints
 from ...batch import Batch
 from ...cuts import Cut, CutFunction, Equal, sort_cuts
 from ...triggers import Triggers
-from .sorted_triggers import Extent, SortedTriggers, arrange
+from .sorted_triggers import Extent, SortedTriggers, arrange, find_runs
+
+Result = TypeVar("Result")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,7 +38,7 @@ class Prepared:
         """The same triggers for other slides, whose live time may be less."""
         ordered = self.ordered
         if slide_table.timing is not self.slide_table.timing:
-            ordered = [own.during(live) for own, live in zip(ordered, slide_table.timing.live, strict=True)]
+            ordered = [triggers.during(live) for triggers, live in zip(ordered, slide_table.timing.live, strict=True)]
         return dataclasses.replace(self, slide_table=slide_table, ordered=ordered)
 
     def least_sum(self, threshold: float | None) -> float:
@@ -61,14 +64,14 @@ class Prepared:
             return self.ordered
         cells = self.cell_table(False, self.ordered)
         ordered = list(self.ordered)
-        for detector, own in enumerate(self.ordered):
+        for detector, triggers in enumerate(self.ordered):
             fixed = [d for d, stride in enumerate(strides) if stride == strides[detector] and d != detector]
             needed = self.slide_table.timing.min_detectors - len(strides) + len(fixed)
             if needed > 0:
-                partners = np.zeros(len(own.times), np.int16)
+                partners = np.zeros(len(triggers.times), np.int16)
                 for other in fixed:
                     partners += cells.may_meet_unshifted(detector, other)
-                ordered[detector] = own.keep(partners >= needed)
+                ordered[detector] = triggers.keep(partners >= needed)
         return ordered
 
 
@@ -82,24 +85,23 @@ def prepare(
     """Check the columns, and put the live triggers in order. Live time may depend on the triggers' extent."""
     sorted_cuts = sort_cuts(cuts, detectors)
     codes: Sequence[Ints | None] = sorted_cuts.codes or [None] * len(detectors)
-    arranged: dict[int, tuple[SortedTriggers, Extent]] = {}
-    terms: list[Floats | None] = [None] * len(detectors)
-
-    def arrange_one(poll: parallel.Poll, d: int) -> None:
-        name = list(detectors)[d]
-        terms[d] = ranking.terms_of(name, detectors[name])
-        arranged[d] = arrange(name, detectors[name].ticks, codes[d], poll)
-
+    names = list(detectors)
     workers = parallel.usable_threads(sum(map(len, detectors.values())), threads)
-    with parallel.observing(None):
-        parallel.run(range(len(detectors)), lambda poll: poll, arrange_one, workers)
-    timing = timing_of([extent for _, extent in arranged.values()])
-    ordered = [
-        own.during(timing.live[d], extent).with_values([column[d] for column in sorted_cuts.columns], terms[d])
-        for d, (own, extent) in sorted(arranged.items())
-    ]
+
+    def for_each_detector(function: Callable[[int], Result]) -> list[Result]:
+        if workers == 1:
+            return [function(d) for d in range(len(names))]
+        with parallel.quietly():
+            return parallel.map(function, range(len(names)), workers)
+
+    terms = for_each_detector(lambda d: ranking.terms_of(names[d], detectors[names[d]]))
+    runs = for_each_detector(lambda d: find_runs(names[d], detectors[names[d]].ticks, codes[d]))
+    timing = timing_of([found.extent for found in runs])
+    ordered = for_each_detector(
+        lambda d: arrange(runs[d], timing.live[d]).with_values([column[d] for column in sorted_cuts.columns], terms[d])
+    )
     if ranking.column is not None:
-        ranking = dataclasses.replace(ranking, terms=[own for own in terms if own is not None])
+        ranking = dataclasses.replace(ranking, terms=[column for column in terms if column is not None])
     slide_table = zero_lag_table(timing)
     kernel_cuts, functions = sorted_cuts.kernel, sorted_cuts.functions
     return Prepared(detectors, ordered, kernel_cuts, functions, ranking, threads, slide_table, equal_columns(cuts))

@@ -1,4 +1,9 @@
-"""One detector's live triggers, in the order and the form that the kernel reads."""
+"""One detector's live triggers, in the order and the form that the kernel reads.
+
+Files keep each group in one run of rows, often in order of time. So `find_runs` sorts the runs and not the rows, and
+`arrange` then copies the live triggers in one pass. Only what is out of order is sorted, and input that is in order
+and all live is not even copied.
+"""
 
 from __future__ import annotations
 
@@ -7,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._util import parallel
 from ..._util.compiled import core
-from ..._util.parallel import Poll
 from ..._util.types import Bools, Floats, Ints
 from ...errors import TooLargeError
 from ...segments import Segments
@@ -16,6 +21,7 @@ from ...segments import Segments
 Extent = tuple[int, int] | None  # the first and the last trigger's ticks
 
 _MOST_TRIGGERS = 2**29  # the kernel counts positions, up to four times over, in 32 bits
+_ALL_TIME = np.array([np.iinfo(np.int64).min, np.iinfo(np.int64).max])
 
 
 class SortedTriggers(NamedTuple):
@@ -29,16 +35,7 @@ class SortedTriggers(NamedTuple):
     def keep(self, mask: Bools) -> SortedTriggers:
         """Only the positions in `mask`."""
         kept = np.flatnonzero(mask)
-        if len(kept) == len(mask):
-            return self
-        return SortedTriggers(
-            self.times.take(kept),
-            kept if self.rows is None else self.rows.take(kept),
-            self.codes,
-            np.searchsorted(kept, self.starts),
-            [column.take(kept) for column in self.columns],
-            None if self.terms is None else self.terms.take(kept),
-        )
+        return self._only(self.times.take(kept), kept, kept.searchsorted(self.starts))
 
     def emptied(self) -> SortedTriggers:
         return SortedTriggers(self.times[:0], None, self.codes[:0], self.starts[:1], self.columns, self.terms)
@@ -50,53 +47,66 @@ class SortedTriggers(NamedTuple):
             first, last = edges.searchsorted(extent, "right").tolist()
             if first == last and first % 2:
                 return self
-        return self.keep(core.mark_inside(self.times, edges))
+        return self._only(*core.gather_runs(self.times, self.starts, np.arange(len(self.codes)), edges))
 
     def with_values(self, columns: Sequence[Floats], terms: Floats | None) -> SortedTriggers:
         """Attach values that are in input row order."""
         if self.rows is not None:
             columns = [column.take(self.rows) for column in columns]
             terms = None if terms is None else terms.take(self.rows)
-        return self._replace(columns=columns, terms=terms)
+        return SortedTriggers(self.times, self.rows, self.codes, self.starts, columns, terms)
+
+    def _only(self, times: Ints, positions: Ints, starts: Ints) -> SortedTriggers:
+        if len(positions) == len(self.times):
+            return self
+        rows = positions if self.rows is None else self.rows.take(positions)
+        columns = [column.take(positions) for column in self.columns]
+        terms = None if self.terms is None else self.terms.take(positions)
+        return SortedTriggers(times, rows, self.codes, starts, columns, terms)
 
 
-def arrange(detector: str, ticks: Ints, codes: Ints | None, poll: Poll) -> tuple[SortedTriggers, Extent]:
-    """All the triggers in order, and their first and last time. Sorted input is not copied."""
+class Runs(NamedTuple):
+    """A detector's input rows, as runs that each have one group."""
+
+    ticks: Ints
+    starts: Ints  # of each run, and the end of the last
+    codes: Ints  # of each run's group
+    extent: Extent
+    in_time_order: bool  # within each run
+
+
+def find_runs(detector: str, ticks: Ints, codes: Ints | None) -> Runs:
+    """Without `codes`, all the triggers are one group."""
     if len(ticks) > _MOST_TRIGGERS:
         raise TooLargeError(
             f"{detector} has {len(ticks)} triggers, and one network takes {_MOST_TRIGGERS}: run it in shards"
         )
     if not len(ticks):
-        return SortedTriggers(ticks, None, ticks, np.zeros(1, np.int64)), None
-    rows = None
+        return Runs(ticks, np.zeros(1, np.int64), ticks, None, True)
     if codes is None:
-        groups, starts = np.zeros(1, np.int64), np.array([0, len(ticks)])
+        starts, run_codes = np.array([0, len(ticks)]), np.zeros(1, np.int64)
     else:
-        rows, groups, starts = _group(codes, poll)
-    times = ticks if rows is None else ticks.take(rows)
-    first, last, in_order = core.survey(times, starts)
-    if not in_order:
-        if rows is None:
-            times, rows = ticks.copy(), np.arange(len(ticks))
-        core.sort_runs(starts, times, rows, poll)
-    return SortedTriggers(times, rows, groups, starts), (first, last)
+        starts = core.run_starts(codes)
+        run_codes = codes.take(starts[:-1])
+    first, last, in_time_order = core.survey(ticks, starts)
+    return Runs(ticks, starts, run_codes, (first, last), in_time_order)
 
 
-def _group(codes: Ints, poll: Poll) -> tuple[Ints | None, Ints, Ints]:
-    rows = None
-    starts = _run_starts(codes)
-    groups = codes.take(starts[:-1])
-    if not (groups[1:] > groups[:-1]).all():
-        # Files keep each group in a run, so there are far fewer runs to sort than rows.
-        order = core.stable_order(groups, poll)
-        sizes, groups = np.diff(starts).take(order), groups.take(order)
-        places = np.concatenate([[0], np.cumsum(sizes)])
-        rows = np.repeat(starts.take(order) - places[:-1], sizes)
-        rows += np.arange(len(codes))
-        firsts = _run_starts(groups)
-        groups, starts = groups.take(firsts[:-1]), places.take(firsts)
-    return rows, groups, starts
+def arrange(runs: Runs, live: Segments) -> SortedTriggers:
+    """The triggers inside `live`, by group and time."""
+    in_group_order = len(runs.codes) <= 1 or (runs.codes[1:] > runs.codes[:-1]).all()
+    if in_group_order and runs.in_time_order:
+        return SortedTriggers(runs.ticks, None, runs.codes, runs.starts).during(live, runs.extent)
 
+    order = core.stable_order(runs.codes, parallel.poll)
+    first_runs = core.run_starts(runs.codes.take(order))  # of each group
+    codes = runs.codes.take(order.take(first_runs[:-1]))
+    if runs.in_time_order and len(codes) == len(order):
+        times, rows, starts = core.gather_runs(runs.ticks, runs.starts, order, live.ticks.ravel())
+        return SortedTriggers(times, rows, codes, starts)
 
-def _run_starts(values: Ints) -> Ints:
-    return np.concatenate([[0], np.flatnonzero(values[1:] != values[:-1]) + 1, [len(values)]])
+    # Sort first: telling which triggers are live is only quick in order of time.
+    times, rows, run_starts = core.gather_runs(runs.ticks, runs.starts, order, _ALL_TIME)
+    starts = run_starts.take(first_runs)
+    core.sort_runs(starts, times, rows, parallel.poll)
+    return SortedTriggers(times, rows, codes, starts).during(live, runs.extent)

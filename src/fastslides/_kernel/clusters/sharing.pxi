@@ -7,7 +7,9 @@ def count_earlier(const int32_t[::1] keys, Size limit):
     cdef int32_t[::1] result = earlier, seen = np.zeros(limit, np.int32)
     cdef Size i
     with nogil:
-        for i in range(keys.shape[0]):
+        for i in range(keys.shape[0] if limit else 0):
+            if i + LOOK_AHEAD < keys.shape[0]:
+                prefetch(&seen[max(keys[i + LOOK_AHEAD], 0)])
             if keys[i] >= 0:
                 result[i] = seen[keys[i]]
                 seen[keys[i]] += 1
@@ -48,8 +50,12 @@ def highest_reached(const double[::1] ranks, survives, thresholds):
 def count_into(uint32_t[:, ::1] counts, const int32_t[::1] rows, const int32_t[::1] places):
     """Add one to counts[row, place] for each event, unless either is negative."""
     cdef Size i
+    if not counts.shape[0] or not counts.shape[1]:
+        return
     with nogil:
         for i in range(rows.shape[0]):
+            if i + LOOK_AHEAD < rows.shape[0]:
+                prefetch(&counts[max(rows[i + LOOK_AHEAD], 0), max(places[i + LOOK_AHEAD], 0)])
             if (rows[i] | places[i]) >= 0:
                 counts[rows[i], places[i]] += 1
 

@@ -32,6 +32,7 @@ cdef extern from "common/machine.h" nogil:
     void prefetch "__builtin_prefetch"(const void*)
     void add_after_lane(Span[int32_t], int, int32_t)
     int below_among_four(Span[int64_t], int64_t)
+    uint64_t bits_between(Span[double], double, double)
 
 cdef extern from "visits/packing.h" nogil:
     const Size LANES
@@ -48,6 +49,7 @@ cdef extern from "visits/packing.h" nogil:
 # Loops that store to computed places first read a batch of those places, which keeps more work in flight.
 cdef enum:
     BATCH = 8
+    LOOK_AHEAD = 16  # the steps by which a loop over scattered places asks for them beforehand
 
 
 cdef struct Entry:

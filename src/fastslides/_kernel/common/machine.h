@@ -39,6 +39,20 @@ inline int below_among_four(Span<int64_t> four, int64_t key) {
 #endif
 }
 
+// A bit for each of up to 64 `values`: whether it is in (above, up_to].
+inline uint64_t bits_between(Span<double> values, double above, double up_to) {
+    uint64_t bits = 0;
+    std::ptrdiff_t i = 0;
+#ifdef __AVX2__
+    for (; i + 4 <= values.size; i += 4) {
+        const __m256d four = _mm256_loadu_pd(values.data + i);
+        bits |= uint64_t(_mm256_movemask_pd((__m256d)((four > above) & (four <= up_to)))) << i;
+    }
+#endif
+    for (; i < values.size; i++) bits |= uint64_t((values[i] > above) & (values[i] <= up_to)) << i;
+    return bits;
+}
+
 // Adds `amount` to the lanes after `lane`, of 16.
 inline void add_after_lane(Span<int32_t> node, int lane, int32_t amount) {
     alignas(64) static const int32_t ramp[32] = {0,  0,  0,  0,  0,  0,  0,  0,  0,  0,  0,  0,  0,  0,  0,  0,

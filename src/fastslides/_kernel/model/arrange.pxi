@@ -1,6 +1,26 @@
 # Puts one detector's triggers in the order that the kernel wants: by group, then by time.
 
 
+def run_starts(const int64_t[::1] values):
+    """Where each run of equal values starts, and the end of the last."""
+    cdef vector[int64_t] starts
+    cdef Size start, i, size = values.shape[0]
+    cdef int64_t changes
+    with nogil:
+        starts.push_back(0)
+        for start in range(1, size, 64):
+            changes = 0
+            for i in range(start, min(start + 64, size)):  # most stretches have none, which vectors can tell
+                changes |= values[i] ^ values[i - 1]
+            for i in range(start, min(start + 64, size) if changes else start):
+                if values[i] != values[i - 1]:
+                    starts.push_back(i)
+        starts.push_back(size)
+    result = np.empty(starts.size(), np.int64)
+    span_of[int64_t](starts.data(), starts.size()).copy_to(ints(result))
+    return result
+
+
 def survey(const int64_t[::1] ticks, const int64_t[::1] starts):
     """The least and the greatest of some ticks, and whether each of their runs is sorted."""
     cdef Span[int64_t] times = ints(ticks)
@@ -48,18 +68,52 @@ def sort_runs(const int64_t[::1] starts, int64_t[::1] ticks, int64_t[::1] rows, 
                 rows[start + i] = target[i].index
 
 
+cdef struct Interval:  # between two neighbouring edges of some segments
+    int64_t low, high
+    Size passed  # edges: an odd number inside a segment
+
+
+cdef inline bint is_inside(Span[int64_t] edges, int64_t time, Interval* last) noexcept nogil:
+    """Quick if the time is in the `last` interval, which it replaces, or soon after."""
+    if not last.low <= time < last.high:
+        last.passed = seek(edges, 0, time + 1, last.passed)
+        last.low = edges[last.passed - 1] if last.passed else INT64_MIN
+        last.high = edges[last.passed] if last.passed < edges.size else INT64_MAX
+    return last.passed & 1
+
+
 def mark_inside(const int64_t[::1] ticks, const int64_t[::1] edges):
     """Which of the mostly ascending `ticks` lie inside the segments with these edges."""
     inside = np.empty(ticks.shape[0], np.uint8)
     cdef uint8_t[::1] result = inside
     cdef Span[int64_t] bounds = ints(edges)
-    cdef int64_t low = 0, high = 0
-    cdef Size i, passed = 0
+    cdef Interval interval = Interval(0, 0, 0)
+    cdef Size i
     with nogil:
         for i in range(ticks.shape[0]):
-            if not low <= ticks[i] < high:
-                passed = seek(bounds, 0, ticks[i] + 1, passed)
-                low = bounds[passed - 1] if passed else INT64_MIN
-                high = bounds[passed] if passed < bounds.size else INT64_MAX
-            result[i] = passed & 1
+            result[i] = is_inside(bounds, ticks[i], &interval)
     return inside.view(np.bool_)
+
+
+def gather_runs(
+    const int64_t[::1] ticks, const int64_t[::1] starts, const int64_t[::1] order, const int64_t[::1] edges
+):
+    """The runs of `ticks` in this `order`, with only what is inside the segments with these edges.
+
+    Returns those ticks, the places that they had, and where each run now starts, with the end of the last.
+    """
+    arrays = [np.empty(size, np.int64) for size in (ticks.shape[0], ticks.shape[0], order.shape[0] + 1)]
+    cdef Span[int64_t] source = ints(ticks), bounds = ints(edges)
+    cdef Span[int64_t] times = ints(arrays[0]), places = ints(arrays[1]), new_starts = ints(arrays[2])
+    cdef Interval interval = Interval(0, 0, 0)
+    cdef Size run, i, kept = 0
+    cdef int64_t time
+    with nogil:
+        for run in range(order.shape[0]):
+            new_starts[run] = kept
+            for i in range(starts[order[run]], starts[order[run] + 1]):
+                time = source[i]
+                times[kept], places[kept] = time, i
+                kept += is_inside(bounds, time, &interval)
+        new_starts[order.shape[0]] = kept
+    return arrays[0][:kept], arrays[1][:kept], arrays[2]

@@ -91,7 +91,7 @@ cdef class CellTable:
         """For each trigger of `detector`: False if it has no trigger of `other` in its cell and window."""
         result = np.zeros(self.ordered[detector].times.size + 1, np.uint8)
         cdef uint8_t[::1] meets = result
-        cdef Span[int64_t] own = self.ordered[detector].times, others = self.ordered[other].times
+        cdef Span[int64_t] times = self.ordered[detector].times, others = self.ordered[other].times
         cdef int64_t window = self.slides.windows[detector, other], origin, end
         cdef Size cell, i, j, stop, other_stop, behind
         with nogil:
@@ -99,14 +99,14 @@ cdef class CellTable:
                 i, stop = self.start(cell, detector), self.stop(cell, detector)
                 j, other_stop = self.start(cell, other), self.stop(cell, other)
                 while i < stop and j < other_stop:
-                    behind = own[i] - others[j] > window
-                    meets[i] = llabs(own[i] - others[j]) <= window
+                    behind = times[i] - others[j] > window
+                    meets[i] = llabs(times[i] - others[j]) <= window
                     i, j = i + 1 - behind, j + behind
                 origin = self.slides.starts[self.ring(cell)]
                 end = origin + self.slides.lengths[self.ring(cell)]
                 for i in range(self.start(cell, detector), stop if self.slides.circular else 0):
-                    meets[i] |= (own[i] - origin < window) | (end - own[i] <= window)  # across the seam
-        return result[:own.size].view(np.bool_)
+                    meets[i] |= (times[i] - origin < window) | (end - times[i] <= window)  # across the seam
+        return result[:times.size].view(np.bool_)
 
     cdef inline Size ring(self, Size cell) noexcept nogil:
         return self.bounds[cell * (2 * self.slides.detectors + 1)]

@@ -71,3 +71,8 @@ cdef class SlideTable:
 
 cdef inline int64_t interleaved_number(int64_t slide) noexcept nogil:
     return max(2 * slide - 1, -2 * slide)
+
+
+cdef inline int64_t interleaved_slide(int64_t number) noexcept nogil:
+    """Odd numbers are the positive slides. There is no branch, which would be a toss-up."""
+    return ((number + 1) >> 1) * (2 * (number & 1) - 1)

@@ -1,4 +1,4 @@
-# Pairs of events whose triggers lie in near bins of time, less those in far bins: see _statistics/bunches.py.
+# Pairs of events whose triggers lie in near bins of time, less those in far bins: see _bunches/variance.py.
 
 cdef enum:
     NEAR_BINS = 2
@@ -24,32 +24,32 @@ def near_less_far(
     cdef vector[TimeBin] bins = vector[TimeBin](numbers.shape[0] + 2)
     cdef double[2 * NEAR_BINS + 1] near
     cdef double amount, pairs
-    cdef Size i, own, other, side
+    cdef Size i, place, other, side
     cdef int64_t apart
     with nogil:
         bins[0].number, bins[bins.size() - 1].number = INT64_MIN // 2, INT64_MAX // 2
         for i in range(numbers.shape[0]):
             bins[i + 1] = TimeBin(numbers[i], far_weights[i], 0)
         for i in range(places.shape[0]):
-            own, amount = places[i] + 1, amounts[i] if amounts.shape[0] else 1
+            place, amount = places[i] + 1, amounts[i] if amounts.shape[0] else 1
             if i + 8 < places.shape[0]:
                 prefetch(&bins[places[i + 8] + 1])
-            if not own or not amount:
+            if not place or not amount:
                 continue
-            pairs = 2 * bins[own].held + amount
-            bins[own].held += amount
+            pairs = 2 * bins[place].held + amount
+            bins[place].held += amount
             near[0] = near[1] = near[3] = near[4] = 0
             for side in range(-1, 2, 2):
-                other = own + side
-                apart = bins[other].number - bins[own].number
+                other = place + side
+                apart = bins[other].number - bins[place].number
                 while apart * side <= FAR_BINS:
                     if apart * side <= NEAR_BINS:
                         near[NEAR_BINS + apart] = bins[other].held
                         pairs += 2 * bins[other].held
                     else:
-                        pairs -= (bins[own].far_weight + bins[other].far_weight) * bins[other].held
+                        pairs -= (bins[place].far_weight + bins[other].far_weight) * bins[other].held
                     other += side
-                    apart = bins[other].number - bins[own].number
+                    apart = bins[other].number - bins[place].number
             added[i] = amount * pairs
-            most[i] = bins[own].held + max(near[0] + near[1], near[1] + near[3], near[3] + near[4])
+            most[i] = bins[place].held + max(near[0] + near[1], near[1] + near[3], near[3] + near[4])
     return added_array, most_array

@@ -17,16 +17,14 @@ cdef Size select_positions(
     Span[int32_t] positions,  # OUT
 ) noexcept nogil:
     """List the positions from `start` to `stop` whose terms are wanted. Returns how many."""
-    cdef Size i, j, kept = 0
+    cdef Size i, kept = 0
     cdef uint64_t chosen  # a bit for each of up to 64 triggers
     if takes_all(wanted):
         for i in range(stop - start):
             positions[i] = start + i
         return stop - start
     for i in range(start, stop, 64):
-        chosen = 0
-        for j in range(min(<Size>64, stop - i)):
-            chosen |= <uint64_t>((terms[i + j] > wanted.above) & (terms[i + j] <= wanted.up_to)) << j
+        chosen = bits_between(terms.part(i, min(i + 64, stop)), wanted.above, wanted.up_to)
         while chosen:
             positions[kept] = i + trailing_zeros(chosen)
             chosen &= chosen - 1

@@ -19,8 +19,8 @@ cdef class Corrector:
     def __init__(self, CellTable cells, Tally tally, events, ranks, terms):
         self.tally, self.cells, self.owners = tally, cells, (events, ranks, tuple(terms))
         self.events, self.ranks = ints(events.reshape(-1)), floats(ranks)
-        for own in terms:
-            self.terms.push_back(floats(own))
+        for column in terms:
+            self.terms.push_back(floats(column))
 
     def add_detector(self, Size detector, const int64_t[:, ::1] pairs, const int64_t[:, ::1] with_earlier):
         """Tally each trigger, given its `pairs`, and those of them `with_earlier` detectors, by threshold and row.

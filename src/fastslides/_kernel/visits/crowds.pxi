@@ -52,9 +52,9 @@ cdef int measure_crowd(
         if term <= neighbours[members[i].detector].wanted.up_to:
             extent.joinable += 1
             extent.quietest, extent.loudest = min(extent.quietest, term), max(extent.loudest, term)
-    cdef Span[int64_t] own = anchors.triggers.times.part(start, anchors.cells.stop(anchors.cell, anchors.detector))
+    cdef Span[int64_t] times = anchors.triggers.times.part(start, anchors.cells.stop(anchors.cell, anchors.detector))
     cdef int64_t time = anchors.triggers.times[anchors.position]
-    crowd.size = count_before(own, time, window + 1) - count_before(own, time, -window)
+    crowd.size = count_before(times, time, window + 1) - count_before(times, time, -window)
     crowd.detectors = 0
     crowd.least_sum = crowd.greatest_sum = crowd.bound = 0
     for i in range(neighbours.size):

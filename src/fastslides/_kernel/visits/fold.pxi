@@ -135,12 +135,12 @@ cdef int lay_out_fold(
     cdef Fold* fold = &near.fold
     cdef Size size = folded.size, padded = size + LANES, i
     cdef Span[int32_t] arrays = fold.scratch.take(3 * padded)
-    cdef Span[int32_t] own_cycles = arrays.part(0, padded), own_positions = arrays.part(padded, 2 * padded)
+    cdef Span[int32_t] fold_cycles = arrays.part(0, padded), fold_positions = arrays.part(padded, 2 * padded)
     cdef int32_t sign = -1 if near.stride > 0 else 1
     for i in range(size):
-        own_cycles[i] = sign * (cycles[folded[i].index] - (i >= cycles.size))
-        own_positions[i] = positions[folded[i].index]
-    fold.cycles, fold.positions, fold.masked = own_cycles, own_positions, arrays.part(2 * padded, 3 * padded)
+        fold_cycles[i] = sign * (cycles[folded[i].index] - (i >= cycles.size))
+        fold_positions[i] = positions[folded[i].index]
+    fold.cycles, fold.positions, fold.masked = fold_cycles, fold_positions, arrays.part(2 * padded, 3 * padded)
     if fold.wide:  # the entries are free to hold them in full
         for i in range(size):
             folded[i].key = sign * (cycles[folded[i].index] - (i >= cycles.size))

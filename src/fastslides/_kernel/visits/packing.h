@@ -67,10 +67,10 @@ std::ptrdiff_t keep_slides(Span<int32_t> cycles, Span<int32_t> positions, const 
         Eight kept_cycles[vectors], kept_positions[vectors];
         int counts[vectors];
         for (int v = 0; v < vectors; v++, i += 8) {
-            const Eight own = wanted.unwound(*reinterpret_cast<Eight*>(cycles.data + i));
+            const Eight unwound = wanted.unwound(*reinterpret_cast<Eight*>(cycles.data + i));
             const int past_the_end = vectors > 1 ? 0 : 0xff00 >> std::max<std::ptrdiff_t>(i + 8 - cycles.size, 0) & 0xff;
-            const int dropped = _mm256_movemask_ps((__m256)wanted.lacks(own)) | past_the_end;
-            kept_cycles[v] = packed(own, dropped);
+            const int dropped = _mm256_movemask_ps((__m256)wanted.lacks(unwound)) | past_the_end;
+            kept_cycles[v] = packed(unwound, dropped);
             kept_positions[v] = packed(*reinterpret_cast<Eight*>(positions.data + i), dropped);
             counts[v] = 8 - __builtin_popcount(dropped);
         }
@@ -98,10 +98,10 @@ inline uint64_t test_bits(Span<uint32_t> words, int shift, uint64_t start, uint6
     typedef uint32_t Unsigned __attribute__((vector_size(32), aligned(4)));
     const __m256i low = _mm256_set1_epi64x(stride);
     for (std::ptrdiff_t i = 0; i < steps.size; i += 8) {  // only the upper halves of the products
-        const Unsigned own = *reinterpret_cast<Unsigned*>(steps.data + i);
-        const __m256i even = _mm256_srli_epi64(_mm256_mul_epu32((__m256i)own, low), 32);
-        const __m256i odd = _mm256_mul_epu32(_mm256_srli_epi64((__m256i)own, 32), low);
-        const Unsigned travelled = own * uint32_t(stride >> 32) + (Unsigned)_mm256_blend_epi32(even, odd, 0xaa);
+        const Unsigned eight = *reinterpret_cast<Unsigned*>(steps.data + i);
+        const __m256i even = _mm256_srli_epi64(_mm256_mul_epu32((__m256i)eight, low), 32);
+        const __m256i odd = _mm256_mul_epu32(_mm256_srli_epi64((__m256i)eight, 32), low);
+        const Unsigned travelled = eight * uint32_t(stride >> 32) + (Unsigned)_mm256_blend_epi32(even, odd, 0xaa);
         const Unsigned bins = (uint32_t(start >> 32) - travelled) >> (shift - 32);
         const auto found = (Unsigned)_mm256_i32gather_epi32((const int*)words.data, (__m256i)(bins >> 5), 4);
         hits |= uint64_t(_mm256_movemask_ps((__m256)(found << (~bins & 31)))) << i;
