@@ -119,9 +119,9 @@ class Cuts:
         wanted = [] if self.wanted is None else [self.wanted]
         for cut in self.on_templates:
             if cut.quantity in _FITTED:
-                wanted.append(cut.passed_by(statistic._by_template(detector, _FITTED[cut.quantity])))
+                wanted.append(cut.passed_by(statistic.fit_column(detector, _FITTED[cut.quantity])))
         needs_sigmas = any(cut.quantity == "sigma_multiple" for cut in self.on_triggers)
-        median_sigmas = statistic._by_template(detector, "median_sigma") if needs_sigmas else np.zeros(0)
+        median_sigmas = statistic.fit_column(detector, "median_sigma") if needs_sigmas else np.zeros(0)
         return functools.partial(_staying, self.on_triggers, wanted, median_sigmas)
 
 

@@ -101,7 +101,7 @@ def read_pairing(
     pivot = pivot_ifo or next(name for name in files if name != fixed_ifo)
     choices = as_list(statistic_features), statistic_keywords or {}, as_list(statistic_files)
     pairing = Pairing(
-        statistic=Statistic(ranking_statistic, sngl_ranking, *choices, masses),
+        statistic=Statistic(ranking_statistic, sngl_ranking, *choices, masses, strict=strict),
         cuts=Cuts.parse(as_list(trigger_cuts), as_list(template_cuts), template_bank),
         templates=templates,
         precedence=list(dict.fromkeys([pivot, fixed_ifo or pivot, *files])),

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ... import Batch, TriggerBatch, Triggers
+from ... import Batch
 from ..._util.types import Floats, Ints
-from ._cells import find_cells
+from ._blocks import Block
 from ._files import text
+from ._ranks import log_densities
 
 _REFERENCE_SNR = 5.0
 
@@ -34,50 +35,49 @@ class SignalDensity:
         self.log_noise_range = others * math.log(2 * math.pi * ratios)
 
         cells = [_axes(file[name]["param_bin"][()]) for name in self.detectors]
-        if len(sensitivities) != len(cells) or any(len(own) != 3 * others for own in cells):
+        if len(sensitivities) != len(cells) or any(len(bins) != 3 * others for bins in cells):
             raise KeyError(f"its tables do not fit its {len(cells)} detectors")
         weights = [file[name]["weights"][()].astype(np.float64) for name in self.detectors]
-        logs = [np.log(own / own.sum() / math.prod(self.widths) ** others) for own in weights]
-        self.log_peak, self.log_floor = max(own.max() for own in logs), logs[-1].min()
-        extents = [np.abs(own).max(axis=1) for own in cells]
+        logs = [np.log(table / table.sum() / math.prod(self.widths) ** others) for table in weights]
+        self.log_peak, self.log_floor = max(table.max() for table in logs), logs[-1].min()
+        extents = [np.abs(bins).max(axis=1) for bins in cells]
         self.reach = np.max(extents, axis=0) + 1
         shape = (len(cells), *(2 * self.reach + 1))
-        keys = [np.ravel_multi_index((r, *(own + self.reach[:, None])), shape) for r, own in enumerate(cells)]
-        self.keys: Ints | None = None
+        keys = [np.ravel_multi_index((r, *(bins + self.reach[:, None])), shape) for r, bins in enumerate(cells)]
+        #: Of the cells that `logs` has. With two detectors it has all, and needs none.
+        self.keys: Ints = np.zeros(0, np.int64)
         if others == 1:
-            table = np.full(shape, self.log_floor)
-            for own, extent, log in zip(table, extents, logs, strict=True):  # among its cells, a table's own floor
-                own[tuple(map(slice, self.reach - extent, self.reach + extent + 1))] = log.min()
-            self.logs = table.ravel()
+            tables = np.full(shape, self.log_floor)
+            for table, extent, log in zip(tables, extents, logs, strict=True):  # among its cells, a table's own floor
+                table[tuple(map(slice, self.reach - extent, self.reach + extent + 1))] = log.min()
+            self.logs = tables.ravel()
             self.logs[np.concatenate(keys)] = np.concatenate(logs)
         else:
             order = np.argsort(np.concatenate(keys))
             self.keys, self.logs = np.concatenate(keys)[order], np.concatenate(logs)[order]
 
     @property
-    def columns(self) -> dict[str, Callable[[Triggers], Floats]]:
+    def columns(self) -> dict[str, Callable[[Block], Floats]]:
         """Those that `bound` and `log_density` need."""
         return {"turns": _turns, "amplitude": _amplitude, "log_prior": _log_prior}
 
-    def bound(self, triggers: Triggers) -> Floats:
+    def bound(self, block: Block) -> Floats:
         """A trigger's share of an upper bound: the sum over a coincidence is at least `log_density`."""
-        return np.asarray(self.log_peak / len(self.detectors) + np.maximum(triggers["log_prior"], 0))
+        return np.asarray(self.log_peak / len(self.detectors) + np.maximum(block["log_prior"], 0))
 
-    def log_density(self, batch: Batch, triggers: Mapping[str, TriggerBatch]) -> Floats:
-        names = self.detectors
-        columns = [
-            (
-                batch.dt(name, names[0]) if name != names[0] else np.zeros(len(batch)),
-                *map(triggers[name].__getitem__, self.columns),
-            )
-            for name in names
-        ]
-        keys, priors = np.empty(len(batch), np.int64), np.empty(len(batch))
-        find_cells(columns, self.sensitivities, self.widths, self.reach, keys, priors)
-        if self.keys is None:
-            return np.asarray(self.logs.take(keys) + priors)
-        places = self.keys.searchsorted(keys).clip(max=len(self.keys) - 1)
-        return np.asarray(np.where(self.keys[places] == keys, self.logs[places], self.log_floor) + priors)
+    def log_density(self, batch: Batch) -> Floats:
+        first, *others = names = self.detectors
+        return log_densities(
+            [batch._kernel_index[name] for name in names],
+            [np.zeros(len(batch)), *(batch.dt(name, first) for name in others)],
+            list(zip(*(batch._whole_columns(column, names) for column in self.columns), strict=True)),
+            self.sensitivities,
+            self.widths,
+            self.reach,
+            self.keys,
+            self.logs,
+            self.log_floor,
+        )
 
 
 def _axes(param_bin: Any) -> Ints:
@@ -86,14 +86,14 @@ def _axes(param_bin: Any) -> Ints:
     return np.array([param_bin[name] for name in names] if names else param_bin.T, np.int64)
 
 
-def _turns(triggers: Triggers) -> Floats:
-    return np.asarray(triggers["coa_phase"].astype(np.float64) / math.tau)
+def _turns(block: Block) -> Floats:
+    return np.asarray(block.finite("coa_phase").astype(np.float64) / math.tau)
 
 
-def _amplitude(triggers: Triggers) -> Floats:
-    return np.asarray(triggers["snr"] / np.sqrt(triggers["sigmasq"], dtype=np.float64))
+def _amplitude(block: Block) -> Floats:
+    return np.asarray(block["snr"] / np.sqrt(block.positive("sigmasq"), dtype=np.float64))
 
 
-def _log_prior(triggers: Triggers) -> Floats:
+def _log_prior(block: Block) -> Floats:
     """Sources spread evenly in space have a density that falls as the fourth power of the SNR."""
-    return np.asarray(-4 * np.log(triggers["snr"].astype(np.float64) / _REFERENCE_SNR))
+    return np.asarray(-4 * np.log(block["snr"].astype(np.float64) / _REFERENCE_SNR))

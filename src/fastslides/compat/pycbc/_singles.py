@@ -10,6 +10,7 @@ import numpy as np
 from ... import Triggers
 from ..._util.types import Floats
 from ...errors import InputError
+from ._blocks import Block, by_blocks
 
 _REWEIGHTING = {"q": 6.0, "n": 2.0}
 _PSD = _REWEIGHTING | {"min_expected_psdvar": 0.65}
@@ -38,7 +39,8 @@ class SingleRanking:
     def named(cls, name: str, keywords: Mapping[str, float]) -> SingleRanking:
         if name not in SINGLE_RANKINGS:
             raise InputError(f"sngl_ranking is {name!r}: give one of {', '.join(SINGLE_RANKINGS)}")
-        return cls(name, {key: keywords.get(KEYWORD_PREFIX + key, own) for key, own in SINGLE_RANKINGS[name].items()})
+        defaults = SINGLE_RANKINGS[name]
+        return cls(name, {key: keywords.get(KEYWORD_PREFIX + key, default) for key, default in defaults.items()})
 
     @property
     def columns(self) -> list[str]:
@@ -46,24 +48,37 @@ class SingleRanking:
         return [column for column, part in needs.items() if part in self.name]
 
     def __call__(self, triggers: Triggers) -> Floats:
-        ranking, keywords = triggers["snr"].astype(np.float64), self.keywords
+        return by_blocks(self._of_block)(triggers)
+
+    def _of_block(self, block: Block) -> Floats:
+        ranking, keywords = block.positive("snr").astype(np.float64), self.keywords
         if self.name == "snr":
             return ranking
-        with np.errstate(divide="ignore", invalid="ignore"):
-            measured = chisq = triggers["chisq"] / (2.0 * triggers["chisq_dof"] - 2)  # the column counts bins
+        measured = chisq = _reduced_chisq(block)
         if "psdvar" in self.name:
-            variation = triggers["psd_var_val"].astype(np.float64)
+            variation = block.finite("psd_var_val").astype(np.float64)
             trusted = np.where(variation < keywords["min_expected_psdvar"], 1, variation)
             ranking /= trusted ** keywords.get("scaling", 0.5)
             chisq = measured if "scaling" in keywords else measured / trusted
         poor = np.flatnonzero(chisq > 1)
-        ranking[poor] *= ((1 + chisq[poor] ** (keywords["q"] / keywords["n"])) / 2) ** (-1 / keywords["q"])
+        penalty = ((1 + chisq.take(poor) ** (keywords["q"] / keywords["n"])) / 2) ** (-1 / keywords["q"])
+        ranking[poor] = ranking.take(poor) * penalty
         if "sgveto" in self.name:
-            ranking /= np.sqrt(np.fmax(triggers["sg_chisq"] / _SINE_GAUSSIAN_LIMIT, 1, dtype=np.float64))
+            excess = block.finite("sg_chisq") / _SINE_GAUSSIAN_LIMIT
+            glitches = np.flatnonzero(excess > 1)
+            ranking[glitches] /= np.sqrt(excess[glitches], dtype=np.float64)
         if "threshold" in keywords:
             ranking[measured > keywords["threshold"]] = _REJECTED
         elif "threshold" in self.name:
-            ranking[(measured > keywords["brchisq_threshold"]) | (variation > keywords["psd_var_val_threshold"])] = (
-                _REJECTED
-            )
+            beyond = (measured > keywords["brchisq_threshold"]) | (variation > keywords["psd_var_val_threshold"])
+            ranking[beyond] = _REJECTED
         return ranking
+
+
+def _reduced_chisq(block: Block) -> Floats:
+    """Where the search skipped the test, as it does below some SNR, chisq is 0 and the bins may be any number."""
+    chisq, bins = block.finite("chisq"), block.finite("chisq_dof")
+    block.require(chisq >= 0, "chisq", "zero or more")
+    block.require((bins > 1) | (chisq == 0), "chisq_dof", "more than one bin, unless chisq is 0")
+    with np.errstate(invalid="ignore"):
+        return np.asarray(chisq / (2.0 * bins - 2))

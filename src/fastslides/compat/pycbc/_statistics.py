@@ -1,6 +1,7 @@
 """PyCBC's ranking statistics, as ranks that the kernel can prune.
 
-Those that are no sum over triggers are `Bounded` by one. docs/pycbc.md has the formulas.
+Those that are no sum over triggers are `Bounded` by one. All that depends on one trigger is a derived column, and
+_ranks.pyx does the rest for the pairs that pass the bound. docs/pycbc.md has the formulas.
 """
 
 from __future__ import annotations
@@ -17,8 +18,11 @@ import numpy as np
 from ... import Batch, Bounded, Quadrature, Segments, Sum, Triggers
 from ..._util.types import Floats
 from ...errors import InputError, warn
-from ._files import Path, digests, inside, opened, text
+from ...segments import is_inside
+from ._blocks import Block, by_blocks
+from ._files import Path, digests, opened, text
 from ._phasetd import SignalDensity
+from ._ranks import combine
 from ._singles import KEYWORD_PREFIX, SingleRanking
 
 _EXP_FIT_KEYWORDS = {
@@ -34,8 +38,9 @@ STATISTICS: dict[str, tuple[tuple[str, ...], dict[str, Any]]] = {
     "quadsum": ((), {}),
     "phasetd": (("phasetd",), {}),
     "exp_fit": (("phasetd", "sensitive_volume", "normalize_fit_rate", "chirp_mass", "kde", "dq"), _EXP_FIT_KEYWORDS),
-    "exp_fit_csnr": (("normalize_fit_rate",), {"alpha_below_thresh": math.inf}),
+    "exp_fit_csnr": (("normalize_fit_rate", "dq"), {"alpha_below_thresh": math.inf}),
 }
+_OTHER_NAMES = {"single_ranking_only": "quadsum"}
 _REFERENCE_SLOPE = 6.0
 _REFERENCE_CHIRP_MASS = 20.0
 _ROUNDING = 1e-9  # added to a bound, whose terms are summed in another order than the statistic's
@@ -54,24 +59,37 @@ class Statistic:
         keywords: Mapping[str, float | str],
         files: Iterable[Path],
         chirp_masses: Floats | None,
+        *,
+        strict: bool = True,
     ) -> None:
+        """Unless `strict`, a feature or keyword that this statistic does not take is dropped, with a warning."""
+        name = _OTHER_NAMES.get(name, name)
         if name not in STATISTICS:
             raise InputError(f"ranking_statistic is {name!r}: give one of {', '.join(STATISTICS)}")
         known_features, defaults = STATISTICS[name]
         self.name, self.chirp_masses = name, chirp_masses
-        self.features = sorted({*features, *(known_features if name == "phasetd" else ())})
         given: dict[str, Any] = {key: _keyword(key, value) for key, value in keywords.items()}
-        self.single, self.keywords = SingleRanking.named(sngl_ranking, given), defaults | given
+        self.single = SingleRanking.named(sngl_ranking, given)
         known_keywords = [*defaults, *(KEYWORD_PREFIX + key for key in self.single.keywords)]
-        for argument, asked, known in (
-            ("features", self.features, known_features),
-            ("keywords", given, known_keywords),
-        ):
-            if unknown := [each for each in asked if each not in known]:
-                raise InputError(
-                    f"statistic_{argument} has {unknown[0]}, which {name} with {sngl_ranking} does not take:"
-                    f" it takes {', '.join(known) or 'none'}"
-                )
+
+        def is_taken(argument: str, asked: str, known: Sequence[str], may_drop: bool) -> bool:
+            if asked in known:
+                return True
+            trouble = f"{argument} has {asked}, which {name} with {sngl_ranking} does not take"
+            if strict or not may_drop:
+                raise InputError(f"{trouble}: it takes {', '.join(known) or 'none'}")
+            warn(f"{trouble}, so it has no effect")
+            return False
+
+        self.features = [
+            feature
+            for feature in sorted({*features, *(known_features if name == "phasetd" else ())})
+            if is_taken("statistic_features", feature, known_features, feature in STATISTICS["exp_fit"][0])
+        ]
+        given = {
+            key: value for key, value in given.items() if is_taken("statistic_keywords", key, known_keywords, True)
+        }
+        self.keywords = defaults | given
         self.files: dict[str, Path] = {}
         for path in files:
             with opened(path, "a PyCBC statistic file") as file:
@@ -80,7 +98,7 @@ class Statistic:
                 self.files[kind] = path
         chosen = sorted(f"{key}:{value}" for key, value in given.items())
         self.label = " ".join([name, sngl_ranking, *self.features, *chosen, *sorted(digests(self.files.values()))])
-        uses = {"fit_coeffs": "exp_fit" in name, **{own: own in self.features for own in ("phasetd", "kde", "dq")}}
+        uses = {"fit_coeffs": "exp_fit" in name, **{part: part in self.features for part in ("phasetd", "kde", "dq")}}
         for kind, path in self.files.items():
             if not any(used and part in kind for part, used in uses.items()):
                 warn(f"{path} holds {kind}, which this statistic does not use: check `statistic_features`")
@@ -99,28 +117,29 @@ class Statistic:
         if self.name == "quadsum":
             return Quadrature("sngl_ranking"), {name: {} for name in detectors}
         density = self._density(detectors) if "phasetd" in self.features else None
-        shared: Derived = {} if density is None else density.columns
+        shared = {} if density is None else density.columns
         if self.name == "phasetd" and density is not None:
             simple = _PhaseTD(self.label, density)
-            return Bounded(simple, Quadrature("bound")), {name: shared | {"bound": simple.bound} for name in detectors}
+            columns = _derived(**shared, term=simple.term, bound=simple.bound)
+            return Bounded(simple, Quadrature("bound")), dict.fromkeys(detectors, columns)
 
         fits = {name: self._fit(name) for name in detectors}
         if self.name == "exp_fit_csnr":
             return Sum("term"), {
-                name: {"term": functools.partial(fit.as_snr, len(detectors))} for name, fit in fits.items()
+                name: _derived(term=functools.partial(fit.as_snr, len(detectors))) for name, fit in fits.items()
             }
         offset = self.keywords["benchmark_lograte"] + self.keywords["statistic_correction"]
         offset += -math.log(coincident_area(detectors, windows)) if density is None else density.log_noise_range
         offsets = np.full(len(fits[detectors[0]].slopes), offset) + self._template_terms()
         full = _ExpFit(self.label, fits, offsets, self.keywords["minimum_statistic_cutoff"], density)
         if "sensitive_volume" in self.features:
-            sigmas = {name: self._by_template(name, "median_sigma") for name in {*detectors, *self._references}}
+            sigmas = {name: self.fit_column(name, "median_sigma") for name in {*detectors, *self._references}}
             benchmarks = 3 * np.log(np.fmin.reduce([sigmas[name] for name in self._references]))
             weakest = np.argmin([np.nan_to_num(sigmas[name], nan=np.inf) for name in detectors], axis=0)
             full = dataclasses.replace(full, benchmarks=benchmarks, weakest=weakest)
             shared |= {"volume": full.volume}
         return Bounded(full, Sum("bound")), {
-            name: shared | {"term": functools.partial(full.term, name), "bound": functools.partial(full.bound, name)}
+            name: _derived(**shared, term=functools.partial(full.term, name), bound=functools.partial(full.bound, name))
             for name in detectors
         }
 
@@ -138,7 +157,8 @@ class Statistic:
         with self._open(next((kind for kind in kinds if kind in self.files), kinds[0])) as file:
             return SignalDensity(file)
 
-    def _by_template(self, detector: str, column: str) -> Floats:
+    def fit_column(self, detector: str, column: str) -> Floats:
+        """A column of a detector's fits, by template. It is NaN where a template has no fit."""
         with self._open(f"{detector}-fit_coeffs") as file:
             ids = file["template_id"][()]
             values = np.full(max(ids.max() + 1, 0 if self.chirp_masses is None else len(self.chirp_masses)), np.nan)
@@ -146,7 +166,7 @@ class Statistic:
         return values
 
     def _fit(self, detector: str) -> _Fit:
-        slopes, rates = (self._by_template(detector, column) for column in ("fit_coeff", "count_above_thresh"))
+        slopes, rates = (self.fit_column(detector, column) for column in ("fit_coeff", "count_above_thresh"))
         with self._open(kind := f"{detector}-fit_coeffs") as file:
             rates /= float(file.attrs["analysis_time"]) if "normalize_fit_rate" in self.features else 1
             threshold = float(file.attrs["stat_threshold"])
@@ -158,14 +178,14 @@ class Statistic:
             return fit
         with self._open(f"{detector}-dq_stat_info") as file:
             bins = list(file[detector]["bins"].values())
-            factors = np.full((len(slopes), max(len(own["dq_rates"]) for own in bins)), np.nan)
-            for own in bins:
-                factors[own["tids"][()].astype(np.int64), : len(own["dq_rates"])] = own["dq_rates"][()]
+            factors = np.full((len(slopes), max(len(group["dq_rates"]) for group in bins)), np.nan)
+            for group in bins:
+                factors[group["tids"][()].astype(np.int64), : len(group["dq_rates"])] = group["dq_rates"][()]
             states = {
                 int(name.removeprefix("dq_state_")): Segments(
-                    np.column_stack([own["segment_starts"], own["segment_ends"]])
+                    np.column_stack([group["segment_starts"], group["segment_ends"]])
                 )
-                for name, own in file[detector]["dq_segments"].items()
+                for name, group in file[detector]["dq_segments"].items()
             }
         return dataclasses.replace(fit, dq_factors=np.maximum(factors, 1), dq_states=states)
 
@@ -180,6 +200,10 @@ class Statistic:
             with self._open("signal-kde_file") as signals, self._open("template-kde_file") as templates:
                 terms += np.log(signals["data_kde"][()] / templates["data_kde"][()], dtype=np.float64)
         return terms
+
+
+def _derived(**functions: Callable[[Block], Floats]) -> Derived:
+    return {name: by_blocks(function) for name, function in functions.items()}
 
 
 def _keyword(key: str, value: float | str) -> float | str:
@@ -214,18 +238,18 @@ class _Fit:
     dq_factors: Floats | None = None  # of the rate, by template and data-quality state
     dq_states: Mapping[int, Segments] = dataclasses.field(default_factory=dict)
 
-    def rarity(self, triggers: Triggers) -> Floats:
+    def rarity(self, block: Block) -> Floats:
         """Minus the logarithm of the density of noise at each trigger."""
-        templates, excess = triggers["template_id"], triggers["sngl_ranking"] - self.threshold
+        templates, excess = block["template_id"], block["sngl_ranking"] - self.threshold
         if templates.max(initial=0) >= len(self.slopes):
             raise InputError(f"{self.origin} has no fit for template {templates.max()}: give the fits of this bank")
-        slopes, rates = self.slopes[templates], self.rates[templates]
+        slopes, rates = self.slopes.take(templates), self.rates.take(templates)
         if self.slope_below != math.inf:
             slopes = np.where(excess < 0, self.slope_below, slopes)
         if self.dq_factors is not None:
-            states = np.zeros(len(triggers), np.int64)
+            states = np.zeros(len(templates), np.int64)
             for state, segments in self.dq_states.items():
-                states[inside(triggers, segments)] = state
+                states[is_inside(segments, block.ticks)] = state
             rates = rates * self.dq_factors[templates, states]
         if not (usable := (slopes > 0) & (rates > 0)).all():
             raise InputError(
@@ -234,8 +258,8 @@ class _Fit:
             )
         return np.asarray(slopes * excess - np.log(slopes * rates))
 
-    def as_snr(self, detectors: int, triggers: Triggers) -> Floats:
-        snr = self.threshold + (self.rarity(triggers) + math.log(_REFERENCE_SLOPE)) / _REFERENCE_SLOPE
+    def as_snr(self, detectors: int, block: Block) -> Floats:
+        snr = self.threshold + (self.rarity(block) + math.log(_REFERENCE_SLOPE)) / _REFERENCE_SLOPE
         return snr / math.sqrt(detectors)
 
 
@@ -251,15 +275,15 @@ class _Rank:
 class _PhaseTD(_Rank):
     density: SignalDensity
 
-    def bound(self, triggers: Triggers) -> Floats:
-        return np.asarray(
-            np.sqrt(np.maximum(triggers["sngl_ranking"] ** 2 + 2 * self.density.bound(triggers), 0) + _ROUNDING)
-        )
+    def term(self, block: Block) -> Floats:
+        return np.square(block["sngl_ranking"])
+
+    def bound(self, block: Block) -> Floats:
+        return np.asarray(np.sqrt(np.maximum(block["term"] + 2 * self.density.bound(block), 0) + _ROUNDING))
 
     def __call__(self, batch: Batch) -> Floats:
-        triggers = {name: batch[name] for name in self.density.detectors}
-        squares = sum(own["sngl_ranking"] ** 2 for own in triggers.values())
-        return np.asarray(np.sqrt(np.maximum(squares + 2 * self.density.log_density(batch, triggers), 0)))
+        squares = _combined(batch, "term", self.density.detectors)
+        return np.asarray(np.sqrt(np.maximum(squares + 2 * self.density.log_density(batch), 0)))
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -271,25 +295,29 @@ class _ExpFit(_Rank):
     benchmarks: Floats | None = None  # by template: the logarithm of the volume to compare with
     weakest: Any = None  # by template: the number of the detector that is usually the least sensitive
 
-    def term(self, detector: str, triggers: Triggers) -> Floats:
-        return np.asarray(self.fits[detector].rarity(triggers) + self.offsets[triggers["template_id"]] / len(self.fits))
+    def term(self, detector: str, block: Block) -> Floats:
+        return np.asarray(self.fits[detector].rarity(block) + self.offsets.take(block["template_id"]) / len(self.fits))
 
-    def volume(self, triggers: Triggers) -> Floats:
+    def volume(self, block: Block) -> Floats:
         assert self.benchmarks is not None
-        benchmarks = self.benchmarks[triggers["template_id"].clip(max=len(self.benchmarks) - 1)]
-        return np.where(np.isnan(benchmarks), 0, 1.5 * np.log(triggers["sigmasq"], dtype=np.float64) - benchmarks)
+        benchmarks = self.benchmarks.take(block["template_id"], mode="clip")
+        return np.where(np.isnan(benchmarks), 0, 1.5 * np.log(block.positive("sigmasq"), dtype=np.float64) - benchmarks)
 
-    def bound(self, detector: str, triggers: Triggers) -> Floats:
-        bound = triggers["term"] + (0 if self.density is None else self.density.bound(triggers))
+    def bound(self, detector: str, block: Block) -> Floats:
+        bound = block["term"] + (0 if self.density is None else self.density.bound(block))
         if self.benchmarks is not None:  # the least of the volumes is at most that of any one detector
-            bound += triggers["volume"] * (self.weakest[triggers["template_id"]] == list(self.fits).index(detector))
+            bound += block["volume"] * (self.weakest.take(block["template_id"]) == list(self.fits).index(detector))
         return np.asarray(np.maximum(bound, self.floor / len(self.fits)) + _ROUNDING)
 
     def __call__(self, batch: Batch) -> Floats:
-        triggers = {name: batch[name] for name in self.fits}
-        total = functools.reduce(np.add, (own["term"] for own in triggers.values()))
+        total = _combined(batch, "term", list(self.fits))
         if self.benchmarks is not None:
-            total += functools.reduce(np.minimum, (own["volume"] for own in triggers.values()))
+            total += _combined(batch, "volume", list(self.fits), least=True)
         if self.density is not None:
-            total += self.density.log_density(batch, triggers)
-        return np.asarray(np.maximum(total, self.floor))
+            total += self.density.log_density(batch)
+        return np.maximum(total, self.floor, out=total)
+
+
+def _combined(batch: Batch, column: str, detectors: Sequence[str], least: bool = False) -> Floats:
+    """The sum of a derived column over each coincidence's triggers, or its `least` value."""
+    return combine([batch._kernel_index[name] for name in detectors], batch._whole_columns(column, detectors), least)

@@ -86,7 +86,7 @@ def _seconds(values: ArrayLike, name: str, window: float) -> Column:
 
 def _as_floats(*times: Column) -> list[Floats]:
     """Counted from a common origin, since integers and long doubles may have more digits than a float."""
-    wide = [own.astype(np.longdouble) for own in times]
-    origin = np.floor(min(own.min(initial=np.inf, where=np.isfinite(own)) for own in wide))
+    wide = [array.astype(np.longdouble) for array in times]
+    origin = np.floor(min(array.min(initial=np.inf, where=np.isfinite(array)) for array in wide))
     with np.errstate(invalid="ignore"):
-        return [(own - origin).astype(np.float64) for own in wide]
+        return [(array - origin).astype(np.float64) for array in wide]

@@ -1,0 +1,14 @@
+from ..._util.types import Floats, Ints, Rows
+
+def combine(index: list[Rows], columns: list[Floats], least: bool) -> Floats: ...
+def log_densities(
+    index: list[Rows],
+    delays: list[Floats],
+    columns: list[tuple[Floats, ...]],
+    sensitivities: Floats,
+    widths: Floats,
+    reach: Ints,
+    keys: Ints,
+    logs: Floats,
+    log_floor: float,
+) -> Floats: ...
