@@ -18,9 +18,9 @@ def noise(seed, rate=0.3, duration=3000, extra=(), **options):
     rng = np.random.default_rng(seed)
     detectors = {}
     for name in ("H1", "L1"):
-        own = fs.simulate.triggers(rate, [(0, duration)], seed=rng, snr=4)
+        triggers = fs.simulate.triggers(rate, [(0, duration)], seed=rng, snr=4)
         times, snr = np.array(extra, float).reshape(-1, 2).T
-        detectors[name] = fs.Triggers([*own.times, *times], {"snr": [*own["snr"], *snr]}, own.segments)
+        detectors[name] = fs.Triggers([*triggers.times, *times], {"snr": [*triggers["snr"], *snr]}, triggers.segments)
     return fs.Network(detectors, 0.012, rank=fs.Quadrature("snr"), **options)
 
 
@@ -31,7 +31,7 @@ def test_against_the_reference(search, cluster, keep):
     events, livetimes = reference.run(case)
     candidates, zero_lag_livetime = reference.zero_lag(case)
     if cluster is not None:
-        events, candidates = (reference.cluster(case, own, cluster) for own in (events, candidates))
+        events, candidates = (reference.cluster(case, listed, cluster) for listed in (events, candidates))
     with finely_divided():
         significance = search.network().significance(search.slides(), cluster, keep=keep, grid=4, weighting="pooled")
 
@@ -61,7 +61,7 @@ def test_contributors_against_the_reference(search):
     events, _ = reference.run(search.case)
     threshold = sorted(event.rank for event in events)[len(events) // 2] if events else 0
     loud = [event for event in events if event.rank >= threshold]
-    expected = {(NAMES[d], row): len(own) for (d, row), own in reference.events_by_trigger(loud).items()}
+    expected = {(NAMES[d], row): len(shared) for (d, row), shared in reference.events_by_trigger(loud).items()}
     network, slides = search.network(), search.slides()
     with finely_divided():
         tables = (
@@ -148,6 +148,24 @@ def test_p_values_of_the_loudest_noise_are_not_too_small():
             )
     # 5% of 1000 has a standard error of 0.7%.
     assert 0.025 < np.mean(np.array(p_values) < 0.05) < 0.065
+
+
+def test_far_limit_allows_for_a_trigger_that_the_interval_does_not():
+    """One unseen trigger of H1 would meet 1001 of L1 in 999 slides, each of which searches 0.2 of the 1000 s."""
+    rng, segments = np.random.default_rng(0), [(0, 1000)]
+    detectors = {
+        name: fs.Triggers(rng.uniform(0, 1000, count), {"snr": np.full(count, 5)}, segments)
+        for name, count in (("H1", 10), ("L1", 1000))
+    }
+    significance = fs.Network(detectors, 0.1, rank=fs.Quadrature("snr")).significance(fs.Slides.regular(1))
+    above_all = significance.curve(0.9, ranks=[8])
+    poisson = -math.log(0.05) / significance.livetime
+    assert above_all["far_high"] == pytest.approx(poisson)
+    assert above_all["far_limit"] == pytest.approx(poisson * 1001 * 999 * 0.2 / 1000)
+
+    signal = fs.Triggers([5], {"snr": [9]}, segments)
+    row = significance.candidates(0.9, of=fs.Network({"H1": signal, "L1": signal}, 0.1, rank=fs.Quadrature("snr")))
+    assert (row["far_high"], row["far_limit"]) == (above_all["far_high"], above_all["far_limit"])
 
 
 def test_clustering_one_detector():

@@ -9,10 +9,22 @@ import pytest
 from scipy.stats import gamma
 
 import fastslides as fs
-from fastslides.cli import paper_checks
+from fastslides._theory import paper_checks
 
 
-@pytest.mark.parametrize("scenario", calibration.COVERAGE[:-1], ids=lambda each: each.name)
+def scenario_named(name):
+    [scenario] = (each for each in calibration.COVERAGE + calibration.DRIFTING if each.name == name)
+    return scenario
+
+
+STEADY_PAIR = scenario_named("Steady, 0.1 Hz each, all slides")
+SWINGING = scenario_named("Both rates swing by 50%")
+PLANNED = ("A frequency cut", "Three detectors in OR", "Three in AND, multipliers 1, 0, 0")
+
+
+@pytest.mark.parametrize(
+    "scenario", [each for each in calibration.COVERAGE if "Too few" not in each.name], ids=lambda each: each.name
+)
 def test_the_error_is_unbiased_and_the_interval_covers(scenario):
     found = calibration.coverage(scenario, 1000)
     assert found.effective_count >= 4
@@ -21,7 +33,7 @@ def test_the_error_is_unbiased_and_the_interval_covers(scenario):
 
 
 def test_the_interval_is_made_of_gamma_points():
-    network = calibration.COVERAGE[0].network(np.random.default_rng(1))
+    network = STEADY_PAIR.network(np.random.default_rng(1))
     background = network.background(fs.Slides.regular())
     count, variance = background.count, background.count_variance
     most = network.contributors(fs.Slides.regular())["count"][0]
@@ -36,7 +48,7 @@ def test_the_drift_check_is_quiet_on_steady_noise(scenario):
 
 
 def test_the_drift_check_fires_on_drift_and_advises_blocks():
-    scenario = calibration.DRIFTING[1]
+    scenario = SWINGING
     assert calibration.drift_rate(scenario, 20) >= 0.9
     network = scenario.network(np.random.default_rng(0))
     drift = network.drift(scenario.slides)
@@ -54,7 +66,7 @@ def test_the_papers_formulas_hold(check):
 
 
 def test_the_naive_formula_would_fail_that_check():
-    outcome = paper_checks.run_check(paper_checks.CHECKS[0], 80, 0)
+    outcome = paper_checks.run_check(next(check for check in paper_checks.CHECKS if check.name == "figure1"), 80, 0)
     assert outcome._replace(formula=outcome.poisson).deviation > 10 * paper_checks.TOLERANCE
 
 
@@ -74,7 +86,7 @@ def test_planner_on_the_worked_run():
         fs.Planner.from_rates([4.472e-4] * 2, 0.025, 1e7, fs.Slides.regular(1e5)).slides_for_error(0.1)
 
 
-@pytest.mark.parametrize("scenario", [calibration.COVERAGE[i] for i in (0, 5, 7, 8)], ids=lambda each: each.name)
+@pytest.mark.parametrize("scenario", [STEADY_PAIR, *map(scenario_named, PLANNED)], ids=lambda each: each.name)
 @pytest.mark.filterwarnings("ignore:the rings differ")
 def test_planner_foresees_what_is_measured(scenario):
     scenario = dataclasses.replace(scenario, segments=((0, 30_000), (31_000, 40_000), (41_000, 41_200)))
@@ -93,7 +105,7 @@ def test_planner_foresees_what_is_measured(scenario):
 
 
 def test_monte_carlo_is_seeded_and_gives_the_mean_rate():
-    scenario = calibration.COVERAGE[0]
+    scenario = STEADY_PAIR
     first, second = (fs.simulate.monte_carlo(scenario.network, scenario.slides, 100, seed=3) for _ in range(2))
     assert first == second
     assert len({each.count for each in first}) > 50

@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from ._bunches.limits import weight_of_one_more
-from ._records.findings import bunch_findings, ring_findings
 from ._records.layout import save_record
 from ._records.schema import BackgroundRecord
-from ._significance.record_totals import rings_differ, weighted_sums
+from ._significance.findings import bunch_findings, ring_findings
+from ._significance.record_totals import weighted_sums
+from ._significance.ring_rates import expected_zero_lag, totals_differ
 from ._statistics.intervals import TRUSTED_EFFECTIVE_COUNT, count_interval, count_limit
 from ._util.ticks import to_seconds
 from ._util.types import Table
@@ -131,11 +132,8 @@ class Estimate:
         }
 
     def _remarks(self) -> list[str]:
-        return (
-            ["thinned"] * self.thinned
-            + ["crowded"] * self.crowded
-            + [f"bunches of {self.bunch:.2g} s"] * (self.bunch > 0)
-        )
+        applies = {"thinned": self.thinned, "crowded": self.crowded, f"bunches of {self.bunch:.2g} s": self.bunch > 0}
+        return [remark for remark in applies if applies[remark]]
 
     def __repr__(self) -> str:
         numbers = (
@@ -175,7 +173,7 @@ class Background(Estimate):
     def findings(self) -> list[str]:
         """A line each on whether the triggers are bunched and whether the rings differ, and what was done about it."""
         record = self._record
-        return bunch_findings(record, record) + ring_findings(record, rings_differ(record), None)
+        return bunch_findings(record, record) + ring_findings(record, totals_differ(record), None)
 
     def _one_more(self) -> float:
         record = self._record
@@ -196,16 +194,7 @@ class Background(Estimate):
 
         A ring too short for any slide has no rate of its own, and takes the overall one.
         """
-        if not self.livetime:
-            return math.nan
-        record = self._record
-        overall = (self._mean, sum(record.counted_livetimes))
-        rings = zip(record.totals.ring_counts[:, 0].tolist(), record.counted_livetimes, strict=True)
-        rates = (own if own[1] else overall for own in rings)
-        return math.fsum(
-            count * zero_lag / livetime
-            for (count, livetime), zero_lag in zip(rates, record.rings.zero_lag_livetimes, strict=True)
-        )
+        return expected_zero_lag(self._record, self._mean) if self.livetime else math.nan
 
     def to_dict(self) -> dict[str, float]:
         names = ("expected_zero_lag", "zero_lag_livetime", "slide_count")
@@ -213,14 +202,19 @@ class Background(Estimate):
 
 
 def background_from(record: BackgroundRecord) -> Background:
-    settings, totals = record.run.settings, record.totals
-    livetime, thinned = to_seconds(sum(record.counted_livetimes), settings.tick), record.thinned
-    numbers = (
-        totals.counts[0],
-        livetime,
-        totals.variances[0],
-        thinned,
-        record.error_model.bunches.length,
-        record.competition < 1,
+    settings = record.run.settings
+    mean, spread, largest = weighted_sums(record)
+    return Background(
+        count=record.totals.counts[0],
+        livetime=to_seconds(sum(record.counted_livetimes), settings.tick),
+        count_variance=record.totals.variances[0],
+        thinned=record.thinned,
+        bunch=record.error_model.bunches.length,
+        crowded=record.competition < 1,
+        _mean=mean,
+        _spread=spread,
+        _largest=largest,
+        slide_count=record.slide_count,
+        threshold=settings.threshold,
+        _record=record,
     )
-    return Background(*numbers, *weighted_sums(record), record.slide_count, settings.threshold, record)

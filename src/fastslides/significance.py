@@ -14,20 +14,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._records.describe import describe
-from ._records.findings import bunch_findings, ring_findings
 from ._records.layout import save_record
 from ._records.schema import BackgroundRecord, SignificanceRecord
-from ._significance.candidates import joined_candidates, shown_columns
+from ._significance.candidates import joined_candidates
 from ._significance.closed_box import closed
 from ._significance.curve import Curve
+from ._significance.findings import bunch_findings, crowding_findings, ring_findings
 from ._significance.finish import finished
-from ._significance.levels import Levels
-from ._significance.record_totals import background_of, rings_differ
+from ._significance.rates import judged_candidates, rate_columns
+from ._significance.record_totals import background_of
+from ._significance.removed_candidates import with_all_candidates
+from ._significance.ring_rates import differ_at_some_rank, totals_differ
 from ._significance.tables import contributors_of, event_listing
-from ._statistics.intervals import count_interval, count_limit, effective_counts
+from ._significance.weighting import weighting_of
 from ._util.checks import checked_number
-from ._util.rows import join_rows, pick_rows
-from ._util.ticks import YEAR, to_seconds
+from ._util.ticks import to_seconds
 from ._util.types import Floats, Table
 from .errors import InputError, warn
 from .events import Coincidences, candidate_table
@@ -52,7 +53,7 @@ class Louder(Estimate):
         return self._on_one_more
 
     def _remarks(self) -> list[str]:
-        return super()._remarks() + ["interpolated"] * self.interpolated
+        return [*super()._remarks(), "interpolated"] if self.interpolated else super()._remarks()
 
 
 class _HasZeroLag(Protocol):
@@ -75,7 +76,7 @@ class Significance:
 
     @functools.cached_property
     def _curve(self) -> Curve:
-        return Curve(self._final)
+        return Curve(self._final, weighting_of(self._final))
 
     @functools.cached_property
     def background(self) -> Background:
@@ -101,23 +102,22 @@ class Significance:
     @property
     def weighting(self) -> str:
         """How the rings were combined: ``"pooled"``, or by their ``"zero_lag"`` livetime."""
-        return self._curve.weighting
+        return self._curve.weighting.name
 
-    @property
+    @functools.cached_property
     def rings_differ(self) -> bool:
         """Whether the two weightings differ, at some rank, by clearly more than the error of their difference."""
-        return self._curve.rings_differ
+        return differ_at_some_rank(self._final)
 
     @property
     def findings(self) -> list[str]:
         """A line each on bunches, on rings and on crowded ranks: what was found, and what was done about it."""
         record = self._final
-        lines = bunch_findings(record, background_of(record)) + ring_findings(record, self.rings_differ, self.weighting)
-        if (rank := self._curve.crowded_below()) is not None:
-            lines.append(
-                f"from the rank {rank:.4g} down, events compete under `cluster`, and errors are narrowed for it"
-            )
-        return lines
+        return [
+            *bunch_findings(record, background_of(record)),
+            *ring_findings(record, self.rings_differ, self.weighting),
+            *crowding_findings(self._curve),
+        ]
 
     @property
     def has_candidates(self) -> bool:
@@ -127,11 +127,20 @@ class Significance:
     def louder(self, rank: float) -> Louder:
         """The count, rate and error of the background events with at least this rank."""
         rank = checked_number(rank, "rank")
-        own = {name: column[0].item() for name, column in self._curve.read(np.array([rank])).items()}
-        variance = self._curve.exact_variance(rank) or int(own["variances"])
-        counted = int(own["counts"]), own["livetime"], variance, own["thinned"], self._final.error_model.bunches.length
-        weighted = own["means"], own["spreads"], own["largest"]
-        return Louder(*counted, own["crowded"], *weighted, own["interpolated"], own["one_more"])
+        reading = self._curve.read_one(rank)
+        return Louder(
+            count=int(reading["counts"]),
+            livetime=reading["livetime"],
+            count_variance=self._curve.exact_variance(rank) or int(reading["variances"]),
+            thinned=bool(reading["thinned"]),
+            bunch=self._final.error_model.bunches.length,
+            crowded=bool(reading["crowded"]),
+            _mean=reading["means"],
+            _spread=reading["spreads"],
+            _largest=reading["largest"],
+            interpolated=bool(reading["interpolated"]),
+            _on_one_more=reading["one_more"],
+        )
 
     @overload
     def far(self, rank: float) -> float: ...
@@ -179,7 +188,7 @@ class Significance:
             ``thinned`` and ``crowded``, as in `candidates`; with `ranks`, also ``interpolated``.
         """
         wanted = self._curve.exact_ranks() if ranks is None else _checked_ranks(ranks).ravel()
-        table = {"rank": wanted, **_rates(self._curve.read(wanted), level, self._record)}
+        table = {"rank": wanted, **rate_columns(self._final, self._curve.read(wanted), level)}
         if ranks is None:
             del table["interpolated"]
         return table
@@ -204,20 +213,9 @@ class Significance:
             ``far_limit``, the `Estimate.upper_limit` at ``(1 + level) / 2``, which results saved in format 1 lack;
             ``none_louder``, where ``far`` is only an upper limit; ``thinned``, ``interpolated`` and ``crowded``.
         """
-        zero_lag = self._final.zero_lag
-        found = zero_lag.table if of is None else self._zero_lag_of(of)
-        if found is None:
+        if of is None and not self.has_candidates:
             raise InputError("this result was made or saved without its candidates: run it again with the box open")
-        table, readings = shown_columns(found), self._readings(found["rank"])
-        if of is None and zero_lag.at_removal is not None:
-            for name, column in zero_lag.at_removal.items():
-                readings[name][table["removals"] < zero_lag.removals] = column
-        table |= _rates(readings, level, self._record)
-        table["ifar_years"] = 1 / table["far"] / YEAR
-        with_itself = table["far"] + self._beyond_one_event(table["time"])
-        table["p_value"] = -np.expm1(-with_itself * readings["zero_lag_livetime"])
-        table["none_louder"] = table["louder"] == 0
-        return table
+        return judged_candidates(self._final, self._curve, level, None if of is None else self._zero_lag_of(of))
 
     def events(self) -> Table:
         """The background events that were kept, loudest first: all from `exact_from` up, then thinned ones.
@@ -293,17 +291,6 @@ class Significance:
             warn(f"of is ranked by {describe(network.rank)}, and this background by {settings.rank}: use one rank")
         return joined_candidates([candidate_table(events)])
 
-    def _beyond_one_event(self, times: Floats) -> Floats:
-        """The far adds one event for the candidate itself. In a ring with few slides, it stands for more."""
-        starts, tick = self._record.rings.starts, self._record.run.settings.tick
-        if self.weighting == "pooled" or not self.livetime:
-            return np.zeros(len(times))
-        rings = np.maximum((starts * tick).searchsorted(times, "right") - 1, 0)
-        return np.maximum(self._curve.weights(0)[rings] - 1, 0) / self.livetime
-
-    def _readings(self, ranks: Floats) -> Table:
-        return self._curve.read(ranks) | {"zero_lag_livetime": np.full(len(ranks), self.zero_lag_livetime)}
-
     def _warn_interpolated(self) -> None:
         warn(
             f"values below the rank {self._final.tiers[-1].complete_from:.6g} are interpolated between exact ones:"
@@ -322,44 +309,6 @@ def _checked_ranks(given: ArrayLike) -> Floats:
     if ranks.dtype.kind not in "fiu" or np.isnan(ranks).any():
         raise InputError(f"rank is {given!r}: give numbers")
     return ranks.astype(np.float64)
-
-
-def _rates(readings: Table, level: float, record: SignificanceRecord) -> Table:
-    low, high = count_interval(readings["means"], readings["spreads"], readings["largest"], level)
-    seconds = np.where(readings["livetime"] > 0, readings["livetime"], math.nan)
-    largest = np.fmax(readings["largest"], readings["one_more"])
-    limit = count_limit(readings["means"], readings["spreads"], largest, (1 + level) / 2)
-    return {
-        "louder": readings["counts"].astype(np.int64),
-        "effective_count": effective_counts(readings["means"], readings["spreads"]),
-        "far": readings["far"],
-        "far_low": low / seconds,
-        "far_high": high / seconds,
-        **({"far_limit": limit / seconds} if record.error_model.partners else {}),
-        "interpolated": readings["interpolated"],
-        "thinned": readings["thinned"],
-        "crowded": readings["crowded"],
-    }
-
-
-class StoredLevels(Sequence[Significance]):
-    """Each level is put together when it is asked for, so that all of them take little more room than one."""
-
-    def __init__(self, levels: Levels) -> None:
-        self._levels = levels
-
-    def __len__(self) -> int:
-        return len(self._levels)
-
-    @overload
-    def __getitem__(self, place: int) -> Significance: ...
-    @overload
-    def __getitem__(self, place: slice) -> tuple[Significance, ...]: ...
-    def __getitem__(self, place: int | slice) -> Significance | tuple[Significance, ...]:
-        numbers = range(len(self))[place]
-        if isinstance(numbers, range):
-            return tuple(self[number] for number in numbers)
-        return Significance(self._levels.record(numbers))
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -381,25 +330,7 @@ class Hierarchy:
     @functools.cached_property
     def significance(self) -> Significance:
         """The last level's background, with all the `candidates`: the one to save or to report."""
-        last_level = self.levels[-1]
-        seen: set[tuple[int, ...]] = set()
-        tables: list[Table] = []
-        readings: list[Table] = []
-        for removals in reversed(range(len(self.levels))):  # one at a time, as each may be made anew
-            level = last_level if removals == len(self.levels) - 1 else self.levels[removals]
-            table = level._record.zero_lag.table or {}
-            index = (table[f"index_{name}"].tolist() for name in level._record.run.settings.detectors)
-            events = list(zip(*index, strict=True))
-            table = pick_rows(table, np.array([event not in seen for event in events], bool))
-            seen.update(events)
-            tables.append(table | {"removals": np.full(len(table["rank"]), removals)})
-            removed_ranks = table["rank"] if removals < len(self.removed) else table["rank"][:0]
-            readings.insert(0, level._readings(removed_ranks))
-        table, last = joined_candidates(tables), record_of(last_level)
-        removed_at = table["removals"][table["removals"] < len(self.removed)]
-        at_removal = pick_rows(join_rows(readings), np.argsort(np.argsort(removed_at, kind="stable")))
-        zero_lag = dataclasses.replace(last.zero_lag, table=table, removals=len(self.removed), at_removal=at_removal)
-        return Significance(dataclasses.replace(last, zero_lag=zero_lag))
+        return Significance(with_all_candidates(lambda number: self.levels[number]._record, len(self.removed)))
 
     def candidates(self, level: float = 0.9) -> Table:
         """Each candidate as the last level that has it sees it, with that level in the column ``removals``."""
@@ -428,7 +359,7 @@ def warn_if_doubtful(result: Background | Significance) -> None:
     elif isinstance(result, Significance):
         if record.run.settings.weighting == "pooled" and result.rings_differ:
             warn("the rings differ in rate, and pooling weights long ones too much: use `weighting=auto`")
-    elif rings_differ(record_of(result)):
+    elif totals_differ(record_of(result)):
         pooled, error = (value * result.zero_lag_livetime for value in (result.rate, result.rate_error))
         warn(
             f"the rings differ in rate: expected_zero_lag is {result.expected_zero_lag:.4g}, but the overall rate"

@@ -52,14 +52,14 @@ def measure_drift(
     rows, ones = [], np.ones(len(largest))
     edges = np.linspace(0, float((largest * speeds).max(initial=0)), bins + 1)
     for done, (low, high) in enumerate(itertools.pairwise(edges)):
-        with parallel.observing(None):
+        with parallel.quietly():
             runs = band(*(np.minimum(edge // speeds, largest).astype(np.int64) for edge in (low, high)))
             if seconds := sum(run.livetimes.sum() for run in runs):
                 count, error = meter.weighted_count(runs, [ones, ones])
                 rows.append(((low + high) / 2 * table.timing.tick, count / seconds, error / seconds))
         parallel.report((done + 1) / (bins + 2))
     divide = np.ceil(largest * _SHORT_SHARE).astype(np.int64)
-    with parallel.observing(None):
+    with parallel.quietly():
         verdict = _compare(meter, band(np.zeros_like(divide), divide), band(divide, largest))
     shifts, rates, errors = np.array(rows).reshape(-1, 3).T
     return shifts, rates, errors, *verdict
@@ -83,12 +83,12 @@ class _Meter:
         self._prepared, self._thresholds = prepared, None if threshold is None else [threshold]
         starts = prepared.slide_table.rings.starts
         self._rings = [
-            np.maximum(starts.searchsorted(own.ticks, "right") - 1, 0) for own in prepared.detectors.values()
+            np.maximum(starts.searchsorted(triggers.ticks, "right") - 1, 0) for triggers in prepared.detectors.values()
         ]
         self._variances: dict[bytes, Floats] = {}
         self._bunched = bunched
         if bunched:
-            with parallel.observing(None):
+            with parallel.quietly():
                 counts, slides = (
                     totals(prepared, self._thresholds).ring_counts,
                     ThinnedSlides.all_of(prepared.slide_table),
@@ -98,11 +98,11 @@ class _Meter:
 
     def run(self, first: Ints, last: Ints) -> _Run:
         table = self._prepared.slide_table.narrowed(first, last)
-        counts = [np.zeros((1, len(own)), np.int64) for own in self._rings]
+        counts = [np.zeros((1, len(rings)), np.int64) for rings in self._rings]
         sums = totals(self._prepared.with_slides(table), self._thresholds, counts)
         livetimes = np.array(table.livetimes()[0], np.float64) * table.timing.tick
         by_ring = sums.ring_counts[:, 0].astype(np.float64), sums.ring_variances[:, 0], livetimes
-        return _Run(first, np.maximum(last, first - 1), *by_ring, [own[0] for own in counts])
+        return _Run(first, np.maximum(last, first - 1), *by_ring, [by_threshold[0] for by_threshold in counts])
 
     def weighted_count(self, runs: Sequence[_Run], weights: Sequence[Floats]) -> tuple[float, float]:
         """With its error. The variance is the sum, over pairs of events that share a trigger, of both weights."""

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import cast
 
-from .._records.findings import estimated_bunches
 from .._records.run import Run, Shard
 from .._records.schema import BackgroundRecord, Record, SignificanceRecord
+from .._significance.findings import estimated_bunches
 from .._significance.finish import finished
 from .._significance.sparing import Sparing
 from ..errors import InputError, collecting_warnings, warn

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Sequence
+from typing import overload
 
 from .._significance.candidates import without_removed
 from .._significance.levels import Levels
@@ -10,10 +12,30 @@ from .._significance.sparing import Sparing
 from .._significance.zero_lag import ticks_to_exclude
 from .._util.executors import Executor
 from ..errors import warn
-from ..significance import Hierarchy, Significance, StoredLevels
+from ..significance import Hierarchy, Significance
 from .exclusions import ReusedSearch, made_reusable
 from .request import Request
 from .runner import Runner
+
+
+class StoredLevels(Sequence[Significance]):
+    """Each level is put together when it is asked for, so that all of them take little more room than one."""
+
+    def __init__(self, levels: Levels) -> None:
+        self._levels = levels
+
+    def __len__(self) -> int:
+        return len(self._levels)
+
+    @overload
+    def __getitem__(self, place: int) -> Significance: ...
+    @overload
+    def __getitem__(self, place: slice) -> tuple[Significance, ...]: ...
+    def __getitem__(self, place: int | slice) -> Significance | tuple[Significance, ...]:
+        numbers = range(len(self))[place]
+        if isinstance(numbers, range):
+            return tuple(self[number] for number in numbers)
+        return Significance(self._levels.record(numbers))
 
 
 def remove_in_turn(

@@ -44,8 +44,13 @@ follow from the events from that rank up.
     grid          the ranks below the lists, and the totals there
       |
     curve       reads a finished result at any rank
+    tier_curve    the sums of one tier, with each event at its ring's weight
+    weighting     which weights those are
+    rates       the curve's readings as false-alarm rates, intervals and p-values
+    findings    what was found of the noise, in words; `ring_rates` compares the rings for it
     tables      its events and contributors, as users see them
 
 `zero_lag` and `candidates` list and keep the unshifted events, `closed_box` takes away all that could betray them,
-and `levels` holds the many results of hierarchical removal in the room of one.
+and `levels` holds the many results of hierarchical removal in the room of one. `removed_candidates` gathers
+their candidates.
 """

@@ -9,10 +9,19 @@ import numpy as np
 from .._records.schema import BackgroundRecord, SignificanceRecord
 from .._statistics.events import bunch_excess, reaching
 from .._statistics.totals import Totals
-from .._statistics.weighting import difference_in_errors, ring_weights
+from .._statistics.weighting import ring_weights, weighted_totals
 from .._util.rows import pick_rows
 
-_WORTH_A_WARNING = 3.0  # standard errors; steady noise passes that in 0.3% of runs
+
+def serving_tiers(record: SignificanceRecord) -> list[tuple[int, float]]:
+    """The numbers of the tiers that are read at any rank, each with the rank that it stays below."""
+    serving = [(0, math.inf)]
+    for number in range(1, len(record.tiers)):
+        until = record.tiers[number - 1].complete_from  # these never rise
+        has_the_grid = number == len(record.tiers) - 1 and until > -math.inf
+        if record.tiers[number].complete_from < until or has_the_grid:
+            serving.append((number, until))
+    return serving
 
 
 def totals_at(record: SignificanceRecord, rank: float, tier_number: int = -1) -> Totals | None:
@@ -44,21 +53,10 @@ def background_of(record: SignificanceRecord, competition: float = 1.0) -> Backg
 
 
 def weighted_sums(record: BackgroundRecord) -> tuple[float, float, float]:
-    """The count, its variance and the most on one trigger, making up for rings that were thinned unequally."""
+    """The pooled count, its variance and the most on one trigger, making up for rings that were thinned unequally."""
     totals = record.totals
     if not record.thinned and not record.error_model.bunches.length and record.competition == 1:
-        return totals.counts[0], totals.variances[0], int(totals.ring_largest.max(initial=0))
-    weights = ring_weights(record.rings.livetimes, record.counted_livetimes)[:, None]
-    mean, spread = (weights * totals.ring_counts).sum(), (weights**2 * totals.ring_variances).sum()
-    spread += max((weights**2 * totals.ring_excess).sum(), 0)
-    largest = (weights * totals.ring_largest).max(initial=0) * math.sqrt(record.competition)
-    return float(mean), float(spread * record.competition), float(largest)
-
-
-def rings_differ(record: BackgroundRecord) -> bool:
-    rings = record.rings
-    return (
-        len(rings.starts) > 1
-        and difference_in_errors(record.totals, record.counted_livetimes, rings.livetimes, rings.zero_lag_livetimes)
-        > _WORTH_A_WARNING
-    )
+        return totals.counts[0], totals.variances[0], int(totals.ring_largest.max(initial=0))  # exact integers
+    weights = ring_weights(record.rings.livetimes, record.counted_livetimes)
+    mean, spread, largest = (float(column[0]) for column in weighted_totals(weights, totals))
+    return mean, spread * record.competition, largest * math.sqrt(record.competition)

@@ -29,6 +29,17 @@ def count_limit(count: ArrayLike, variance: ArrayLike, largest: ArrayLike, level
     return _quantile(mean + weight, spread + weight**2, _checked_level(level))
 
 
+def count_bounds(
+    count: ArrayLike, variance: ArrayLike, largest: ArrayLike, one_more: ArrayLike, level: float
+) -> tuple[Floats, Floats, Floats]:
+    """The two ends of the interval, and the limit that goes with the upper one.
+
+    The limit allows for a trigger that was never seen, and that would add `one_more` to the count.
+    """
+    low, high = count_interval(count, variance, largest, level)
+    return low, high, count_limit(count, variance, np.fmax(largest, one_more), (1 + level) / 2)
+
+
 def _checked_level(level: float) -> float:
     if not isinstance(level, numbers.Real) or not 0 < float(level) < 1:
         raise InputError(f"level is {level!r}: give a probability between 0 and 1, such as 0.9")

@@ -1,13 +1,22 @@
-"""How much each ring counts, and whether that matters."""
+"""How much each ring counts, and the sums that follow."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from .._util.types import Floats
+from .._util.types import Column, Floats
 from .totals import Totals
+
+
+class WeightedSums(NamedTuple):
+    """Of some events, each at its ring's weight."""
+
+    means: Floats  # the count
+    spreads: Floats  # its variance
+    largest: Floats  # the most on one trigger, or bunch
 
 
 def ring_weights(shares: Sequence[int], livetimes: Sequence[int]) -> Floats:
@@ -16,11 +25,39 @@ def ring_weights(shares: Sequence[int], livetimes: Sequence[int]) -> Floats:
     They are scaled so that the weighted count over the sum of the `livetimes` is the rate. A ring with no livetime
     has no rate of its own, and so takes the overall one.
     """
-    pairs = list(zip(shares, livetimes, strict=True))
-    all_shares, livetime = sum(share for share, own in pairs if own), sum(livetimes)
+    rings = list(zip(shares, livetimes, strict=True))
+    all_shares, all_livetime = sum(share for share, livetime in rings if livetime), sum(livetimes)
     if not all_shares:
-        return np.ones(len(pairs))
-    return np.array([share * livetime / (all_shares * own) if own else 1.0 for share, own in pairs], np.float64)
+        return np.ones(len(rings))
+    # In Python's integers, so that the weights of like rings are exactly 1.
+    return np.array(
+        [share * all_livetime / (all_shares * livetime) if livetime else 1.0 for share, livetime in rings], np.float64
+    )
+
+
+def weighted_sums(
+    weights: Floats, counts: Column, variances: Column, bunch_excess: Column, largest: Column, *, running: bool = False
+) -> WeightedSums:
+    """Sum over the first axis, whose rows are rings or single events. If `running`, sum up to each row in turn.
+
+    Rings share no trigger, so their variances add, each with its weight squared. Bunches never narrow an error.
+    """
+
+    def total(values: Floats) -> Floats:
+        return np.asarray(values.cumsum(axis=0) if running else values.sum(axis=0))
+
+    heaviest = weights * largest
+    return WeightedSums(
+        means=total(weights * counts),
+        spreads=total(weights**2 * variances) + np.maximum(total(weights**2 * bunch_excess), 0),
+        largest=np.maximum.accumulate(heaviest) if running else heaviest.max(axis=0, initial=0),
+    )
+
+
+def weighted_totals(weights: Floats, totals: Totals) -> WeightedSums:
+    """By threshold."""
+    by_ring = totals.ring_counts, totals.ring_variances, totals.ring_excess, totals.ring_largest
+    return weighted_sums(weights[:, None], *by_ring)
 
 
 def difference_in_errors(totals: Totals, counted: Sequence[int], pooled: Sequence[int], shares: Sequence[int]) -> float:
