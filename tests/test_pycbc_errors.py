@@ -17,7 +17,7 @@ from fastslides._output import page
 from fastslides._statistics.sharing import running_variance
 from fastslides.cli import main
 from fastslides.compat.pycbc import coinc_statmap
-from fastslides.compat.pycbc._errors import sample, statmap_file
+from fastslides.compat.pycbc._errors import noise, sample, statmap_file
 
 YEAR = 31_557_600
 COLUMNS = ["time", "stat", "ifar", "ifar_low", "ifar_high", "effective_count"]
@@ -167,10 +167,12 @@ def test_a_sample_of_the_events_gives_the_same_errors(run, tmp_path, monkeypatch
         file["background/stat"][:] = np.maximum(file["background/stat"], 1.5)
     whole = run(path, "--json", "--open-box")
     monkeypatch.setattr(sample, "MOST_WHOLE", 3000)
+    monkeypatch.setattr(noise, "_PLENTY_OF_EVENTS", 3000)
     sampled = run(path, "--json", "--open-box")
     assert "random sample" in sampled["inclusive"]["findings"][-1]
     assert "random sample" not in str(whole)
-    assert whole["inclusive"]["cluster_window"] == pytest.approx(toy.CLUSTER, abs=0.02)
+    for found in (whole, sampled):
+        assert found["inclusive"]["cluster_window"] == pytest.approx(toy.CLUSTER, rel=0.02)
     assert sampled["inclusive"]["curve"]["louder"][0] == whole["inclusive"]["curve"]["louder"][0]
     for name, tolerance in {"effective_count": 0.15, "effective_count_exc": 0.15, "ifar_low": 0.02}.items():
         assert sampled["candidates"][name] == pytest.approx(whole["candidates"][name], rel=tolerance)
@@ -306,6 +308,13 @@ def test_candidates_below_a_background_that_decimation_cut_off(run, tmp_path):
 def test_says_when_the_kept_slides_lack_livetime(run, tmp_path):
     found = run(write(tmp_path / "statmap.hdf", toy_detectors(), {99: 300}), "--json")
     assert f"have {300 * slide_livetime(300) / slide_livetime(1):.1%} of" in found["exclusive"]["findings"][-1]
+
+
+def test_long_segments_give_no_warning(run, statmap):
+    with h5py.File(statmap, "r+") as file:
+        file["segments/H1L1/end"][-1] += 10**6
+    run(statmap)
+    assert not run.err
 
 
 @pytest.mark.parametrize("emptied", ["foreground", "background_exc"])

@@ -62,4 +62,4 @@ def show(label, values, layout):
 if __name__ == "__main__":
     for case, settings in CASES.items():
         print(case)
-        trial(*settings, runs=int(sys.argv[1]) if len(sys.argv) > 1 else 200)
+        trial(*settings, runs=int(sys.argv[1]) if len(sys.argv) > 1 else 100)

@@ -21,6 +21,8 @@ BANK_BUNCH = 0.5
 
 #: With so many pairs of neighbours, the closest tells the cluster window well enough: at most 1% too much crowding.
 _ENOUGH_NEIGHBOURS = 200
+#: To sort more events in search of neighbours would only take longer.
+_PLENTY_OF_EVENTS = 1 << 18
 #: Decimation has a weight for each of a few thresholds. A file with more is of another kind.
 _MOST_WEIGHTS = 32
 
@@ -52,7 +54,11 @@ def bunch_length(sample: Sample, file: StatmapFile, live: Segments, given: float
 
 def cluster_window(sample: Sample) -> float:
     """The seconds between the closest two events of one slide. It is 0 if too few events share a slide to tell."""
-    slides, ticks = sample.events["slide"], sample.ticks[1][sample.events["trigger_1"]]
+    slides, fixed = sample.events["slide"], sample.events["trigger_1"]
+    if len(slides) > _PLENTY_OF_EVENTS:  # the shortest shifts have the most livetime, and so the most neighbours
+        is_short = np.abs(slides) <= np.partition(np.abs(slides), _PLENTY_OF_EVENTS)[_PLENTY_OF_EVENTS]
+        slides, fixed = slides[is_short], fixed[is_short]
+    ticks = sample.ticks[1][fixed]
     order = np.lexsort([ticks, slides])
     gaps = np.diff(ticks[order])[np.diff(slides[order]) == 0]
     return to_seconds(int(gaps.min()), NANOSECOND) if len(gaps) >= _ENOUGH_NEIGHBOURS else 0.0
@@ -78,6 +84,6 @@ def weight_corrections(file: StatmapFile, weights: Floats) -> Floats:
 def _livetime(file: StatmapFile, every: int) -> float:
     """That of the slides whose number is a multiple of `every`."""
     step = to_seconds(every * scalar_to_ticks(file.step, NANOSECOND, "timeslide_interval"), NANOSECOND)
-    network = Network({"pivot": (), "fixed": ()}, window=0, segments=file.segments, bunch=0)
     with collecting_warnings():  # that there are no triggers
+        network = Network({"pivot": (), "fixed": ()}, window=0, segments=file.segments, bunch=0)
         return network.background(Slides.regular(step, circular=False)).livetime

@@ -43,7 +43,7 @@ def open_statmap(path: Path) -> Iterator[StatmapFile]:
 def _why_refused(file: Any) -> str:
     """What kind of file it is, and what to give instead. Empty for a file that can be served."""
     if "timeslide_id" in file:
-        return f"holds the unclustered events of a coinc job: {_WANTED}"
+        return f"holds the unclustered events of a findtrigs job: {_WANTED}"
     if "foreground" not in file and EXCLUSIVE not in file:
         return f"is not a statmap file, as it has no foreground and no background: {_WANTED}"
     if EXCLUSIVE not in file and "foreground/ifar_exc" in file and "foreground/ifar" not in file:
