@@ -243,3 +243,14 @@ def test_import_loads_numpy_and_nothing_heavier():
         "fastslides",
         "numpy",
     }
+
+
+def test_vetoes_that_meet_no_segment_get_a_warning():
+    def network(vetoes, **livetime):
+        return fs.Network({"A": fs.Triggers([1.0, 2.0, 50.0], vetoes=vetoes), "B": [1.0, 2.0]}, 0.1, **livetime)
+
+    for livetime in ({"segments": [(0, 60)]}, {"span": (0, 10)}):
+        with pytest.warns(fs.FastslidesWarning, match="vetoes of A, from 44260 to 44261 s, meet none of its segments"):
+            network([(44260, 44261)], **livetime)
+    assert network([(40, 41)], span=(0, 10)).zero_lag_livetime == 10  # they are for the rest of the data
+    assert network([(40, 41)], segments=[(0, 60)], span=(0, 10)).zero_lag_livetime == 10

@@ -43,6 +43,10 @@ class FastslidesWarning(UserWarning):
     """The input is doubtful, or a result needs care."""
 
 
+class NoLivetime(str):
+    """The message of the warning that a result has no livetime. The library goes on, but a command stops."""
+
+
 #: How text that names our arguments is put to the user. The command line names its options instead.
 wording: contextvars.ContextVar[Callable[[str], str]] = contextvars.ContextVar("wording", default=str)
 _listener: contextvars.ContextVar[Callable[[str], None] | None] = contextvars.ContextVar("listener", default=None)

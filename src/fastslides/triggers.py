@@ -200,7 +200,7 @@ class Triggers:
         added = dict(self._columns)
         for name, column in columns.items():
             values = column(self._with(columns=added)) if callable(column) else column
-            added[name] = _copied_column(name, values, len(self))
+            added[name] = _checked_column(name, values, len(self), may_adopt=callable(column))
         return self._with(columns=added, provenance=self._provenance.after("added columns", ", ".join(sorted(columns))))
 
     def shifted(self, seconds: float) -> Triggers:
@@ -341,15 +341,18 @@ def _copied_columns(columns: Any, length: int) -> Table:
     if columns is not None and not hasattr(columns, "keys"):
         raise InputError("columns must map names to arrays, as in columns={'snr': snr}")
     return (
-        {} if columns is None else {name: _copied_column(name, columns[name], length) for name in list(columns.keys())}
+        {} if columns is None else {name: _checked_column(name, columns[name], length) for name in list(columns.keys())}
     )
 
 
-def _copied_column(name: str, values: Any, length: int) -> Column:
+def _checked_column(name: str, values: Any, length: int, may_adopt: bool = False) -> Column:
+    """A copy; unless we `may_adopt` an array that is read-only and no view, so that nothing can change it."""
     if not isinstance(name, str) or name == "time":
         raise InputError(f"a column cannot be named {name!r}: use any text but 'time'")
     what = f"columns[{name!r}]"
     column = _one_dimensional(as_array(values, what), what)
     if len(column) != length:
         raise InputError(f"{what} has {len(column)} rows but there are {length} times: give one for each")
+    if may_adopt and column.flags.owndata and column.flags.c_contiguous and not column.flags.writeable:
+        return column
     return _frozen(np.array(column, order="C"))

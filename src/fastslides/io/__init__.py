@@ -1,11 +1,15 @@
-"""Readers of trigger and segment files. Only the functions that `fastslides` itself exports are public.
+"""Readers of triggers, segments and slides. Only the functions that `fastslides` itself exports are public.
 
-formats/        a module for each format, which offers its tables as RawTable and its named segments as Flag
-  text/         splits text into cells
-column_finder   which column is which, and in what unit         } the one step that every format
-raw_column      a column as times, values or labels, with masks } goes through
-detector_rows   which rows are the detector's or the channel's
-trigger_reader, segment_reader, slide_reader, lazy, description     what users call
+What users call is on top: trigger_reader, lazy, segment_reader, slide_reader and description. Triggers come so:
+
+    options          the arguments, checked and frozen
+    source_reader    one pass over a source's files, which returns what it found
+      files/           paths and bytes
+      formats/         a module for each format, which offers raw tables and flags;  text/ splits text into cells
+      detectors/       which tables and rows are the detector's
+    table_reader     one table's rows, a block at a time
+      columns/         which column is which, in what unit and on what clock   } the one step that every
+      table/           a raw column as ticks, values or labels, with its mask  } format goes through
 """
 
 from .description import describe

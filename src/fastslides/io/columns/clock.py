@@ -21,6 +21,11 @@ from ..table import dates
 from ..table.raw_column import RawColumn, Times
 from ..table.units import DAY, JD_OF_GPS_START, MJD_OF_GPS_START, Unit, time_unit
 
+#: The keywords in each group are ways to give one number.
+KEYWORD_GROUPS = (
+    ("mjdref", "mjdrefi", "mjdreff", "jdref", "jdrefi", "jdreff", "dateref"),
+    ("timezero", "timezeri", "timezerf", "timeoffs"),
+)
 _OLD_NAMES = {"tdt": "tt", "et": "tt", "iat": "tai", "gmt": "utc"}
 _SCALES = ("utc", "tai", "tt", "gps", "tdb", "tcb", "tcg")
 #: In seconds since the start of GPS time. Before 1972, UTC had no leap seconds to count.

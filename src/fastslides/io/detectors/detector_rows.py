@@ -38,7 +38,7 @@ def distinct_cells(block: Block, positions: Sequence[int]) -> tuple[list[Cells],
     """The combinations of labels that occur in one or two columns, and which of them each row has."""
     (first, codes), *more = (block[position].labels() for position in positions)
     if not more or len(more[0][0]) == 1:
-        return list(itertools.product(first, *(own for own, _ in more))), codes
+        return list(itertools.product(first, *(labels for labels, _ in more))), codes
     second, low = more[0]
     pairs, codes = np.unique(codes * len(second) + low, return_inverse=True)
     return [(first[pair // len(second)], second[pair % len(second)]) for pair in pairs.tolist()], codes
@@ -70,23 +70,21 @@ def labels_of(raw: RawTable, place: Place | None = None) -> TableLabels:
         site, channel = finder.position(place), None
     else:
         site, channel = finder.first_of(spellings.SITE), finder.first_of(spellings.CHANNEL)
+        if "telescop" in raw.metadata:  # in a telescope's list of photons, a channel is a range of energy
+            channel = None
     found = TableLabels(
-        tuple(own for own in (site, channel) if own is not None), described=name.channel if name else ""
+        tuple(place for place in (site, channel) if place is not None), described=name.channel if name else ""
     )
     written: dict[Cells, Label] = {}
     for block in raw.blocks(found.positions, ROWS_AT_ONCE) if found.positions else ():
         distinct, codes = distinct_cells(block, found.positions)
         for code, cells in enumerate(distinct):
-            own = (
-                Label()
-                if site is None
-                else Label.of(cells[0])
-                if Label.of(cells[0]).site
-                else Label(cells[0], "", cells[0])
-            )
+            label = Label() if site is None else Label.of(cells[0])
+            if site is not None and not label.site:
+                label = Label(cells[0], "", cells[0])
             if channel is not None and cells[-1]:
-                own = Label.of(cells[-1], own.site, is_remark=site is not None or bool(raw.detector))
-            written[cells] = own
+                label = Label.of(cells[-1], label.site, is_remark=site is not None or bool(raw.detector))
+            written[cells] = label
             if "" in cells and cells not in found.blanks:
                 column = block[found.positions[cells.index("")]]
                 found.blanks[cells] = column.refusal(
@@ -94,7 +92,7 @@ def labels_of(raw: RawTable, place: Place | None = None) -> TableLabels:
                 )
     found.by_cells = _completed(written, whole, found.blanks)
     if not found.labels:
-        idle: dict[Cells, Label] = {(own,): Label.of(whole.channel, own, True) for own in raw.idle_detectors()}
+        idle: dict[Cells, Label] = {(idler,): Label.of(whole.channel, idler, True) for idler in raw.idle_detectors()}
         found.positions, found.by_cells = (), idle or {(): whole}
     return found
 
@@ -103,28 +101,28 @@ def _label_of_whole(raw: RawTable, name: FileName | None) -> Label:
     said = [raw.metadata.get(entry) for entry in ("mstreamname", *spellings.CHANNEL, "ifo", "detector")]
     texts = [text.strip() for text in (raw.detector, *said) if isinstance(text, str) and text.strip()]
     labels = [Label(text, "", text) if is_site(text) else Label.of(text) for text in texts]
-    site = next((own.site for own in labels if own.site), name.sites[0] if name and len(name.sites) == 1 else "")
-    for text, own in zip(texts, labels, strict=True):
-        if own.channel:
+    site = next((label.site for label in labels if label.site), name.sites[0] if name and len(name.sites) == 1 else "")
+    for text, label in zip(texts, labels, strict=True):
+        if label.channel:
             return Label.of(text, site, is_remark=text not in (raw.detector, said[0]))
     return Label.of(name.channel if name and name.is_omicrons else "", site, is_remark=True)
 
 
 def _completed(written: Mapping[Cells, Label], whole: Label, blanks: dict[Cells, InputError]) -> dict[Cells, Label]:
     """Fill in a site or a channel that is left empty, where only one can be meant. Those are no longer `blanks`."""
-    sites = {own.site for own in written.values()} - {""}
+    sites = {label.site for label in written.values()} - {""}
     channels: dict[str, set[Label]] = {}
-    for own in written.values():
-        if own.channel:
-            channels.setdefault(own.site, set()).add(own)
+    for label in written.values():
+        if label.channel:
+            channels.setdefault(label.site, set()).add(label)
     complete = {}
-    for cells, own in written.items():
-        site = own.site or (min(sites) if len(sites) == 1 else "" if sites else whole.site)
-        others = {own} if own.channel else channels.get(site, set()) | channels.get("", set())
-        if len(others) > 1 and own.site:
-            complete[cells] = own
+    for cells, label in written.items():
+        site = label.site or (min(sites) if len(sites) == 1 else "" if sites else whole.site)
+        others = {label} if label.channel else channels.get(site, set()) | channels.get("", set())
+        if len(others) > 1 and label.site:
+            complete[cells] = label
             continue
-        if cells in blanks and (len(others) > 1 or (len(sites) > 1 and not own.site)):
+        if cells in blanks and (len(others) > 1 or (len(sites) > 1 and not label.site)):
             raise blanks[cells]
         other = next(iter(others), whole if whole.site in ("", site) else Label())
         is_lone = not sites and len(channels.get("", ())) == 1
@@ -154,12 +152,14 @@ class DetectorFilter:
         """Those of one file's tables that concern the detector, and which of their rows to take."""
         is_first = not self._taken
         found = [labels_of(raw, self._place) for raw in tables]
-        here = {label for own in found for label in own.labels}
+        here = {label for table in found for label in table.labels}
         self._seen |= here
         name = self._detector
-        if name is not None and not any(label.is_called(name, own.described) for own in found for label in own.labels):
+        if name is not None and not any(
+            label.is_called(name, table.described) for table in found for label in table.labels
+        ):
             name = None if may_be_renamed(here if self.everywhere is None else self.everywhere, name) else name
-        picks = [(raw, self._pick(raw, own, name)) for raw, own in zip(tables, found, strict=True)]
+        picks = [(raw, self._pick(raw, table, name)) for raw, table in zip(tables, found, strict=True)]
         if len(names := self._mixed(remarks=False)) > 1:
             origin = tables[0].origin + ("" if is_first else ", with the files before it,")
             raise InputError(f"{origin} holds the rows of {listed(names)}: set `detector` to one of them")
@@ -186,15 +186,15 @@ class DetectorFilter:
                 self._blank = refusal
             elif (
                 name
-                and (own := found.by_cells.get(cells))
-                and key(name) != key(own.site)
-                and (own in chosen or own.site in {label.site for label in chosen})
+                and (label := found.by_cells.get(cells))
+                and key(name) != key(label.site)
+                and (label in chosen or label.site in {label.site for label in chosen})
             ):
                 raise refusal
         self._found = self._found or bool(labels) or not raw.is_blank
         # A filter on the column makes the choice, unless there is a livetime to choose as well.
         finder = ColumnFinder(raw)
-        filtered = [finder.first_of([own]) for own in self._filtered]
+        filtered = [finder.first_of([column]) for column in self._filtered]
         if len(labels) < 2 or not set(filtered) & set(found.positions):
             self._taken |= chosen
         elif raw.idle_detectors() or (found.positions[0] not in filtered and len(found.positions) > 1):
@@ -203,7 +203,7 @@ class DetectorFilter:
         if chosen == labels:
             return LabelledRows(site=site)
         return LabelledRows(
-            found.positions, frozenset(cells for cells, own in found.by_cells.items() if own in chosen), site
+            found.positions, frozenset(cells for cells, label in found.by_cells.items() if label in chosen), site
         )
 
     def finish(self, origin: str) -> None:

@@ -73,7 +73,7 @@ class FileBytes:
             data = text.encode()
         if b"\0" in data:
             raise InputError(
-                f"{self.path} is neither text nor HDF5, ROOT, Parquet or NumPy data: give one of these formats"
+                f"{self.path} is neither text nor HDF5, ROOT, Parquet, FITS or NumPy data: give one of these formats"
             )
         if b"\r" in data:
             data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")

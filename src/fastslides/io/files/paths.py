@@ -38,7 +38,8 @@ def expand(source: Any, detector: str | None = None, *, missing_ok: bool = False
 
 def is_table(source: Any) -> bool:
     has_fields = getattr(getattr(source, "dtype", None), "names", None)
-    return bool(has_fields) or hasattr(source, "columns") or isinstance(source, dict)
+    is_fits_file = hasattr(source, "index_of")
+    return bool(has_fields) or hasattr(source, "columns") or isinstance(source, dict) or is_fits_file
 
 
 def is_cache(content: FileBytes) -> bool:
@@ -69,10 +70,11 @@ def _parquet_files(folder: str) -> list[str]:
     files = []
     for parent, folders, names in os.walk(folder):
         folders[:] = sorted(name for name in folders if name[0] not in "._")
-        files += (own := [os.path.join(parent, name) for name in sorted(names) if name[0] not in "._"])
+        here = [os.path.join(parent, name) for name in sorted(names) if name[0] not in "._"]
+        files += here
         if not all("=" in name for name in folders):
             return []
-        if not all(os.path.isfile(file) and FileBytes(file, unpack=False).head.startswith(b"PAR1") for file in own):
+        if not all(os.path.isfile(file) and FileBytes(file, unpack=False).head.startswith(b"PAR1") for file in here):
             return []
     return files
 

@@ -1,4 +1,8 @@
-"""The one place that picks a reader, from a file's content. Readers are imported on first use."""
+"""A module for each format, and the one place that picks one, from a file's content. Each is imported on first use.
+
+A format only offers what its files hold, as `Contents`: tables, with the names, units and metadata that they have,
+and flags. What those mean is worked out afterwards, in the same way for all.
+"""
 
 from __future__ import annotations
 
@@ -32,7 +36,6 @@ _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an Excel workbook: save the sheet as CSV",
     b"%PDF": "a PDF document: give a table of triggers or segments",
     b"\x28\xb5\x2f\xfd": "compressed with Zstandard: decompress it first",
-    b"SIMPLE  =": "a FITS file: read it with Astropy, and pass the table",
     b"version https://git-lfs": "a Git LFS pointer: fetch the real file with `git lfs pull`",
 }
 
@@ -44,9 +47,9 @@ def opened(source: Any, table: str | None = None, preferred: str | None = None) 
     `preferred` is the table to take in a LIGO_LW document, which unlike other files has standard ones.
     """
     if not isinstance(source, str):
-        from .memory import table_of
+        from .memory import tables_of
 
-        yield Contents.of([table_of(source)])
+        yield Contents.of(tables_of(source, table))
         return
     content = FileBytes(source)
     head = content.head
@@ -63,6 +66,10 @@ def opened(source: Any, table: str | None = None, preferred: str | None = None) 
         from . import parquet
 
         name, library, reader = "Parquet", "pyarrow", parquet.opened
+    elif head.startswith(b"SIMPLE  ="):
+        from . import fits
+
+        name, library, reader = "FITS", "astropy", fits.opened
     elif head.startswith((b"\x93NUMPY", b"PK\x03\x04", b"PK\x05\x06")):
         from . import npy
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ...errors import InputError
+from ...errors import InputError, counted
 from ..detectors.flags import Flag
 from ..table.raw_table import RawTable
 
@@ -35,4 +35,4 @@ class OtherFileError(InputError):
 
 def template_bank(origin: str, format: str, templates: int) -> OtherFileError:
     message = f"{origin} is a template bank, with no times or SNRs: give a trigger file"
-    return OtherFileError(message, f"template bank ({format})", f"{templates} template{'s' * (templates != 1)}")
+    return OtherFileError(message, f"template bank ({format})", counted(templates, "template"))

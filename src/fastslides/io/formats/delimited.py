@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..._util.types import Column, Ints
-from ...errors import InputError, warn
+from ...errors import InputError, counted, warn
 from ..files.file_bytes import FileBytes
 from ..table import spellings
 from ..table.raw_table import CWB_REFUSAL, Derived, RawTable
+from ..table.units import time_unit
 from ..text import _scan
-from ..text.cells import Text, TextTable, in_parts
+from ..text.cells import TO_FLOAT, Text, TextTable, in_parts
 from ..text.dialect import BLANKS, is_number, sniff, with_labels_quoted
 from . import astropy_tables
 
@@ -34,8 +36,6 @@ _FORMAT_BY_NAMES = {
 }
 _CWB_HEADER = re.compile(rb"^# +(-/\+ |\d+ +- +(time for \w\d detector|effective correlated amplitude))", re.MULTILINE)
 _BYTES_WORTH_A_THREAD = 1 << 21
-_TO_FLOAT = str.maketrans(",d", ".e")
-
 
 _ECSV_KINDS = {"string": "text", "bool": "bool", "float": "float"}
 
@@ -48,7 +48,7 @@ def table(content: FileBytes) -> RawTable:
     if not raw.count_rows():
         raw.names, raw.is_blank = list(header.types), not header.types
     types = [header.types.get(name, "") for name in raw.names]
-    raw.format, raw.metadata, raw.kinds = "ECSV", {}, [_ECSV_KINDS.get(own.rstrip("0123456789")) for own in types]
+    raw.format, raw.metadata, raw.kinds = "ECSV", {}, [_ECSV_KINDS.get(kind.rstrip("0123456789")) for kind in types]
     return astropy_tables.decoded(raw, header)
 
 
@@ -66,8 +66,14 @@ class DelimitedTable(TextTable):
         self.names = self._dialect.names
         self.units, self.metadata = dict(enumerate(self._dialect.units)), self._dialect.metadata
         self.is_blank = not self.names
-        self.format = "delimited text"
+        self.format, self.unfit_header = "delimited text", self._dialect.unfit_header
+        if self._dialect.ends.has_unnamed_rest:
+            warn(
+                f"{self.origin} has more values in its rows than names in its header, so those after {self.names[-2]!r}"
+                " were left out: check that the names belong to the first values"
+            )
         if any(self.names):
+            self._take_units_from_cells()
             self._recognise_names()
         elif self.names:
             self._recognise_layout(self._dialect.sample)
@@ -77,6 +83,14 @@ class DelimitedTable(TextTable):
         is_meant = names is None or set(map(spellings.plain, names)) & set(map(spellings.plain, suggested))
         if suggested and is_meant and not any(self.names):
             self.names = suggested
+
+    def _take_units_from_cells(self) -> None:
+        """A column of units may follow that of the times. If its cells differ, the unit is none that we know."""
+        for position, (name, following) in enumerate(itertools.pairwise(self.names)):
+            if spellings.plain(following) in ("unit", "units", "time_unit") and spellings.is_time(name):
+                cells = {cell for row in self._dialect.sample for cell in row[position + 1 : position + 2] if cell}
+                if any(getattr(time_unit(cell), "seconds", None) for cell in cells):
+                    self.units = {**self.units, position: " and ".join(sorted(cells))}
 
     def _recognise_names(self) -> None:
         names = set(map(spellings.plain, self.names))
@@ -92,7 +106,7 @@ class DelimitedTable(TextTable):
         rows = [row[:count] for row in sample if len(row) >= count and all(map(is_number, row[:count]))]
         if not rows or width not in (8, 9, 10):
             return
-        values = np.array([[float(cell.lower().translate(_TO_FLOAT)) for cell in row] for row in rows]).T
+        values = np.array([[float(cell.lower().translate(TO_FLOAT)) for cell in row] for row in rows]).T
         if width == 10:
             if _lies_between(*values[[6, 0, 7]]) and _lies_between(*values[[8, 1, 9]]):
                 self.format, self.names = "Omicron text", _OMICRON
@@ -110,7 +124,7 @@ class DelimitedTable(TextTable):
             try:
                 rows, columns, doubtful = self._split_lines(delimiter, positions)
             except _scan.SplitError as fault:
-                faults.append(fault.args)
+                faults.append(fault)
                 continue
             if doubtful and not self._has_warned:
                 self._has_warned = True
@@ -119,24 +133,29 @@ class DelimitedTable(TextTable):
                     f" skipped ({len(doubtful)} such in all): mend it, or start it with '# '"
                 )
             return rows, columns
-        offset, cells = faults[0]
+        offset, cells = faults[0].offset, faults[0].cells
         if cells < 0:
             raise InputError(f"{text.place(offset)}: a quoted value is not closed properly: mend its quotes")
         shown = text.data[offset : offset + 80].partition(b"\n")[0].decode(errors="replace")
+        if cells > width and any(self.names):
+            remedy = "quote any value that holds the delimiter, and give the header a name for each column"
+        else:
+            remedy = "mend the line or start it with '#'; if the file is cut short, copy it again"
         raise InputError(
-            f"{text.place(offset)} has {cells} value{'s' * (cells != 1)} where the table has {width} columns,"
-            f" {shown!r}: mend the line or start it with '#'; if the file is cut short, copy it again"
+            f"{text.place(offset)} has {counted(cells, 'value')} where the table has {counted(width, 'column')},"
+            f" {shown!r}: {remedy}"
         )
 
     def _split_lines(self, delimiter: str, positions: Sequence[int]) -> tuple[int, list[Ints], list[int]]:
         data, first, header = self.text.data, self._dialect.start, self._dialect.header
+        ends = self._dialect.ends.may_be_short, self._dialect.ends.may_be_long
 
         def line_from(offset: int) -> int:
             return (data.find(b"\n", first + offset - 1) + 1 or len(data)) if offset else first
 
         def split(start: int, stop: int) -> tuple[int, list[Ints], list[int]]:
             lines = line_from(start), line_from(stop)
-            return _scan.split_lines(data, *lines, ord(delimiter), len(self.names), positions, header, False)
+            return _scan.split_lines(data, *lines, ord(delimiter), len(self.names), positions, header, *ends)
 
         # Inside quotes, a line feed does not end the row.
         size = len(data) - first
@@ -145,9 +164,9 @@ class DelimitedTable(TextTable):
             return parts[0]
         rows, columns, doubtful = zip(*parts, strict=True)
         chunks = list(zip(*columns, strict=True))
-        some = in_parts(lambda start, stop: [np.concatenate(own) for own in chunks[start:stop]], len(chunks), 1)
-        joined = [column for own in some for column in own]
-        return sum(rows), joined, [offset for own in doubtful for offset in own]
+        some = in_parts(lambda start, stop: [np.concatenate(pieces) for pieces in chunks[start:stop]], len(chunks), 1)
+        joined = [column for part in some for column in part]
+        return sum(rows), joined, [offset for part in doubtful for offset in part]
 
 
 def _lies_between(low: Column, middle: Column, high: Column) -> bool:

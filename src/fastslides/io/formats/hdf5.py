@@ -13,7 +13,7 @@ from ..detectors.flags import Flag
 from ..files.file_bytes import FileBytes
 from ..table import spellings
 from ..table.raw_table import RawTable, plain_metadata, table_of_array
-from . import astropy_tables, pandas_hdf, pycbc, snax
+from . import astropy_tables, pandas_hdf, photon_hdf5, pycbc, snax
 from .contents import Contents, OtherFileError, template_bank
 from .hdf5_nodes import attributes_of, dataset, is_dataset, table_of_group
 from .table_choice import choose_tables, label_in
@@ -40,7 +40,8 @@ def _contents(file: Any, origin: str, table: str | None) -> Contents:
             return Contents.of(known)
     if table is not None and table in file:
         return Contents.of([_table(file[table], origin)])
-    paths, flags = _survey(file)
+    spots = [name for name in file if name.startswith("photon_data") and photon_hdf5.is_photon_data(file[name])]
+    paths, flags = (spots, []) if spots else _survey(file)
     if flags and not paths:
         return Contents("GWpy HDF5", flags=[_flag(file[path], origin) for path in flags])
     return Contents.of([_table(file[path], origin) for path in choose_tables(origin, paths, table)])
@@ -78,11 +79,8 @@ def _survey(file: Any) -> tuple[list[str], list[str]]:
                 return
             closed.append(f"{path}/")
         elif node.shape and (fields := dataset(node).dtype.names):
-            (
-                timed
-                if name not in ("segments", "known") and spellings.count_known(own.partition(".")[0] for own in fields)
-                else others
-            )[path] = None
+            is_known = spellings.count_known(field.partition(".")[0] for field in fields)
+            (timed if is_known and name not in ("segments", "known") else others)[path] = None
         elif node.ndim == 1 and (spellings.is_time(name) or spellings.heading(name).role == "start"):
             timed[parent or "/"] = None
         elif node.shape and node.ndim <= 2 and dataset(node).dtype.kind in "fiu":
@@ -93,9 +91,8 @@ def _survey(file: Any) -> tuple[list[str], list[str]]:
     file.visititems(note)
     if flags and not timed:
         return [], flags
-    return list(
-        timed or [path for path in others if path != "segments"] or others or ["segments"] * ("segments/" in closed)
-    ), flags
+    tables = list(timed) or [path for path in others if path != "segments"] or list(others)
+    return tables or (["segments"] if "segments/" in closed else []), flags
 
 
 def _is_flag(group: Any) -> bool:
@@ -111,6 +108,8 @@ def _flag(group: Any, origin: str) -> Flag:
 
 
 def _table(node: Any, origin: str) -> RawTable:
+    if photon_hdf5.is_photon_data(group := node.parent if node.name.endswith("/timestamps") else node):
+        return photon_hdf5.table(group, origin)
     raw = _plain_table(node, origin)
     is_alone = is_dataset(node) or "pandas_type" in node.attrs
     if (segments := (node.parent if is_alone else node).get("segments")) is not None and segments != node:
@@ -128,6 +127,6 @@ def _plain_table(node: Any, origin: str) -> RawTable:
         raw = table_of_array(origin, _FORMAT, dataset(node), posixpath.basename(node.name))
     else:
         raw = pandas_hdf.table(node, origin) if "pandas_type" in node.attrs else table_of_group(origin, _FORMAT, node)
-    raw.metadata = plain_metadata(*(attributes_of(own) for own in dict.fromkeys([node, node.parent, node.file["/"]])))
+    raw.metadata = plain_metadata(*(attributes_of(each) for each in dict.fromkeys([node, node.parent, node.file["/"]])))
     header = node.file.get(node.name + _ASTROPY_HEADER)
     return astropy_tables.decoded(raw, None if header is None else b"\n".join(header[()]).decode())

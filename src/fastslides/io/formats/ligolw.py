@@ -41,7 +41,7 @@ class XmlTable(TextTable):
         try:
             return _scan.split_stream(self.text.data, ord(self.delimiter), len(self.names), positions)
         except _scan.SplitError as fault:
-            offset, cells = fault.args
+            offset, cells = fault.offset, fault.cells
             problem = "a broken quote" if cells < 0 else f"a last row with {cells} of its {len(self.names)} values"
             raise InputError(
                 f"{self.text.place(offset)}: the table {self.name} has {problem}: write the file again"

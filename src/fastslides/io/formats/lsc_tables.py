@@ -14,7 +14,7 @@ import numpy as np
 
 from ..._util.ticks import NANOSECOND, TICK_LIMIT, scalar_to_ticks
 from ..._util.types import Ints
-from ...errors import InputError, listed
+from ...errors import InputError, counted, listed
 from ...segments import Segments
 from ..columns.column_finder import ColumnFinder
 from ..detectors.flags import Flag
@@ -57,13 +57,13 @@ class Document:
             return [Flag("", "segment", "", lambda: Segments.from_ticks(self._edges("segment")))]
         parts = (self._active, self._known)
         return [
-            Flag(_text(ifos), _text(name), _text(version), *(functools.partial(own, key) for own in parts))  # type: ignore[arg-type]
+            Flag(_text(ifos), _text(name), _text(version), *(functools.partial(part, key) for part in parts))  # type: ignore[arg-type]
             for key, ifos, name, version in rows
         ]
 
     def _active(self, key: object) -> Segments:
         by_flag = self._edges_by_flag("segment")
-        if undefined := by_flag.keys() - {own for (own,) in self.rows("segment_definer", "segment_def_id")}:
+        if undefined := by_flag.keys() - {flag for (flag,) in self.rows("segment_definer", "segment_def_id")}:
             raise InputError(f"{self.origin} has segments of the undefined flag id {undefined.pop()}: write it again")
         return Segments.from_ticks(by_flag.get(key, []))
 
@@ -90,7 +90,7 @@ class Document:
         for each in self._tables.get(table, ()):
             first, last = (ColumnFinder(each).time([name]) for name in ("start_time", "end_time"))
             block = next(each.blocks(first.positions + last.positions, None))
-            starts, ends = (own.read(block, NANOSECOND).ticks for own in (first, last))
+            starts, ends = (edge.read(block, NANOSECOND).ticks for edge in (first, last))
             if (backwards := ends < starts).any():
                 raise block[last.main].refusal(
                     int(backwards.argmax()), "the segment ends before it starts: write the file again"
@@ -102,7 +102,7 @@ class Document:
         if list(self._tables.keys() - {"process", "process_params"}) == ["time_slide"]:
             slides = len(set(self.rows("time_slide", "time_slide_id")))
             message = f"{self.origin} holds only slides: read those with read_slides, or --offsets-file"
-            return OtherFileError(message, f"{FORMAT} (time_slide)", f"{slides} slide{'s' * (slides != 1)}")
+            return OtherFileError(message, f"{FORMAT} (time_slide)", counted(slides, "slide"))
         if "veto_definer" in self._tables:
             return InputError(
                 f"{self.origin} is a veto definer, which names flags but holds no segments: query the segment"

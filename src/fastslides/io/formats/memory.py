@@ -15,17 +15,23 @@ from ..table.dates import ISO_DATE
 from ..table.raw_column import FLOAT_PAIR, Values, spread
 from ..table.raw_table import ArrayTable, RawTable, plain_metadata, table_of_array
 from ..table.units import Unit
-from . import arrow, astropy_tables
+from . import arrow, astropy_tables, fits
+from .series import series_columns
 
 _ORIGIN = "the table"
 _FORMAT = "table in memory"
 
 
+def tables_of(source: Any, table: str | None) -> list[RawTable]:
+    return fits.tables_in_memory(source, _ORIGIN, table) if fits.is_fits(source) else [table_of(source)]
+
+
 def table_of(source: Any) -> RawTable:
     if isinstance(source, Triggers):
         raise InputError("the source is Triggers already: use it as it is, or its select method")
+    name = None if hasattr(source, "columns") else getattr(source, "name", None)
     source = source.to_arrow() if hasattr(source, "to_arrow") else source
-    columns = _columns_of(source)
+    columns, time_name = _columns_of(source), None
     if columns is None:
         array = _values(source, "source").array
         if array.ndim == 0:
@@ -34,8 +40,9 @@ def table_of(source: Any) -> RawTable:
             raw = table_of_array(_ORIGIN, _FORMAT, as_array(source, "source"))
             raw.metadata = {"time_unit": _unit_of(source)}
             return raw
-        columns = {"time": source}
-    columns = {key: column for key, column in columns.items() if len(getattr(column, "shape", ())) < 2}
+        has_dated_index = getattr(getattr(getattr(source, "index", None), "dtype", None), "kind", "") in ("M", "m")
+        columns, time_name = series_columns(name, source, _levels_of(source), has_dated_index)
+    columns = {key: column for key, column in columns.items() if _is_flat(column)}
     lengths = {key: len(column) if hasattr(column, "__len__") else None for key, column in columns.items()}
     if None in lengths.values() or len(set(lengths.values())) > 1:
         raise InputError(f"the columns of {_ORIGIN} have the lengths {lengths}: give one value for each row in each")
@@ -45,10 +52,9 @@ def table_of(source: Any) -> RawTable:
         return [_copy(_values(listed[i], names[i]).take(slice(start, stop)), names[i]) for i in positions]
 
     raw = ArrayTable(_ORIGIN, _FORMAT, names, next(iter(lengths.values()), 0) or 0, load)
-    raw.units = dict(enumerate(map(_unit_of, listed)))
-    raw.metadata = plain_metadata(
-        *(own for name in ("meta", "attrs") if isinstance(own := getattr(source, name, 0), Mapping))
-    )
+    raw.units, raw.time_name = dict(enumerate(map(_unit_of, listed))), time_name
+    remarks = (getattr(source, attribute, None) for attribute in ("meta", "attrs"))
+    raw.metadata = plain_metadata(*(each for each in remarks if isinstance(each, Mapping)))
     return arrow.with_schema(raw, source.schema) if hasattr(source, "column_names") else raw
 
 
@@ -83,8 +89,27 @@ def _columns_of(source: Any) -> dict[Any, Any] | None:
     if len(set(keys)) < len(keys):
         raise InputError(f"{_ORIGIN} has several columns of one name, in {keys}: rename them")
     # A named index of pandas is a column in any file that it is written to.
-    levels = [name for name in getattr(getattr(source, "index", None), "names", ()) if name and name not in keys]
-    return {key: source[key] for key in keys} | {name: source.index.get_level_values(name) for name in levels}
+    levels = {name: level for name, level in _levels_of(source).items() if name and name not in keys}
+    if hasattr(source, "column_names"):
+        levels = {
+            name: np.array(rows)
+            for name, rows in arrow.range_indexes(source.schema).items()
+            if len(rows) == len(source)
+        }
+    return {key: source[key] for key in keys} | levels
+
+
+def _levels_of(source: Any) -> dict[Any, Any]:
+    """Those of a pandas object's index, by name."""
+    names = getattr(getattr(source, "index", None), "names", ())
+    return {name: source.index.get_level_values(level) for level, name in enumerate(names)}
+
+
+def _is_flat(column: Any) -> bool:
+    """Whether it has one value in a row. Files leave out the others too."""
+    kind = getattr(getattr(column, "dtype", None), "pyarrow_dtype", None)
+    kind = column.type if hasattr(column, "null_count") and hasattr(column, "type") else kind
+    return len(getattr(column, "shape", ())) < 2 and (kind is None or arrow.is_flat(kind))
 
 
 def _unit_of(column: Any) -> str | Unit:
@@ -118,7 +143,7 @@ def _would_be_coerced(items: Sequence[Any]) -> bool:
     if kinds & {list, tuple, np.ndarray}:
         return False
     return (str in kinds and len(kinds) > 1) or (
-        int in kinds and any(type(own) is int and abs(own) > 2**53 for own in items)
+        int in kinds and any(type(item) is int and abs(item) > 2**53 for item in items)
     )
 
 

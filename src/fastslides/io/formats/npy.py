@@ -43,7 +43,7 @@ def opened(content: FileBytes, table: str | None) -> Iterator[Contents]:
 def _raw_tables(arrays: dict[str, _Member], origin: str, table: str | None) -> list[RawTable]:
     format = "NumPy .npz"
     remarks = {name: arrays.pop(name) for name in list(arrays) if not arrays[name].ndim}
-    metadata = plain_metadata({name: own[()] for name, own in remarks.items() if not own.dtype.hasobject})
+    metadata = plain_metadata({name: value[()] for name, value in remarks.items() if not value.dtype.hasobject})
     segments = arrays.pop("segments", None) if len(arrays) > 1 and table != "segments" else None
     wide = [name for name, array in arrays.items() if array.dtype.names or array.ndim == 2]
     tables: list[RawTable] = []

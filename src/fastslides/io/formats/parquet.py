@@ -35,17 +35,19 @@ class ParquetTable(RawTable):
 
     def __init__(self, file: Any, origin: str) -> None:
         self.origin, self._file = origin, file
-        stored = [field.name for field in file.schema_arrow if not field.type.num_fields]
+        stored = [field.name for field in file.schema_arrow if arrow.is_flat(field.type)]
         folders = reversed(os.path.dirname(os.path.abspath(origin)).split(os.sep))
-        pairs = (unquote(folder).split("=", 1) for folder in itertools.takewhile(lambda own: "=" in own[1:], folders))
+        pairs = (unquote(folder).split("=", 1) for folder in itertools.takewhile(lambda name: "=" in name[1:], folders))
         self._partition = {name: text for name, text in reversed(list(pairs)) if name not in stored}
-        self.names = [*stored, *self._partition]
+        ranges = arrow.range_indexes(file.schema_arrow)
+        self._ranges = {name: rows for name, rows in ranges.items() if len(rows) == self.count_rows()}
+        self.names = [*stored, *self._ranges, *self._partition]
 
     def blocks(self, positions: Sequence[int], rows_at_once: int | None) -> Iterator[Block]:
         import pyarrow
 
         names = [self.names[position] for position in positions]
-        stored, rows = [name for name in names if name not in self._partition], self.count_rows()
+        stored, rows = [name for name in names if name not in {*self._partition, *self._ranges}], self.count_rows()
         require_memory(self.origin, min(rows_at_once or rows, rows), len(names))
         # Arrow has one pool for the whole process, so it is used whole or not at all.
         use_threads = 1 < pyarrow.cpu_count() <= parallel.resolve_threads(None)
@@ -57,12 +59,16 @@ class ParquetTable(RawTable):
         for batch in batches:
             count = batch.num_rows if stored else rows
             columns = [
-                arrow.values_of(batch.column(name)) if name in stored else self._constant(name, count) for name in names
+                arrow.values_of(batch.column(name)) if name in stored else self._unstored(name, first_row, count)
+                for name in names
             ]
             yield array_block(self, positions, columns, first_row)
             first_row += count
 
-    def _constant(self, name: str, rows: int) -> Values:
+    def _unstored(self, name: str, first_row: int, rows: int) -> Values:
+        if name in self._ranges:
+            counts = self._ranges[name][first_row : first_row + rows]
+            return Values(np.arange(counts.start, counts.stop, counts.step))
         text = self._partition[name]
         if text == _NULL_PARTITION:
             return Values(np.full(rows, ""), np.ones(rows, bool))

@@ -48,9 +48,9 @@ def opened(content: FileBytes, table: str | None) -> Iterator[Contents]:
 def _tables(file: Any, trees: list[str], origin: str, table: str | None) -> list[RawTable]:
     if table is None and "waveburst" in trees:
         raise InputError(f"{origin} {CWB_REFUSAL}")
-    candidates = (
-        trees if table else ["triggers"] * ("triggers" in trees) or [own for own in trees if own != "segments"] or trees
-    )
+    candidates = trees
+    if table is None:
+        candidates = ["triggers"] if "triggers" in trees else [name for name in trees if name != "segments"] or trees
     tables: list[RawTable] = []
     for name in choose_tables(origin, candidates, table):
         tables.append(raw := _table(file[name], origin))

@@ -121,7 +121,9 @@ def _without_remarks(bracketed: str) -> str:
 def is_julian(name: str) -> bool:
     """Whether a name says that it holds Julian dates of some kind, and not the edges of a stretch or an error."""
     stem, unit, role, _ = heading(name)
-    is_other = role not in ("", "time") or re.search(r"err|sig|unc|delta|diff|offset|ref|min|max", stem)
+    is_other = (role not in ("", "time") and stem != "t0") or re.search(
+        r"err|sig|unc|delta|diff|offset|ref|min|max", stem
+    )
     return not is_other and bool(JULIAN_WORDS.intersection(re.findall(r"[a-z]+", unit.lower())))
 
 

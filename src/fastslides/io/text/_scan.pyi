@@ -11,7 +11,15 @@ def read_rest(file: BinaryIO, size: int) -> bytes: ...
 def offset_of(cell: int) -> int: ...
 def bytes_of(text: bytes, cell: int) -> bytes: ...
 def split_lines(
-    text: bytes, start: int, stop: int, delimiter: int, width: int, wanted: Sequence[int], header: bytes, is_open: bool
+    text: bytes,
+    start: int,
+    stop: int,
+    delimiter: int,
+    width: int,
+    wanted: Sequence[int],
+    header: bytes,
+    may_be_short: bool,
+    may_be_long: bool,
 ) -> tuple[int, list[Ints], list[int]]: ...
 def split_stream(text: bytes, delimiter: int, width: int, wanted: Sequence[int]) -> tuple[int, list[Ints]]: ...
 def to_ticks(

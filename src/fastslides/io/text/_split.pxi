@@ -169,12 +169,13 @@ cdef class Splitter:
 
 
 def split_lines(
-    bytes text, Py_ssize_t start, Py_ssize_t stop, char delimiter, Py_ssize_t width, wanted, bytes header, bint is_open
+    bytes text, Py_ssize_t start, Py_ssize_t stop, char delimiter, Py_ssize_t width, wanted, bytes header,
+    bint may_be_short, bint may_be_long,
 ):
     """The row count, the cells of the wanted columns, and the offsets of comments that look like rows.
 
-    Comments, empty rows and repeats of the header line are passed over. If the rows' end `is_open`, the last cell is
-    all that follows the others on its line, which may be nothing.
+    Comments, empty rows and repeats of the header line are passed over. A row that `may_be_short` can lack its last
+    cell. In one that `may_be_long`, the last cell is all that follows the others.
     """
     cdef Splitter walk = Splitter(text, delimiter, width, wanted, False)
     cdef Py_ssize_t cells, filled, end, header_size = len(header)
@@ -203,7 +204,7 @@ def split_lines(
                 cell = walk.next_cell()
                 if cells < width:
                     walk.row[cells] = cell
-                elif is_open and length_of(cell):
+                elif may_be_long and length_of(cell):
                     walk.row[width - 1] = joined(walk.row[width - 1], cell)
                 cells += 1
                 if length_of(cell):
@@ -213,9 +214,9 @@ def split_lines(
             walk.at = (walk.at if walk.text[walk.at] == c'\n' else walk.line_end()) + 1
             if filled:
                 # Without a line feed, a short row is what is left of a file that was cut short.
-                if is_open and cells == width - 1 and walk.at <= walk.size:
+                if may_be_short and cells == width - 1 and walk.at <= walk.size:
                     walk.row[cells] = <int64_t>(walk.at - 1) << OFFSET_SHIFT
-                elif cells < width or (filled > width and not is_open):
+                elif cells < width or (filled > width and not may_be_long):
                     walk.fail(start, cells)
                 walk.keep_row()
     return walk.rows, walk.columns(), doubtful

@@ -7,14 +7,15 @@ import csv
 import itertools
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from ...errors import InputError
 from ..table import spellings
 from ..table.dates import ISO_DATE
-from ..table.raw_column import DATE, GROUPED_DIGITS
+from ..table.raw_column import DATE, GROUPED_DIGITS, quantity_in
 from ..table.units import hertz_in, time_unit
+from .ragged import RowEnds, fitted, has_open_end
 
 BLANKS = " "
 _DELIMITERS = ("\t", ";", "|", ",", BLANKS)
@@ -59,6 +60,9 @@ class Dialect:
     metadata: dict[str, str] = field(default_factory=dict)
     #: The words of a last comment that could be a header, though none is a name that we know.
     suggested: Sequence[str] = ()
+    ends: RowEnds = field(default_factory=RowEnds)
+    #: Without names: the line above the rows that may have been meant to give them.
+    unfit_header: str = ""
 
 
 def with_labels_quoted(data: bytes, origin: str) -> bytes:
@@ -67,10 +71,10 @@ def with_labels_quoted(data: bytes, origin: str) -> bytes:
     if lines and spellings.count_known(lines[0].text.split()) > 1 and not _LABELLED.match(lines[0].text.encode()):
         del lines[0]
     matches = [_LABELLED.fullmatch(line.text.encode()) for line in lines]
-    shapes = {(len(own[1].split()), len((own[2] or b"").split())) if own else (0, 0) for own in matches}
+    shapes = {(len(match[1].split()), len((match[2] or b"").split())) if match else (0, 0) for match in matches}
     if len(shapes) < 2 or len({numbers for numbers, _ in shapes}) > 1:
         return data
-    return _LABELLED.sub(lambda own: b'%s "%s"' % (own[1], (own[2] or b"").strip()), data)
+    return _LABELLED.sub(lambda match: b'%s "%s"' % (match[1], (match[2] or b"").strip()), data)
 
 
 def sniff(data: bytes, origin: str) -> Dialect:
@@ -83,7 +87,7 @@ def sniff(data: bytes, origin: str) -> Dialect:
     usual = collections.Counter(shape for shape in reversed(shapes) if shape[1]).most_common(1)
     width, numbers = usual[0][0] if usual else (0, 1)
     first = next((i for i, shape in enumerate(shapes) if shape[0] >= width and shape[1] >= numbers), len(rows))
-    header = _header_among(rows[:first], width)
+    header = _header_among(rows[:first], width, delimiter)
     if header and len(rows[header - 1]) == len(rows[header]) and _is_units(rows[header]):
         is_known = spellings.count_known(rows[header]) > spellings.count_known(rows[header - 1])
         header -= not is_known and not _count_numbers(rows[header - 1])
@@ -106,24 +110,63 @@ def sniff(data: bytes, origin: str) -> Dialect:
     sample = rows[first:]
     above = [line for line in lines if line.start < start]
     metadata = _statements([line.text for line in above])
-    if header is not None:
-        line = body[header]
-        names = rows[header]
-        if delimiter == BLANKS and len(names) != width:
-            names = _spaced_names(line.text, width) or names
-        names = _without_empty_end(names, max((len(_without_empty_end(row)) for row in sample), default=0))
-        units = _units_among([own.text for own in above if own.start > line.start], delimiter, len(names), origin)
-        start = body[first - 1].end
-        return Dialect(delimiter, names, start, data[line.start : line.end], _points(sample), sample, units, metadata)
-    width = max((len(_without_empty_end(row)) for row in sample if len(row) == width), default=0)
-    comments = [text for line in above if _is_comment(line.text, delimiter) and (text := _uncommented(line.text))]
-    units = _units_among(comments[-1:], delimiter, width, None) if len(comments) > 1 else []
-    commented, suggested = _names_in_comments(comments[: -1 if units else None], delimiter, width)
-    if commented is None and first == 0:
-        start = 0  # so that the scanner sees any comment that looks like a row
-    return Dialect(
-        delimiter, commented or [""] * width, start, b"", _points(sample), sample, units, metadata, suggested
+    plain = Dialect(delimiter, [], start, b"", _points(sample), sample, metadata=metadata)
+    if header is None:
+        return _without_header_row(plain, above, width, is_first=first == 0)
+    line, names = body[header], rows[header]
+    if delimiter == BLANKS and len(names) != width:
+        names = _spaced_names(line.text, width) or names
+    names = _without_empty_end(names, max((len(_without_empty_end(row)) for row in sample), default=0))
+    units = _units_among([below.text for below in above if below.start > line.start], delimiter, len(names), origin)
+    # R's write.table quotes a label before each row, and gives it no name.
+    if sample and all(len(row) == len(names) + 1 for row in sample) and _has_row_labels(line, body[first:]):
+        names, units = ["", *names], ["", *units]
+    names, ends = fitted(names, sample, delimiter, _is_value)
+    return replace(
+        plain, names=names, start=body[first - 1].end, header=data[line.start : line.end], units=units, ends=ends
     )
+
+
+def _has_row_labels(header: Line, rows: Sequence[Line]) -> bool:
+    return header.text.startswith('"') and all(re.match(r'"\d+"[^"]{2}', row.text) for row in rows)
+
+
+def _without_header_row(plain: Dialect, above: Sequence[Line], usual_width: int, is_first: bool) -> Dialect:
+    """The names may be in the comments. `is_first` says that nothing but comments stands above the rows."""
+    delimiter, sample = plain.delimiter, plain.sample
+    comments = [text for line in above if _is_comment(line.text, delimiter) and (text := _uncommented(line.text))]
+    filled_width = max((len(_without_empty_end(row)) for row in sample if len(row) == usual_width), default=0)
+    last = _without_empty_end(_cells(comments[-1], delimiter)) if comments else []
+
+    # Empty cells at the end of every row may be columns, or only the rule that closes a row.
+    suggested: Sequence[str] = ()
+    for width in range(filled_width, usual_width + 1):
+        units = _units_among(comments[-1:], delimiter, width, None) if len(comments) > 1 else []
+        names, words = _names_in_comments(comments[: -1 if units else None], delimiter, width)
+        if names is not None:
+            names, ends = fitted(names, sample, delimiter, _is_value)
+            return replace(plain, names=names, units=units, ends=ends)
+        suggested = suggested or words
+    if spellings.count_known(last) and _may_be_names(last):
+        names, ends = fitted(last, sample, delimiter, _is_value)
+        if ends != RowEnds():
+            return replace(plain, names=names, ends=ends)
+
+    wordy = [text for line in above if _may_be_names(re.split(r"[\s,;|]+", text := _uncommented(line.text)))]
+    return replace(
+        plain,
+        names=[""] * filled_width,
+        start=0 if is_first else plain.start,  # so that the scanner sees any comment that looks like a row
+        units=_units_among(comments[-1:], delimiter, filled_width, None) if len(comments) > 1 else [],
+        suggested=suggested,
+        unfit_header=wordy[-1] if wordy else "",
+    )
+
+
+def _may_be_names(words: Sequence[str]) -> bool:
+    """Prose may have the right number of words, but it has numbers, small words or colons too."""
+    is_prose = _count_numbers(words) or _PROSE.intersection(words) or any(word.endswith(":") for word in words)
+    return not is_prose and any(map(str.isalpha, "".join(words)))
 
 
 def _is_tabbed(lines: Sequence[Line]) -> bool:
@@ -176,7 +219,7 @@ def _units_among(texts: Sequence[str], delimiter: str, width: int, origin: str |
 def _statements(texts: Sequence[str]) -> dict[str, str]:
     """What the lines above a table say of its channel, its flag and its unit of time."""
     found = {}
-    for text in (_uncommented(own).rstrip(",; \t") for own in texts):
+    for text in (_uncommented(line).rstrip(",; \t") for line in texts):
         if (match := _TIMES_IN.search(text)) and time_unit(match[1]):
             found["time_unit"] = match[1]
         elif match := _STATEMENT.fullmatch(text):
@@ -225,7 +268,7 @@ def _cells(text: str, delimiter: str) -> list[str]:
 
 def _is_value(cell: str) -> bool:
     """A number, or what stands for one and will be refused with its reason."""
-    return is_number(cell) or _is_grouped(cell) or bool(DATE.fullmatch(cell))
+    return is_number(cell) or _is_grouped(cell) or bool(DATE.fullmatch(cell) or quantity_in(cell))
 
 
 def _is_grouped(cell: str) -> bool:
@@ -241,24 +284,32 @@ def _may_be_row(row: Sequence[str]) -> bool:
     return 2 * len(numbers) >= len(_without_empty_end(row)) or any(len(cell) >= 9 for cell in numbers)
 
 
-def _score(lines: Sequence[Line], delimiter: str) -> tuple[int, int]:
-    """The right delimiter leaves the most digits in cells that are numbers, or else known names."""
+def _score(lines: Sequence[Line], delimiter: str) -> tuple[bool, int, int]:
+    """The right delimiter gives a header that all rows fit; or the most digits in numbers; or else known names."""
     rows = [_cells(line.text, delimiter) for line in lines if not _is_comment(line.text, delimiter)]
     # A lone "100,200" is two numbers, unless a header says that there is one column.
     has_one_name = bool(rows) and len(rows[0]) == 1 == spellings.count_known(rows[0])
     digits = sum(
         sum(map(str.isdigit, cell))
-        if is_number(cell) or (len(row) > 1 and _is_grouped(cell)) or ISO_DATE.fullmatch(cell)
+        if is_number(cell) or (len(row) > 1 and _is_grouped(cell)) or ISO_DATE.fullmatch(cell) or quantity_in(cell)
         else 1
         for row in rows[-20:]
         if len(row) > 1 or has_one_name or "," not in "".join(row)
         for cell in row
         if _is_value(cell)
     )
-    return digits, sum(spellings.count_known(row) for row in rows[:5])
+    has_header = delimiter != BLANKS and any(
+        len(row) > 1 and {len(below) for below in rows[number + 1 :]} == {len(row)} and _is_header(row)
+        for number, row in enumerate(rows[:5])
+    )
+    return has_header, digits, sum(spellings.count_known(row) for row in rows[:5])
 
 
-def _header_among(rows: Sequence[list[str]], width: int) -> int | None:
+def _is_header(row: Sequence[str]) -> bool:
+    return bool(spellings.count_known(row)) and _may_be_names(row) and not re.search(r"[,;|\t]", "".join(row))
+
+
+def _header_among(rows: Sequence[list[str]], width: int, delimiter: str) -> int | None:
     """The header among the lines before the first sound row."""
     wordy = [i for i, row in enumerate(rows) if not _may_be_row(row) and not all(map(_is_decoration, row))]
     known = [i for i in wordy if spellings.count_known(rows[i])]
@@ -267,6 +318,10 @@ def _header_among(rows: Sequence[list[str]], width: int) -> int | None:
         return both[-1]
     # A header of the wrong width is still the header, and the rows will be found not to fit it.
     near = [i for i in known if not width or spellings.count_known(rows[i]) > 1]
+    # One known name will do on the last line of words, unless they are only those of a title.
+    if not near and wordy and wordy[-1] in known and _may_be_names(last := _without_empty_end(rows[wordy[-1]])):
+        is_header = len(last) > 1 and (delimiter != BLANKS or has_open_end(last))
+        near = [wordy[-1]] if is_header and not fitting else []
     if near:
         return near[-1] if width else near[0]
     if not width:
@@ -308,8 +363,7 @@ def _names_in_comments(texts: Sequence[str], delimiter: str, width: int) -> tupl
         names = _without_empty_end(_cells(header, delimiter))
         if len(names) != width:
             names = _spaced_names(header, width) or []
-        # Prose may have the right number of words, but few of them are column names.
-        if _count_numbers(names) or _PROSE.intersection(names) or any(name.endswith(":") for name in names):
+        if not _may_be_names(names):
             continue
         known = spellings.count_known(set(names))
         if known >= 2 or (known and text is texts[-1]):
