@@ -104,7 +104,7 @@ def test_expected_zero_lag(search):
     events, livetimes = reference.run(case)
     expected = 0
     for ring in reference.rings_of(case) if case.circular else [None]:
-        livetime = sum(seconds for (own, _), seconds in livetimes.items() if own == ring)
+        livetime = sum(seconds for (its_ring, _), seconds in livetimes.items() if its_ring == ring)
         count = sum(event.ring == ring for event in events)
         rate = count / livetime if livetime else len(events) / (sum(livetimes.values()) or math.nan)
         expected += rate * reference.livetime(case, [0] * len(case.times), ring)

@@ -14,7 +14,7 @@ def pair(a, b, segments, window=0.1, **options):
 
 def ranked(a, b, segments):
     """`a` and `b` are lists of (time, loudness)."""
-    detectors = [fs.Triggers([t for t, _ in own], {"x": [x for _, x in own]}) for own in (a, b)]
+    detectors = [fs.Triggers([t for t, _ in rows], {"x": [x for _, x in rows]}) for rows in (a, b)]
     return pair(*detectors, segments, rank=fs.Sum("x"))
 
 

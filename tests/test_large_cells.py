@@ -56,11 +56,11 @@ def slide_of_each_pair(a, b, length, window, count, circular):
 def test_two_detectors(kind, length, count, circular, window, threads):
     rng = np.random.default_rng(length + window)
     times = [draw_times(rng, kind, size, length) for size in (1300, 1700)]
-    loudness = [rng.exponential(2, len(own)).round(1) - 1 for own in times]
+    loudness = [rng.exponential(2, len(ticks)).round(1) - 1 for ticks in times]
     network = fs.Network(
         {
-            name: fs.Triggers.from_ticks(own, {"x": x}, [(0, length)], tick=1)
-            for name, own, x in zip("AB", times, loudness, strict=True)
+            name: fs.Triggers.from_ticks(ticks, {"x": x}, [(0, length)], tick=1)
+            for name, ticks, x in zip("AB", times, loudness, strict=True)
         },
         window,
         rank=fs.Sum("x"),
@@ -138,15 +138,15 @@ def test_livetime_with_many_vetoes(multipliers, min_detectors, circular):
     live = np.repeat(rng.random((len(multipliers), 61)) < 0.6, 100, axis=1)[:, :length]
     live ^= rng.random(live.shape) < 0.002
     detectors = {
-        str(d): fs.Triggers.from_ticks([], None, [(0, length)], [(t, t + 1) for t in np.flatnonzero(~own)], tick=1)
-        for d, own in enumerate(live)
+        str(d): fs.Triggers.from_ticks([], None, [(0, length)], [(t, t + 1) for t in np.flatnonzero(~is_live)], tick=1)
+        for d, is_live in enumerate(live)
     }
     network = fs.Network(detectors, 1, min_detectors=min_detectors)
     slides = fs.Slides.regular(step, 500, multipliers, circular)
     each = network.per_slide(slides)
     padded = live if circular else np.pad(live, ((0, 0), (length, length)))
     expected = [
-        (sum(np.roll(own, int(each.offsets[str(d)][i])) for d, own in enumerate(padded)) >= min_detectors).sum()
+        (sum(np.roll(is_live, int(each.offsets[str(d)][i])) for d, is_live in enumerate(padded)) >= min_detectors).sum()
         for i in range(len(each))
     ]
     assert each.livetimes.tolist() == expected
@@ -186,7 +186,7 @@ def test_more_slides_than_32_bits_hold(multipliers, needed, length, circular):
     network = fs.Network(detectors, window, [fs.Within("x", 1)], needed)
     slides = fs.Slides.regular(step, None, multipliers, circular)
     found, background = network.coincidences(slides), network.background(slides)
-    rows = zip(*(own.tolist() for own in found.index.values()), strict=True)
+    rows = zip(*(column.tolist() for column in found.index.values()), strict=True)
     assert sorted(zip(found.slide.tolist(), rows, strict=True)) == sorted((e.slide, e.rows) for e in events)
     assert (background.count, background.count_variance) == (len(events), reference.variance(events))
     assert events

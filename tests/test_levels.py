@@ -15,7 +15,7 @@ def network():
     phases = np.arange(1, 14) / 16
     times = {"H1": phases + np.arange(13) * 7, "L1": phases + np.arange(13) * 5}
     snr = np.where(np.arange(13), 10.0, 9.0)
-    detectors = {name: fs.Triggers(own, {"snr": snr}, [(0, 100)]) for name, own in times.items()}
+    detectors = {name: fs.Triggers(seconds, {"snr": snr}, [(0, 100)]) for name, seconds in times.items()}
     return fs.Network(detectors, 0.01, rank=fs.Sum("snr"))
 
 

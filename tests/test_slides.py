@@ -6,7 +6,7 @@ import fastslides as fs
 
 
 def empty(segments):
-    return fs.Network({name: fs.Triggers([], segments=own) for name, own in segments.items()}, 0.01)
+    return fs.Network({name: fs.Triggers([], segments=edges) for name, edges in segments.items()}, 0.01)
 
 
 def test_segments_that_all_detectors_share_are_the_rings():

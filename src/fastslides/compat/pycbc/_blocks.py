@@ -63,4 +63,5 @@ def _column_by_blocks(function: Callable[[Block], Floats], triggers: Triggers) -
     for start in range(0, len(column), _ROWS_AT_ONCE):
         rows = slice(start, start + _ROWS_AT_ONCE)
         column[rows] = function(Block(triggers, rows))
+    column.flags.writeable = False  # so that `with_columns` need not copy it
     return column
