@@ -86,7 +86,7 @@ def test_drop_in(race, first, second, step):
         return max(len(function(*times, 0.012012846, step)[2]) for _ in range(calls))
 
     found, expected = race(
-        f"The drop-in, {first} x {second}, step {step}" + f", {calls} calls" * (calls > 1),
+        f"The drop-in, {first} x {second}, step {step}" + (f", {calls} calls" if calls > 1 else ""),
         lambda: repeated(drop_in.time_coincidence),
         lambda: repeated(time_coincidence),
         "PyCBC's function",
