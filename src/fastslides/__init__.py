@@ -24,6 +24,7 @@ from .significance import Hierarchy, Louder, Significance
 from .slides import Slides
 from .sources import TriggerSource
 from .storage import load
+from .stream import Stream
 from .triggers import Triggers
 from .windows import LightTravel
 
@@ -51,6 +52,7 @@ __all__ = [
     "Segments",
     "Significance",
     "Slides",
+    "Stream",
     "Sum",
     "TooLargeError",
     "TriggerBatch",

@@ -7,6 +7,7 @@ loudest few, at several depths. Only where one of them fires are some stretches 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,8 @@ _FINEST = 2.0**-7  # seconds, unless triggers are closer than that anyway
 _COARSE_BINS = 1024  # at least; they show a variance that is a quarter too large
 _FEW = 1024  # so few triggers are cheap to bin finely
 _LOUDEST = 1 << 13
+#: So many of the loudest triggers are needed: one more than are used, which tells where those end.
+LOUD_TRIGGERS = _LOUDEST + 1
 _SAMPLED = 1 << 16
 #: Once bunches are found, a sample that misses the level by up to this factor still has a say in their length.
 _HINT = 10
@@ -80,12 +83,41 @@ class Survey:
             self._loud, self._loudness = part.loud_ticks, part.loudness
         self._count += part.count
         if len(self._loud) > 32 * _LOUDEST:
-            self._keep_loudest(_LOUDEST + 1)
+            self._keep_loudest(LOUD_TRIGGERS)
+
+    def look_up(
+        self,
+        count_during: Callable[[Ints], Ints],
+        ticks_during: Callable[[Ints], Ints],
+        loud_ticks: Ints,
+        loudness: Floats | None,
+    ) -> None:
+        """Take in all the triggers without a pass over them, where they can be looked up by rows of (start, end).
+
+        The `LOUD_TRIGGERS` loudest must be among `loud_ticks`.
+        """
+        bins, stretches = self._live_in_bins(self._coarse)
+        bins, counts = _summed(bins, count_during(stretches))
+        if count := int(counts.sum()):
+            self._halvings = ((count - 1) // _SAMPLED).bit_length()
+            stretches = self._live_in_bins(max(self._longest + 1, 0))[1]
+            sampled = ticks_during(stretches[self._is_sampled(stretches[:, 0])])
+            self.add_sample(TriggerSample(_NONE, _NONE, count, bins, counts, sampled, loud_ticks, loudness))
+
+    def _live_in_bins(self, shift: int) -> tuple[Ints, Ints]:
+        """The live time, cut at the edges of bins: each part's bin, and its row of (start, end)."""
+        starts, ends = self._live.reshape(-1, 2).T - self._origin
+        parts = ((ends - 1) >> shift) + 1 - (starts >> shift)
+        bins = np.repeat((starts >> shift) - (np.cumsum(parts) - parts), parts) + np.arange(parts.sum())
+        starts, ends = np.repeat(starts, parts), np.repeat(ends, parts)
+        return bins, self._origin + np.column_stack(
+            [np.maximum(starts, bins << shift), np.minimum(ends, bins + 1 << shift)]
+        )
 
     def sample(self) -> TriggerSample:
         """All that was gathered, cut down to what the test will use."""
         self._thin_sample()
-        self._keep_loudest(_LOUDEST + 1)
+        self._keep_loudest(LOUD_TRIGGERS)
         return TriggerSample(
             live=self._live.reshape(-1, 2),
             segments=self._segments.reshape(-1, 2),

@@ -1,0 +1,121 @@
+"""Finds the triggers of some groups that are loud enough, without a look at the others.
+
+An index is a sorted array with one 64-bit key for each trigger of a block::
+
+    bucket (24 bits)  |  quietness (19 bits)  |  row (21 bits)
+
+A bucket is the top of a hash of the group, and quietness falls as the trigger's term in the rank rises. So the wanted
+triggers of a bucket are one range of keys. Both fields are coarse, and let a few more triggers through than are wanted.
+That does no harm, as the engine decides which of them pair.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._util.types import Bools, Floats, Ints
+
+Keys = NDArray[np.uint64]
+#: Two rows, with a column for each of some buckets: the first key that is wanted, and the one after the last.
+Wanted = Keys
+
+_ROW_BITS, _QUIETNESS_BITS, _BUCKET_BITS = 21, 19, 24
+BUCKETS = 1 << _BUCKET_BITS
+
+_KEYS_ON_A_PAGE = 4  # of the directory, at least, on average
+_FILTER_BITS = 19  # few enough to stay in the cache
+
+_ROW_MASK = np.uint64((1 << _ROW_BITS) - 1)
+_QUIETNESS_SHIFT = np.uint64(_ROW_BITS)
+_BUCKET_SHIFT = np.uint64(_ROW_BITS + _QUIETNESS_BITS)
+_BELOW_BUCKET = np.uint64((1 << _ROW_BITS + _QUIETNESS_BITS) - 1)
+_DROPPED_BITS = np.uint32(32 - _QUIETNESS_BITS)  # of a float32
+_SIGN, _MAGNITUDE = np.uint32(1 << 31), np.uint32((1 << 31) - 1)
+
+
+class Index:
+    """The sorted `keys`, and a directory that tells where to begin a search."""
+
+    def __init__(self, groups: Ints, terms: Floats | None) -> None:
+        """`groups` are well-mixed hashes."""
+        self.keys: Keys = groups.view(np.uint64) & ~_BELOW_BUCKET
+        if terms is not None:
+            self.keys |= _quietness(terms) << _QUIETNESS_SHIFT
+        self.keys |= np.arange(len(groups), dtype=np.uint64)
+        self.keys.sort()
+
+        page_bits = max((len(groups) // _KEYS_ON_A_PAGE).bit_length() - 1, 1)
+        self._page_shift = np.uint64(64 - page_bits)
+        sizes = np.bincount((self.keys >> self._page_shift).view(np.int64), minlength=1 << page_bits)
+        self._page_starts = (np.cumsum(sizes) - sizes).astype(np.int32)
+        self._halvings = int(sizes.max()).bit_length()
+
+    def in_buckets(self, start: int, stop: int) -> Keys:
+        """The keys of the buckets from `start` to before `stop`."""
+        first, last = np.array([start, stop - 1], np.uint64) << _BUCKET_SHIFT
+        return self.keys[self.keys.searchsorted(first) : self.keys.searchsorted(last | _BELOW_BUCKET, "right")]
+
+    def find(self, wanted: Wanted) -> tuple[Ints, Ints]:
+        """Where each range that is not empty starts among the keys, and its length."""
+        # All the searches take each step together. So the waits for memory overlap, as those of searchsorted do not.
+        pages = (wanted[0] >> self._page_shift).view(np.int64)
+        places = np.tile(self._page_starts.take(pages).astype(np.int64), (2, 1))
+        for halving in reversed(range(self._halvings)):
+            step = 1 << halving
+            places += step * (self.keys[min(step, len(self.keys)) - 1 :].take(places, mode="clip") < wanted)
+        starts, stops = np.minimum(places, len(self.keys))
+        filled = np.flatnonzero(stops > starts)
+        return starts.take(filled), (stops - starts).take(filled)
+
+
+class GroupFilter:
+    """Tells the triggers that may be in some groups from most of the others."""
+
+    def __init__(self, keys: Keys) -> None:
+        self._is_wanted = np.zeros(1 << _FILTER_BITS, bool)
+        self._is_wanted[self._places(keys)] = True
+
+    def passes(self, groups: Ints) -> Bools:
+        return self._is_wanted.take(self._places(groups.view(np.uint64)))
+
+    @staticmethod
+    def _places(keys: Keys) -> Ints:
+        return (keys >> np.uint64(64 - _FILTER_BITS)).view(np.int64)
+
+
+def wanted_from(keys: Keys, least_terms: Floats) -> Wanted:
+    """In the buckets of these `keys`, the triggers whose terms reach `least_terms`."""
+    first = keys & ~_BELOW_BUCKET
+    return np.stack([first, first + (_quietness(least_terms) + np.uint64(1) << _QUIETNESS_SHIFT)])
+
+
+def loudest_of_each_bucket(keys: Keys) -> Keys:
+    """The first of the sorted `keys` in each bucket."""
+    is_first = np.ones(len(keys), bool)
+    is_first[1:] = (keys[1:] ^ keys[:-1]) > _BELOW_BUCKET
+    return keys[is_first]
+
+
+def rows_of(keys: Keys) -> Ints:
+    return (keys & _ROW_MASK).view(np.int64)
+
+
+def term_bounds(keys: Keys) -> Floats:
+    """Numbers that the terms of these triggers do not exceed."""
+    quietness = ((keys & _BELOW_BUCKET) >> _QUIETNESS_SHIFT).astype(np.uint32)
+    # The loudest float32 of this quietness. The next one up is above any float64 that rounded to it.
+    bounds = _flipped(quietness << _DROPPED_BITS).view(np.float32)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.where(np.isnan(bounds), np.inf, np.nextafter(bounds, np.float32(np.inf))).astype(np.float64)
+
+
+def _quietness(terms: Floats) -> Keys:
+    with np.errstate(over="ignore"):  # infinities keep their place in the order
+        bits = terms.astype(np.float32).view(np.uint32)
+    return (_flipped(bits) >> _DROPPED_BITS).astype(np.uint64)
+
+
+def _flipped(bits: NDArray[np.uint32]) -> NDArray[np.uint32]:
+    """Turns the bits of floats into integers that are in the opposite order, and back."""
+    return np.where(bits < _SIGN, bits ^ _MAGNITUDE, bits)
