@@ -168,8 +168,14 @@ def survivors(folder, options, names, vetoes=(), kind="MERGE"):
     return [event for event in kept if not event.slide], [event for event in kept if event.slide], livetime
 
 
-def zero_lag_vetoes(folder, names):
+def zero_lag_vetoes(folder, names, options=None, censor_ifar=0.003):
+    """Around all of its own zero lag and, given the `options`, the significant candidates of the other combinations."""
     times = [round(event.time) for event in brute_force(folder, names)[1] if not event.slide]
+    for others in set(COMBINATIONS) - {names} if options else ():
+        candidates, slid, livetime = survivors(folder, options, others)
+        for event in candidates:
+            if livetime / (1 + sum(other.rank >= event.rank for other in slid)) > censor_ifar * YEAR:
+                times.append(round(event.time))
     return tuple((time - VETO, time + VETO) for time in times)
 
 

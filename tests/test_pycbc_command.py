@@ -28,7 +28,7 @@ from simulated_search import START, make_search, make_statistic_files
 import fastslides as fs
 from fastslides._util import memory
 from fastslides.cli import main
-from fastslides.compat.pycbc import _backgrounds, coinc_statmap
+from fastslides.compat.pycbc import _combination, coinc_statmap
 from fastslides.compat.pycbc._statistics import coincident_area
 
 COMMAND = "pycbc --coinc-threshold 0.002 --timeslide-interval 0.1 --trigger-files H1-MERGE.hdf L1-MERGE.hdf"
@@ -70,10 +70,13 @@ def test_against_the_reference(tiny, tmp_path, ranking, name, features, keywords
     wanted = [*features, name.replace("exp_fit", "fit_coeffs").removesuffix("_csnr")]
     used = [path for kind, path in files.items() if any(part in kind for part in wanted)]
     more = {"statistic_files": used, "template_bank": folder / "bank.hdf", **TINY, **options}
+    # In so short a search, the default would make no candidate significant.
+    more["censor_ifar_threshold"] = censor = 5e-8
     statmap = coinc_statmap(merged(folder), tmp_path / "out.hdf", **more)
     file = contents(tmp_path / "out.hdf")
-    for suffix, vetoes in (("", lambda *_: ()), ("_exc", zero_lag_vetoes)):
-        backgrounds = {names: survivors(folder, options, names, vetoes(folder, names)) for names in COMBINATIONS}
+    for suffix in ("", "_exc"):
+        vetoes = {names: zero_lag_vetoes(folder, names, options, censor) if suffix else () for names in COMBINATIONS}
+        backgrounds = {names: survivors(folder, options, names, vetoes[names]) for names in COMBINATIONS}
         stats = {
             (*ids_of(n, event), event.slide): event.rank for n, (_, slid, _) in backgrounds.items() for event in slid
         }
@@ -177,7 +180,7 @@ def test_the_weights_of_an_exact_run_add_up_to_each_background(small, tmp_path):
 def test_a_decimation_factor_whose_slides_cannot_fit_is_refused_before_any_is_counted(small, monkeypatch):
     monkeypatch.setattr(memory, "_SURELY_FITS", 0)
     monkeypatch.setattr(memory, "available_bytes", lambda: 10**7)
-    monkeypatch.setattr(_backgrounds, "background", None)
+    monkeypatch.setattr(_combination.Combination, "count", None)
     with pytest.raises(fs.TooLargeError, match=r"decimation_factor is 1, .* such as 100\b"):
         search(small[0], decimation_factor=1)
 

@@ -46,7 +46,7 @@ def survey_prepared(prepared: Prepared, during: tuple[int, int] | None = None) -
         if during is not None:
             live = live.keep((live.times >= during[0]) & (live.times < during[1]))
         loudness = live.terms
-        if loudness is None and (loudness := _loudness(prepared.ranking, name, prepared.detectors[name])) is not None:
+        if loudness is None and (loudness := loudness_of(prepared.ranking, name, prepared.detectors[name])) is not None:
             loudness = loudness if live.rows is None else loudness.take(live.rows)
         surveys[name].add(live.times, loudness)
 
@@ -76,7 +76,7 @@ def bunches_in_files(
         wanted = core.mark_inside(triggers.ticks, live_edges)
         if groups and len(triggers):
             wanted &= groups.wanted(triggers[groups.column])
-        loudness = _loudness(ranking, name, triggers)
+        loudness = loudness_of(ranking, name, triggers)
         surveys[name].add(triggers.ticks[wanted], None if loudness is None else loudness[wanted])
         return np.zeros(len(triggers), bool)
 
@@ -99,7 +99,7 @@ def _empty_surveys(timing: NetworkTiming) -> dict[str, Survey]:
     }
 
 
-def _loudness(ranking: Ranking, name: str, triggers: Triggers) -> Floats | None:
+def loudness_of(ranking: Ranking, name: str, triggers: Triggers) -> Floats | None:
     """The terms of the rank. A user's function has none, and is taken to grow with the SNR."""
     if ranking:
         with contextlib.suppress(InputError):

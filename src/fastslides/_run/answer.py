@@ -91,6 +91,11 @@ def zero_lag_ticks(loaded: LoadedPiece) -> Ints:
     return ticks[(ticks >= loaded.piece.owned[0]) & (ticks < loaded.piece.owned[1])]
 
 
+def unclustered_candidates(loaded: LoadedPiece) -> Table:
+    """With the columns that clustering them needs."""
+    return _candidates(loaded, None)
+
+
 def bunched_totals(prepared: Prepared, whole: SlideTable, settings: Settings, bunches: Bunches) -> BunchedTotals | None:
     return BunchedTotals(prepared, whole, settings, bunches.length) if bunches.length else None
 
@@ -137,7 +142,12 @@ def _significance(
 
     # 1. List zero lag.
     with parallel.quietly():
-        candidates = _candidates(loaded, settings, awaits_clustering) if request.lists_candidates else None
+        if not request.lists_candidates:
+            candidates = None
+        elif awaits_clustering:
+            candidates = unclustered_candidates(loaded)
+        else:
+            candidates = shown_columns(_candidates(loaded, settings.cluster_ticks))
 
     # 2. List the tiers.
     depth, spared = Depth.of(settings), None
@@ -184,9 +194,9 @@ def _significance(
     return finish(record, totals_at, grid_top)
 
 
-def _candidates(loaded: LoadedPiece, settings: Settings, awaits_clustering: bool) -> Table:
+def _candidates(loaded: LoadedPiece, cluster_ticks: int | None) -> Table:
     """Only those that the piece owns: it sees others near its edges, which belong to its neighbours."""
-    events = zero_lag_of(loaded.zero_lag, None, None if awaits_clustering else settings.cluster_ticks)
+    events = zero_lag_of(loaded.zero_lag, None, cluster_ticks)
     if loaded.piece.owned != ALL_TIME:
         ticks, (start, end) = event_table(events)["time"], loaded.piece.owned
         events = rows_of(loaded.zero_lag, events, (ticks >= start) & (ticks < end))
@@ -194,7 +204,7 @@ def _candidates(loaded: LoadedPiece, settings: Settings, awaits_clustering: bool
     for name, rows in (loaded.rows or {}).items():
         index = table[f"index_{name}"]
         table[f"index_{name}"] = np.where(index < 0, -1, rows.take(index)) if len(rows) else index
-    return joined_candidates([table if awaits_clustering else shown_columns(table)])
+    return joined_candidates([table])
 
 
 def _triggers(loaded: LoadedPiece, name: str, used: Ints) -> Table:

@@ -95,7 +95,11 @@ def cut_to_live_time(record: SignificanceRecord, request: Request) -> Significan
         for number, tier in enumerate(record.tiers)
     ]
     whole_run = record.run
-    run = Run(request.settings, lambda: dataclasses.replace(whole_run.hashes(), ring_digests=ring_digests(table)))
+    run = Run(
+        request.settings,
+        lambda: dataclasses.replace(whole_run.hashes(), ring_digests=ring_digests(table)),
+        whole_run.shards,
+    )
     candidates = record.zero_lag.table if request.lists_candidates else None
     return dataclasses.replace(
         record,

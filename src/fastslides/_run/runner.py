@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Callable, Mapping, Sequence
+from typing import TypeVar
 
 import numpy as np
 
@@ -18,20 +19,24 @@ from .._model.ranking import Ranking
 from .._model.slide_table import NetworkTiming
 from .._records.run import Shard
 from .._records.schema import Bunches, Record
+from .._significance.candidates import joined_candidates
+from .._significance.cluster import clustered_candidates
 from .._util import parallel
 from .._util.executors import Call, Executor, check_executor, run_on, threads_for_a_call
-from .._util.types import Ints
+from .._util.types import Ints, Table
 from ..cuts import Cut
 from ..errors import collecting_warnings
 from ..segments import Segments
 from ..triggers import Triggers
-from .answer import Job, zero_lag_ticks
+from .answer import Job, unclustered_candidates, zero_lag_ticks
 from .description import identify, run_digest
 from .loading import LoadedPiece, load_whole
 from .passes import answer_pieces
 from .pieces import WHOLE, Piece, checked_shard, count_pieces, small_pieces, split, triggers_in_files
 from .request import Request
 from .workers import workers_for
+
+Result = TypeVar("Result")
 
 
 class Runner:
@@ -86,15 +91,26 @@ class Runner:
 
     def zero_lag_ticks(self, request: Request, executor: Executor | None) -> Ints:
         """The times of all the unclustered zero-lag coincidences."""
+        with collecting_warnings(), parallel.quietly():  # the run itself will give them
+            return np.concatenate(self._at_zero_lag(zero_lag_ticks, request, executor))
+
+    def candidates(self, request: Request, executor: Executor | None) -> Table:
+        """The zero-lag events, clustered, with no background."""
+        parts = self._at_zero_lag(unclustered_candidates, request, executor)
+        return clustered_candidates(joined_candidates(parts), request.settings)
+
+    def _at_zero_lag(
+        self, work: Callable[[LoadedPiece], Result], request: Request, executor: Executor | None
+    ) -> list[Result]:
+        """The result of some work on each piece, which clusters nothing."""
         if not self.in_files:
-            return zero_lag_ticks(self.whole)
+            return [work(self.whole)]
         check_executor(executor, (self._cuts, self._ranking))
         request = dataclasses.replace(request, settings=dataclasses.replace(request.settings, cluster=None))
-        with collecting_warnings(), parallel.quietly():  # the run itself will give them
-            count = count_pieces(request, self.sources, executor)
-            pieces = small_pieces(request, self.sources, WHOLE, count) or split(request, count)
-            with workers_for(self.sources, request, pieces, executor, self.threads) as workers:
-                return np.concatenate(list(workers.results([(zero_lag_ticks, piece) for piece in pieces])))
+        count = count_pieces(request, self.sources, executor)
+        pieces = small_pieces(request, self.sources, WHOLE, count) or split(request, count)
+        with workers_for(self.sources, request, pieces, executor, self.threads) as workers:
+            return list(workers.results([(work, piece) for piece in pieces]))
 
     def bunches(self, request: Request, executor: Executor | None = None) -> Bunches:
         """Of all the triggers. They are found once."""

@@ -104,7 +104,7 @@ def _file_beside(target: Path) -> Iterator[tuple[Path, BinaryIO]]:
             if threading.current_thread() is threading.main_thread() and signal.getsignal(number) == signal.SIG_DFL:
                 cleanup.callback(signal.signal, number, signal.signal(number, remove_and_end))
         cleanup.callback(temporary.unlink, missing_ok=True)
-        with open(temporary, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as stream:
+        with open(temporary, "x+b", opener=lambda name, flags: os.open(name, flags, mode)) as stream:
             yield temporary, stream
 
 

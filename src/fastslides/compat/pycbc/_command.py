@@ -9,11 +9,12 @@ from typing import Literal
 from ..._util import parallel
 from ..._util.checks import checked_count, checked_number
 from ...errors import InputError
-from ._backgrounds import check_removal, count_backgrounds, remove_significant
+from ._backgrounds import check_removal, count_backgrounds, count_shard, remove_significant, shard_options
 from ._files import Path, as_list
 from ._pairing import not_negative, read_pairing
 from ._rates import rate_methods
 from ._search import Search, combinations_of
+from ._shards import ShardFiles
 from ._statmap import Statmap, statmap_of
 
 
@@ -108,7 +109,8 @@ def coinc_statmap(
         The IFAR in years above which it is significant. The default is 100 for several combinations; for one, a
         candidate must be louder than all the background.
     censor_ifar_threshold
-        With several combinations, the time around candidates above this IFAR is listed as ``foreground_veto``.
+        With several combinations, the time around one's candidates above this IFAR is also left out of the others'
+        exclusive backgrounds, and listed as ``foreground_veto``.
     far_calculation_method, fit_function, fit_threshold
         By combination: ``"trigger_fit"`` reads the rates above the threshold from a fit to the background.
     limit_ifar
@@ -125,9 +127,11 @@ def coinc_statmap(
     threads
         The most threads to use. None means the cores that this process may use.
     in_pieces, executor
-        Read and count a part of the bank at a time, in bounded memory; on this executor or Dask ``Client``.
+        Read and count a part of the bank at a time, in bounded memory; on this executor or Dask ``Client``. Large
+        files are read so anyway, unless `precision` is None.
     shard
-        ``(i, n)``: do only part i, from 1, of n. The result can only be saved.
+        ``(i, n)``: do only part i, from 1, of n. The result can only be saved. Hierarchical removal is
+        left to the call that joins the shards.
     shard_files
         Join these saved shards instead of counting. The other arguments must be as they were for the shards.
 
@@ -142,7 +146,7 @@ def coinc_statmap(
     if precision is None and (split or in_pieces or executor is not None):
         raise InputError("precision is needed to split a run by template: give one, such as 0.01")
     most_removals = checked_count(max_hierarchical_removal, "max_hierarchical_removal", -1)
-    check_removal(most_removals, hierarchical_removal_against, split)
+    check_removal(most_removals, hierarchical_removal_against)
     if not 0 < checked_number(level, "level") < 1:
         raise InputError(f"level is {level}: give a probability between 0 and 1, such as 0.9")
 
@@ -185,8 +189,14 @@ def coinc_statmap(
     )
     with parallel.limited_to(threads):
         networks = search.networks(files)
-        outcome = count_backgrounds(search, networks, files, decimation_factor, shard, shard_files)
-        outcome = remove_significant(outcome, networks, most_removals, hierarchical_removal_ifar_thresh)
+        if shard is not None:
+            options = shard_options(search, files, decimation_factor)
+            outcome = count_shard(search, networks, decimation_factor, shard, options)
+        else:
+            shards = ShardFiles(shard_files, shard_options(search, files, decimation_factor)) if shard_files else None
+            outcome, counted = count_backgrounds(search, networks, decimation_factor, shards)
+            outcome = remove_significant(outcome, counted, most_removals, hierarchical_removal_ifar_thresh)
+            del counted  # their unclustered lists, before the file is written
     statmap = statmap_of(outcome)
     if output_file is not None:
         statmap.save(output_file)

@@ -64,6 +64,17 @@ class Outcome:
         significant = self._candidates["time"][ifars > self.search.censor_ifar_threshold]
         return around(significant, -self.search.veto_window, self.search.veto_window)
 
+    def significant_times(self) -> dict[str, Floats]:
+        """Of each combination's candidates that pass `censor_ifar_threshold` against its own background alone."""
+        times = {}
+        for name, background in self.levels[0].items() if len(self.segments) > 1 else ():
+            found = background.whole.candidates()
+            far = np.maximum(
+                self._readings(name, background, found["rank"])["far"], self.search.rate_methods[name].least_far
+            )
+            times[name] = found["time"][far * YEAR * self.search.censor_ifar_threshold < 1]
+        return times
+
     def refuse_shard(self) -> None:
         if self.shard_options is not None:
             raise InputError("a shard has only part of the bank: save it, and join all of them with `shard_files`")

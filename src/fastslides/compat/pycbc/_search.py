@@ -7,16 +7,19 @@ import functools
 import itertools
 import operator
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from ... import Network, Segments
+from ... import Network, Segments, TriggerSource
 from ..._util.types import Ints, Table
 from ...errors import InputError, warn
 from ._files import Path, around, digests
-from ._pairing import Pairing, live_time
+from ._pairing import Pairing, Source, live_time
 from ._rates import RateMethod
+
+#: Triggers in one detector. Smaller files are read whole, once for all the combinations.
+_LARGE_FILE = 2_000_000
 
 
 @dataclasses.dataclass(frozen=True)
@@ -59,7 +62,9 @@ class Search(Pairing):
         events = around(self.additional_event_times, -self.veto_window, self.veto_window)
         if unknown := [name for name, window in self.gating_veto_windows.items() if any(window) and name not in files]:
             warn(f"gating_veto_windows names {unknown[0]}, which has no trigger file")
-        sources = self.sources({name: files[name] for name in names}, self.in_pieces, events)
+        sources = self.sources({name: files[name] for name in names}, lazily=True, vetoes=events)
+        if not (self.in_pieces or (self.precision is not None and _are_large(sources))):
+            sources = {name: source.read() for name, source in cast(dict[str, TriggerSource], sources).items()}
         live = {name: live_time(source) for name, source in sources.items()}
         idle = [
             combination
@@ -86,6 +91,13 @@ class Search(Pairing):
                     f"{argument} is {getattr(self, argument)}, which the coincidence window of {widest:.4g} s would"
                     f" bridge: give more than {least * widest:.4g}"
                 )
+
+
+def _are_large(sources: Mapping[str, Source]) -> bool:
+    """And can be read by template."""
+    files = [source for source in sources.values() if isinstance(source, TriggerSource)]
+    is_large = any(source._rough_length() > _LARGE_FILE for source in files)
+    return is_large and all(source._group_sizes("template_id") is not None for source in files)
 
 
 def combinations_of(precedence: Sequence[str], wanted: Sequence[str]) -> dict[str, tuple[str, ...]]:

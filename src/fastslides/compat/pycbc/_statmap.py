@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 
 from ... import Segments, Significance
 from ..._util.types import Table
-from ._backgrounds import zero_lag
+from ._combination import candidates_of
 from ._files import Path, as_list, by_detector
 from ._layout import write_injections, write_outcome
 from ._outcome import Outcome, union
@@ -24,7 +24,8 @@ class Statmap:
     segments
         The coincident time of each combination, by its name, such as ``"H1L1"``.
     exclusive
-        Each combination's background without the time around any zero-lag coincidence.
+        Each combination's background without the time around any of its zero-lag coincidences, or around the
+        significant candidates of the other combinations.
     removed
         The times of the candidates that hierarchical removal took out, in order.
     """
@@ -70,7 +71,7 @@ class Statmap:
         search = dataclasses.replace(outcome.search, combinations=searched)
         networks = search.networks(by_detector(as_list(trigger_files), search.templates))
         segments = {name: coincident_time(networks[name]) if name in networks else Segments() for name in searched}
-        found = {name: zero_lag(search, network, search.cluster_window) for name, network in networks.items()}
+        found = {name: candidates_of(search, network) for name, network in networks.items()}
         table = outcome.pooled(found)
         table |= outcome.read(table, outcome.exclusive, segments, "_exc")
         if output_file is not None:
@@ -88,12 +89,8 @@ class Statmap:
         outcome = self._outcome
         if outcome.shard_options is None:
             write_outcome(path, outcome)
-            return
-        parts = {f"{name}/exclusive": whole for name, whole in self.exclusive.items()}
-        for name, background in outcome.levels[0].items():
-            assert background.sample is not None
-            parts |= {f"{name}/inclusive": background.whole, f"{name}/sample": background.sample}
-        save_shard(path, parts, outcome.shard_options)
+        else:
+            save_shard(path, outcome.levels[0], outcome.shard_options)
 
     def __repr__(self) -> str:
         return f"<Statmap: {', '.join(self.segments)}; {union(self.segments).duration:.15g} s at zero lag>"

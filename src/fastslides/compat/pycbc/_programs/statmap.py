@@ -41,7 +41,7 @@ class Removal:
 
     def __post_init__(self) -> None:
         most = checked_count(self.max_hierarchical_removal, "max_hierarchical_removal", -1)
-        check_removal(most, self.hierarchical_removal_against, False)
+        check_removal(most, self.hierarchical_removal_against)
         not_negative(self.hierarchical_removal_window, "hierarchical_removal_window")
 
 
