@@ -13,7 +13,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from .._bunches.detect import LOUD_TRIGGERS
-from .._bunches.survey import _loudness as loudness_of
+from .._bunches.survey import loudness_of
 from .._util.compiled import core
 from .._util.types import Column, Floats, Ints, Rows, Table
 from .index import Index
