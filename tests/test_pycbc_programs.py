@@ -29,7 +29,8 @@ from simulated_search import START, make_search, make_statistic_files
 import fastslides as fs
 from fastslides._util import memory
 from fastslides.cli import coinc_findtrigs, coinc_statmap
-from fastslides.compat.pycbc._programs import clustering, findtrigs
+from fastslides.compat.pycbc import _rates
+from fastslides.compat.pycbc._programs import clustering, coinc_files, findtrigs
 
 PAIR = NAMES[:2]
 QUADSUM = {"sngl_ranking": "snr", "ranking_statistic": "quadsum"}
@@ -55,10 +56,21 @@ def folder(tmp_path_factory):
     return folder
 
 
+def divide(monkeypatch, size):
+    for module, name in (
+        (findtrigs, "_TRIGGERS_PER_BLOCK"),
+        (findtrigs, "_EVENTS_AT_ONCE"),
+        (coinc_files, "_ROWS_PER_STRETCH"),
+        (clustering, "_EVENTS_PER_PART"),
+        (_rates, "_EVENTS_AT_ONCE"),
+    ):
+        monkeypatch.setattr(module, name, size)
+
+
 @pytest.fixture(autouse=True)
 def in_small_parts(monkeypatch, tmp_path):
-    monkeypatch.setattr(findtrigs, "_TRIGGERS_PER_BLOCK", 30)
-    monkeypatch.setattr(clustering, "_EVENTS_AT_ONCE", 50)
+    divide(monkeypatch, 100)
+    monkeypatch.setattr(findtrigs, "_TRIGGERS_PER_BLOCK", 40)
     monkeypatch.chdir(tmp_path)
 
 
@@ -206,6 +218,23 @@ def test_a_cut_leaves_the_coincidences_whose_triggers_all_pass(folder, quantity)
     file = find(folder, f"{SLIDES} {option} {quantity}:{limit}:upper --statistic-files {fits}")
     assert sorted(keys_of(file)) == sorted(key for key in highest if highest[key] < limit) != []
     assert file["coinc_time"] == brute_force(folder, PAIR)[2].duration
+
+
+def test_a_trigger_that_is_no_number_fails_its_cut_with_a_warning(folder, capsys):
+    damaged, everything = Path(shutil.copytree(folder, "damaged")), keys_of(find(folder, SLIDES))
+    row = everything[0][0]
+    with h5py.File(damaged / "H1-MERGE.hdf", "a") as file:
+        file["H1/sg_chisq"][row] = np.nan
+    file = find(damaged, f"{SLIDES} --trigger-cuts sg_chisq:0:lower")
+    assert sorted(keys_of(file)) == sorted(key for key in everything if key[0] != row)
+    assert "sg_chisq is NaN" in capsys.readouterr().err
+
+
+def test_what_pycbc_passes_over_in_a_statistic_is_passed_over_with_a_warning(folder, capsys):
+    plain = find(folder, SLIDES)
+    file = find(folder, f"{SLIDES} --statistic-features sensitive_volume --statistic-keywords alpha_below_thresh:6")
+    assert by_event(file, "stat") == by_event(plain, "stat")
+    assert capsys.readouterr().err.count("no effect") == 2
 
 
 @pytest.mark.parametrize(("sense", "stays"), [("upper", "<"), ("upper_inc", "<="), ("LOWER", ">"), ("lower_inc", ">=")])
@@ -361,7 +390,7 @@ def test_fitted_and_capped_rates(folder, function):
 def test_detectors_that_are_never_live_together_give_empty_files(folder, capsys):
     Path("all.txt").write_text(f"{START} {START + 1000}\n")
     assert not len(find(folder, f"{SLIDES} --veto-files all.txt")["stat"])
-    assert "never live together" in capsys.readouterr().err
+    assert "cover all of its segments" in capsys.readouterr().err
     file = statmap()
     assert len(file["foreground/ifar"]) == len(file["background_exc/ifar"]) == file["background_time"] == 0
 
@@ -446,8 +475,7 @@ def test_a_file_can_go_down_a_pipe_and_no_pycbc_is_imported(folder):
 
 def test_pycbc_s_answer_for_a_real_search(data, monkeypatch):
     events = data / "events"
-    monkeypatch.setattr(findtrigs, "_TRIGGERS_PER_BLOCK", 10_000)
-    monkeypatch.setattr(clustering, "_EVENTS_AT_ONCE", 10_000)
+    divide(monkeypatch, 10_000)
     options = f"--statistic-files {events}/H1-FIT.hdf {events}/L1-FIT.hdf {events}/statHL.hdf"
     options += " --statistic-keywords alpha_below_thresh:6 --timeslide-interval 0.1 --loudest-keep-values [-1:5,1:5]"
     find(events, options, ranking=EXP_FIT)

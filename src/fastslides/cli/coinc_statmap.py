@@ -9,6 +9,7 @@ It takes that program's options, and reads and writes its files. In the configur
 from __future__ import annotations
 
 import argparse
+import contextlib
 import sys
 from collections.abc import Sequence
 
@@ -30,9 +31,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     pycbc_options.start_log(arguments)
     removal = Removal(**pycbc_options.given(arguments, Removal))
-    files = CoincFiles(arguments.coinc_files, arguments.ifos or ())
-    (method,) = rate_methods(["".join(files.detectors)], **pycbc_options.given(arguments, rate_methods)).values()
-    write_statmap(files, method=method, removal=removal, **pycbc_options.given(arguments, write_statmap))
+    with contextlib.closing(CoincFiles(arguments.coinc_files, arguments.ifos or ())) as files:
+        (method,) = rate_methods(["".join(files.detectors)], **pycbc_options.given(arguments, rate_methods)).values()
+        write_statmap(files, method=method, removal=removal, **pycbc_options.given(arguments, write_statmap))
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ... import Triggers
 from ..._util.types import Bools, Column, Floats
-from ...errors import InputError
+from ...errors import InputError, warn
 from ._files import Path, opened
 from ._singles import SINGLE_RANKINGS, SingleRanking
 from ._statistics import Statistic
@@ -130,7 +130,10 @@ def _staying(cuts: Sequence[Cut], wanted: Sequence[Bools], median_sigmas: Floats
     for templates in wanted:
         stays &= _by_trigger(templates, triggers)
     for cut in cuts:
-        stays &= cut.passed_by(_of_triggers(triggers, cut.quantity, median_sigmas))
+        values = _of_triggers(triggers, cut.quantity, median_sigmas)
+        if (np.isnan(values) & stays).any():
+            warn(f"trigger_cuts has {cut}, and {cut.quantity} is NaN for some triggers: they fail the cut")
+        stays &= cut.passed_by(values)
     return stays
 
 

@@ -23,6 +23,7 @@ _EXCESSES: dict[str, Callable[[Floats, float], Floats]] = {
 _METHODS = ("n_louder", "trigger_fit")
 #: A fitted count stops here, far above where floats end, so that no rate is zero and every IFAR is finite.
 _LEAST_FITTED_COUNT = 1e-250
+_EVENTS_AT_ONCE = 1 << 16  # so that what is worked out on the way stays in the cache
 
 
 class Fit(NamedTuple):
@@ -127,22 +128,26 @@ class Rates:
         self._stats, self._weights, self._seconds, self._method = stats, weights, seconds, method
         self._fit = method.fit(stats, weights)
 
-    def ifars_at(self, stats: Column) -> Floats:
-        """In years, of candidates with these statistics."""
-        ascending, places = np.unique(stats, return_inverse=True)
-        reached = ascending.searchsorted(self._stats, "right")  # how many of the candidates each event is as loud as
-        weights = np.bincount(reached, self._weights, len(ascending) + 1).astype(np.float64)
-        at_least_as_loud = weights[:0:-1].cumsum()[::-1]
-        return self._ifars(stats, at_least_as_loud[places])
+    def ifars(self, candidates: Column) -> tuple[Floats, Floats]:
+        """In years: of candidates with these statistics, and of the background events themselves.
+
+        A candidate counts the events that are at least as loud. An event counts the louder ones; ties go by row.
+        """
+        order, louder, total = _quietest_first(self._stats), np.empty(len(self._stats)), 0.0
+        for places in reversed(_stretches(len(order))):
+            rows = order[places][::-1]
+            weights = self._weights.take(rows)
+            running = weights.cumsum() + total
+            louder[rows], total = running - weights, running[-1]
+        quieter = self._stats.searchsorted(candidates, sorter=order)
+        at_least_as_loud = np.full(len(candidates), total)
+        at_least_as_loud[quieter > 0] = louder[order[quieter[quieter > 0] - 1]]
+        for stretch in _stretches(len(order)):
+            louder[stretch] = self._ifars(self._stats[stretch], louder[stretch])
+        return self._ifars(candidates, at_least_as_loud), louder
 
     def ifars_of_events(self) -> Floats:
-        """In years, of the background events themselves. Each counts those before it, loudest first."""
-        order = _loudest_first(self._stats)
-        louder = self._weights.take(order)
-        running = louder.cumsum()
-        running -= louder
-        louder[order] = running
-        return self._ifars(self._stats, louder)
+        return self.ifars(self._stats[:0])[1]
 
     def fit_attributes(self) -> dict[str, float]:
         """By PyCBC's names; none if the rates are counted."""
@@ -166,15 +171,19 @@ def false_alarm_probabilities(ifars: Floats, seconds: float) -> Floats:
     return np.asarray(-np.expm1(-expected))
 
 
-def _loudest_first(stats: Column) -> Ints:
+def _stretches(length: int) -> list[slice]:
+    return [slice(start, min(start + _EVENTS_AT_ONCE, length)) for start in range(0, length, _EVENTS_AT_ONCE)]
+
+
+def _quietest_first(stats: Column) -> Ints:
     """The stable order. Sorting values is several times as fast as finding an order, so the rows ride along in them."""
     if stats.dtype != np.float32 or len(stats) >= 2**32:
-        return np.argsort(-stats, kind="stable")
-    bits = (0 - stats).view(np.int32)
-    bits ^= (bits >> 31) & 0x7FFFFFFF  # negative floats descend as their bits ascend
-    keys = bits.astype(np.int64)
-    keys <<= 32
-    keys |= np.arange(len(stats), dtype=np.uint32)
+        return np.argsort(stats, kind="stable")
+    keys = np.empty(len(stats), np.int64)
+    for rows in _stretches(len(stats)):
+        bits = stats[rows].copy().view(np.int32)
+        bits ^= (bits >> 31) & 0x7FFFFFFF  # negative floats descend as their bits ascend
+        keys[rows] = bits.astype(np.int64) << 32 | np.arange(rows.start, rows.stop)
     keys.sort()
     keys &= 0xFFFFFFFF
     return keys

@@ -1,13 +1,14 @@
 """Writes PyCBC's files: plain HDF5, in PyCBC's types, and larger than memory if need be.
 
-HDF5 only lays the file out. The columns are then put in their places by plain writes, one after another. So no more
-than one column need be in memory, and a full disk is an ordinary error, from which HDF5 itself recovers badly.
+HDF5 only lays the file out. The columns are then put in their places by plain writes, a piece at a time. So none
+need be in memory whole, and a full disk is an ordinary error, from which HDF5 itself recovers badly.
 """
 
 from __future__ import annotations
 
 import io
-from collections.abc import Callable, Iterable, Mapping
+import itertools
+from collections.abc import Iterable, Mapping
 from typing import Any, BinaryIO, NamedTuple, TypeAlias
 
 import numpy as np
@@ -23,16 +24,17 @@ from ._files import Path
 _ROWS_PER_WRITE = 1 << 18  # so that a column which changes its type does so within the cache
 
 
-class Later(NamedTuple):
-    """A column that is made only when its turn comes to be written."""
+class Room(NamedTuple):
+    """For a column whose rows come later, in pieces."""
 
     dtype: DTypeLike
     length: int
-    pieces: Callable[[], Iterable[Column]]
 
 
 #: By path in the file. Text in place of a column is a link to that earlier path.
-Datasets: TypeAlias = "dict[str, Column | Later | str]"
+Datasets: TypeAlias = "dict[str, Column | Room | str]"
+#: The next rows of the column at each path.
+Pieces: TypeAlias = Iterable[tuple[str, Column]]
 
 
 def event_types(detectors: Iterable[str], most_slides: float) -> dict[str, DTypeLike]:
@@ -46,7 +48,9 @@ def event_types(detectors: Iterable[str], most_slides: float) -> dict[str, DType
 
 def in_group(group: str, table: Table) -> Datasets:
     types = event_types((), np.abs(table.get("timeslide_id", 0)).max(initial=0))
-    return {f"{group}/{name}": _later(column, types.get(name, column.dtype)) for name, column in table.items()}
+    return {
+        f"{group}/{name}": column.astype(types.get(name, column.dtype), copy=False) for name, column in table.items()
+    }
 
 
 def segment_datasets(lists: Mapping[str, Segments]) -> Datasets:
@@ -56,46 +60,51 @@ def segment_datasets(lists: Mapping[str, Segments]) -> Datasets:
     return datasets
 
 
-def write_file(path: Path, datasets: Datasets, attributes: Mapping[str, object]) -> None:
+def write_file(path: Path, datasets: Datasets, attributes: Mapping[str, object], pieces: Pieces = ()) -> None:
     """The file appears whole or not at all. The name of an attribute may begin with the path of its group."""
     h5py = import_extra("h5py", "hdf5", "writing PyCBC's files")
-    layout, columns = _Layout(), []
+    layout, places, at_hand = _Layout(), {}, []
     with h5py.File(layout, "w", track_order=True) as file:
         for name, content in datasets.items():
             if isinstance(content, str):
                 file[name] = file[content]
                 continue
-            column = content if isinstance(content, Later) else _later(content, content.dtype)
+            if not isinstance(content, Room):
+                at_hand.append((name, content))
+                content = Room(content.dtype, len(content))
             options = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
             options.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
-            dataset = file.create_dataset(name, (column.length,), column.dtype, dcpl=options)
-            if column.length:
-                columns.append((dataset.id.get_offset(), column))
+            dataset = file.create_dataset(name, (content.length,), content.dtype, dcpl=options)
+            places[name] = _Place(dataset.id.get_offset(), content)
         for name, value in {**attributes, "library_version": __version__}.items():
             group, _, attribute = name.rpartition("/")
             file.require_group(group or "/").attrs[attribute] = value
+    pieces = itertools.chain(at_hand, pieces)
     with replacing(path) as stream:
         if stream.seekable() and not stream.tell():
-            _fill(stream, layout, columns)
+            _fill(stream, layout, places, pieces)
         else:  # a pipe, or a log that is appended to
-            _fill(image := io.BytesIO(), layout, columns)
+            _fill(image := io.BytesIO(), layout, places, pieces)
             stream.write(image.getbuffer())
 
 
-def _later(column: Column, dtype: DTypeLike) -> Later:
-    return Later(dtype, len(column), lambda: [column])
+class _Place(NamedTuple):
+    offset: int  # in the file
+    room: Room
 
 
-def _fill(stream: BinaryIO, layout: _Layout, columns: Iterable[tuple[int, Later]]) -> None:
+def _fill(stream: BinaryIO, layout: _Layout, places: Mapping[str, _Place], pieces: Pieces) -> None:
     for offset, data in [(layout.size - 1, b"\0"), *layout.writes]:
         stream.seek(offset)
         stream.write(data)
-    for offset, column in columns:
-        stream.seek(offset)
-        for piece in column.pieces():
-            for start in range(0, len(piece), _ROWS_PER_WRITE):
-                stream.write(np.ascontiguousarray(piece[start : start + _ROWS_PER_WRITE], column.dtype).data)
-        assert stream.tell() == offset + column.length * np.dtype(column.dtype).itemsize
+    filled = dict.fromkeys(places, 0)
+    for name, piece in pieces:
+        offset, (dtype, _) = places[name]
+        for start in range(0, len(piece), _ROWS_PER_WRITE):
+            stream.seek(offset + (filled[name] + start) * np.dtype(dtype).itemsize)
+            stream.write(np.ascontiguousarray(piece[start : start + _ROWS_PER_WRITE], dtype).data)
+        filled[name] += len(piece)
+    assert filled == {name: place.room.length for name, place in places.items()}
 
 
 class _Layout(io.RawIOBase):
