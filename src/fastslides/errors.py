@@ -69,6 +69,11 @@ def worded(*, python: str, command: str) -> str:
     return python if wording.get() is str else command
 
 
+def argument(name: str) -> str:
+    """An argument's name that reads as a plain word in Python, and is to become its option on the command line."""
+    return worded(python=name, command=f"`{name}`")
+
+
 @contextlib.contextmanager
 def collecting_warnings(show: Callable[[str], object] | None = None) -> Iterator[list[str]]:
     """Gather our warnings instead of issuing them, and `show` each new one as it arises.

@@ -22,6 +22,13 @@ _MOST_SECONDS = TICK_LIMIT * NANOSECOND
 _LONGEST = _MOST_SECONDS / 16  # of a window
 
 
+class _Typed(Decimal):
+    """A number that messages show as it was typed."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
 def number(text: str) -> float:
     try:
         value = float(text)
@@ -35,7 +42,7 @@ def number(text: str) -> float:
 def _exact(text: str) -> Decimal:
     number(text)
     try:
-        return Decimal(text)
+        return _Typed(text)
     except InvalidOperation:
         raise ArgumentTypeError(f"{text!r} is not a number") from None
 
@@ -57,7 +64,7 @@ def instant(text: str) -> Decimal:
         ticks, _ = dates.from_text([text], "utc")
     except dates.DateError as fault:
         raise ArgumentTypeError(f"{text!r}: {fault.remedy}") from None
-    return Decimal(ticks.item()).scaleb(-9)
+    return _Typed(Decimal(ticks.item()).scaleb(-9))
 
 
 def tick(text: str) -> float:

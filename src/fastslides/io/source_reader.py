@@ -12,7 +12,7 @@ import numpy as np
 from .._util.clocks import Timeline, warn_if_clocks_differ
 from .._util.provenance import Provenance, joined_rows
 from .._util.types import Ints
-from ..errors import InputError, listed, warn, worded
+from ..errors import InputError, argument, listed, warn
 from ..segments import Segments
 from ..sources import GroupTest
 from ..triggers import Triggers, provenance_of
@@ -136,7 +136,7 @@ class Found:
         if without := [table.origin for table in self.tables if table.livetime is None and not table.is_blank]:
             if given is not None:
                 return given
-            remedy = worded(python="give segments", command="give --segments")
+            remedy = f"give {argument('segments')}"
             raise InputError(f"some files record their livetime, but not {listed(without, 3)}: {remedy}")
         recorded = union(livetimes, self.tick)
         return recorded if given is None else recorded & union([given], self.tick)

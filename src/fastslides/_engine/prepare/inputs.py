@@ -14,7 +14,7 @@ from ..._model.slide_table import NetworkTiming, SlideTable
 from ..._util.compiled import core
 from ..._util.ticks import SPAN_LIMIT, Rounding, common_tick
 from ..._util.types import Ints
-from ...errors import InputError, warn, worded
+from ...errors import InputError, argument, warn
 from ...segments import Segments, SegmentsLike, as_segments, extent_of
 from ...slides import Slides
 from ...sources import TriggerSource
@@ -90,10 +90,9 @@ def observing_segments(
     fallback = span if shared is None else as_segments(shared, tick, "segments")
     without = [name for name, triggers in detectors.items() if triggers.segments is None]
     if fallback is None:
-        give_segments = worded(python="give segments", command="give --segments")
         if without and extents is None:
             raise InputError(
-                f"{without[0]} has no segments, and triggers left in their files need them: {give_segments}"
+                f"{without[0]} has no segments, and triggers left in their files need them: give {argument('segments')}"
             )
         known = [extent for extent in extents or () if extent]
         edges = [(min(first for first, _ in known), max(last for _, last in known) + 1)] if known else []
@@ -101,7 +100,8 @@ def observing_segments(
         if without:
             warn(
                 f"no segments were given for {', '.join(without)}, so the {fallback.duration:.15g} s from the first"
-                f" trigger to the last count as live: {give_segments}, as any gap would lower the rate"
+                f" trigger to the last count as live: give {argument('segments')},"
+                " as any gap would lower the rate"
             )
     segments = [fallback if triggers.segments is None else triggers.segments for triggers in detectors.values()]
     for number, (name, triggers) in enumerate(detectors.items()):
@@ -158,7 +158,7 @@ def why_no_room(slides: Slides, slide_table: SlideTable) -> str:
     longest = slide_table.timing.seconds(int(slide_table.rings.lengths.max(initial=0)))
     if slides.step is None:
         return "the offsets never bring live time together: give shorter ones"
-    step, block = worded(python="step", command="`step`"), worded(python="block", command="`block`")
+    step, block = argument("step"), argument("block")
     if slide_table.slides_by_ring.any():
         return f"no multiple of the step {slides.step} s brings live time together: give a shorter {step}"
     stretch = "block" if slides.block is not None else "ring" if slides.circular else "stretch of data"
