@@ -6,7 +6,8 @@
 import argparse
 import copy
 import gc
-import tracemalloc
+import sys
+import types
 
 import numpy as np
 
@@ -91,29 +92,33 @@ def coverage(readings):
     }
 
 
-def memory(look_backs, down=(), seed=0):
-    """The bytes that Python and NumPy hold after each tenth of a run, with two pushes to a look-back.
+def bytes_held(stream):
+    """By all the objects that it leads to. A view counts with the whole array that it keeps alive."""
+    found, waiting = {}, [stream]
+    while waiting:
+        item = waiting.pop()
+        if id(item) not in found and not isinstance(item, type | types.ModuleType | types.FunctionType):
+            found[id(item)] = item
+            waiting += [item.base] if isinstance(item, np.ndarray) else gc.get_referents(item)
+    return sum(map(sys.getsizeof, found.values()))
 
-    The templates change all the time, every push has a gap and a veto, and the loudest candidate of each is removed.
-    The detectors in `down` stop after the first look-back.
+
+def memory(look_backs, down=(), seed=0):
+    """After each push, which is a whole look-back, the bytes that the stream holds.
+
+    Templates come and go, every push has a gap and a veto, and the loudest candidate of each is removed.
+    The detectors in `down` stop after the first.
     """
     rng, lookback, held = np.random.default_rng(seed), 64, []
-    new_stream().push(glitchy(rng, 0, 8))  # what is imported on first use must not count
-    tracemalloc.start()
-    try:
-        stream = new_stream(lookback)
-        for push in range(2 * look_backs):
-            start, detectors = push * (lookback // 2 + 1), {}
-            for name, noise in glitchy(rng, start, start + lookback // 2).items():
-                columns = {"snr": noise["snr"], "template_id": noise["template_id"] % 10 + push}
-                if name not in down or push < 2:
-                    detectors[name] = fs.Triggers.from_ticks(noise.ticks, columns, noise.segments, [(start, start + 1)])
-            stream.remove(stream.push(detectors)["time"][:1])
-            if (push + 1) % (look_backs // 5) == 0:
-                gc.collect()
-                held.append(tracemalloc.get_traced_memory()[0])
-    finally:
-        tracemalloc.stop()
+    stream = new_stream(lookback)
+    for push in range(look_backs):
+        start, detectors = push * (lookback + 1), {}
+        for name, noise in glitchy(rng, start, start + lookback).items():
+            columns = {"snr": noise["snr"], "template_id": noise["template_id"] + (0 if down else push)}
+            if name not in down or not push:
+                detectors[name] = fs.Triggers.from_ticks(noise.ticks, columns, noise.segments, [(start, start + 1)])
+        stream.remove(stream.push(detectors)["time"][:1])
+        held.append(bytes_held(stream))
     return np.array(held)
 
 
@@ -134,5 +139,5 @@ if __name__ == "__main__":
         show(alarms(found, 400))
         show(coverage(read))
     if "memory" in studies:
-        kilobytes = {"kB, both up": memory(1000) / 1000, "kB, L1 down": memory(1000, ["L1"]) / 1000}
-        show({"Look-backs": np.arange(100, 1001, 100)} | kilobytes)
+        most = [memory(1000, down).reshape(10, 100).max(axis=1) / 1000 for down in ((), ["L1"])]
+        show({"Look-backs": np.arange(100, 1001, 100), "Most kB, both up": most[0], "Most kB, L1 down": most[1]})

@@ -216,9 +216,10 @@ def test_a_look_back_of_which_only_a_sample_is_tested_for_bunches_reads_as_the_b
         options = {"seed": rng, "snr": 4, "templates": 10_000, "glitch_rate": 0.004, "vetoes": vetoes}
         stream.push({name: fs.simulate.triggers(50, time, **options) for name in NAMES})
     assert len(stream.network().detectors["H1"]) > 70_000
-    found, batch = stream.louder(25), stream.network().significance(SLIDES, 2, keep=8000, precision=0.1).louder(25)
+    significance = stream.network().significance(SLIDES, 2, keep=8000, precision=0.1)
+    rank = significance.events()["rank"][500]
+    found, batch = stream.louder(rank), significance.louder(rank)
     assert found.bunch > 0
-    assert 0 < found.count < 8000
     assert (found, found.upper_limit()) == (batch, batch.upper_limit())
 
 
