@@ -8,7 +8,7 @@ BUILD_TOOLS := 'pip>=25.1' 'setuptools>=77' 'Cython>=3.1'
 EDITABLE := --no-build-isolation --editable .
 KERNEL_TESTS := tests/test_against_reference.py tests/test_large_cells.py tests/test_significance.py \
 	tests/test_cases.py tests/test_compat.py tests/test_scan.py tests/test_methods.py tests/test_searches.py
-TEXT_TESTS := $(patsubst %,tests/io/test_read_%.py,text fuzz ligolw segments units)
+TEXT_TESTS := $(patsubst %,tests/io/test_read_%.py,text fuzz ligolw segments units ragged hdf5_bytes)
 
 .PHONY: demo build dev test test-checked test-lowest lint docs package bench clean
 
@@ -36,7 +36,7 @@ else
 	FASTSLIDES_CHECKED=1 $(BIN)/python setup.py --quiet build --build-lib build/checked
 endif
 	PYTHONPATH=build/checked $(BIN)/python -m pytest -q -n 2 $(KERNEL_TESTS) $(TEXT_TESTS) \
-		tests/test_bunches.py tests/test_pycbc_command.py
+		tests/test_bunches.py tests/test_pycbc_command.py tests/test_pycbc_statistics.py tests/test_swings.py
 	PYTHONPATH=build/checked FASTSLIDES_AVX2=0 $(BIN)/python -m pytest -q -n 2 $(KERNEL_TESTS)
 
 test-lowest: build

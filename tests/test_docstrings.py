@@ -14,12 +14,12 @@ MODULES = ("fastslides", "fastslides.theory", "fastslides.simulate", "fastslides
 #: Users make these themselves. The other classes are results, whose constructors are private.
 CONSTRUCTED = {
     *("Bounded", "Equal", "LightTravel", "Network", "Overlap", "Planner", "Quadrature", "Ratio", "Segments"),
-    *("Sum", "Triggers", "Within"),
+    *("Stream", "Sum", "Triggers", "Within"),
 }
 MAIN_CALLS = (
     *("Network", "Network.background", "Network.per_slide", "Network.significance", "Network.zero_lag"),
     *("Planner", "Segments", "Slides.regular", "Triggers", "merge", "read_segments", "read_triggers", "scan"),
-    *("simulate.triggers", "theory.relative_error"),
+    *("Stream", "simulate.triggers", "theory.relative_error"),
 )
 
 

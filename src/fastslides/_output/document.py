@@ -75,10 +75,10 @@ class Document:
     def write_page(self, path: str | os.PathLike[str], warnings: Iterable[str] = ()) -> None:
         """Write the web page. It opens with the `warnings`, and with any that arise while it is made."""
         with collecting_warnings() as arisen:
-            sections = [page.section_of(section.title, section.parts) for section in self._shown_as("page")]
+            sections = [page.section(section.title, section.parts) for section in self._shown_as("page")]
         if not self.open_box and any(section.zero_lag for section in self.sections):
             closed = Note("The box is closed: nothing is shown of the unshifted coincidences.")
-            sections.append(page.section_of("Zero lag", [closed]))
+            sections.append(page.section("Zero lag", [closed]))
         headline = page.headline(*self.headline) if self.headline else ""
         notices = page.warnings([*warnings, *map(wording.get(), arisen)])
         page.write(path, self.title, [headline, notices, *sections])

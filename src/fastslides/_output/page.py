@@ -12,8 +12,7 @@ from .._util.atomic import replacing
 from .._util.types import Table
 from .._version import __version__
 from .cells import cells
-from .parts import Drawing as Drawing
-from .parts import Facts, Note, Part, Plots, Rows
+from .parts import Drawing, Facts, Note, Part, Plots, Rows
 
 _STYLE = """
 body { font: 16px/1.45 system-ui, sans-serif; color: #1c2128; max-width: 76rem; margin: 2rem auto; padding: 0 1rem }
@@ -54,7 +53,7 @@ def warnings(messages: Iterable[str]) -> str:
     return "".join(f'<p class="warning">{html.escape(text)}</p>' for text in dict.fromkeys(messages))
 
 
-def section_of(title: str, parts: Iterable[Part]) -> str:
+def section(title: str, parts: Iterable[Part]) -> str:
     """Nothing, if no part is for the page."""
     body = "".join(map(_rendered, parts))
     return f"<h2>{html.escape(title)}</h2>{body}" if title and body else body
@@ -63,37 +62,31 @@ def section_of(title: str, parts: Iterable[Part]) -> str:
 def _rendered(part: Part) -> str:
     match part:
         case Facts(lines):
-            return facts(lines)
+            return _facts(lines)
         case Rows(columns):
-            return table(columns)
+            return _table(columns)
         case Note(text) if text:
-            return note(text)
+            return _note(text)
         case Plots(drawings):
-            return pictures(drawings)
+            return _pictures(drawings)
     return ""
 
 
-def section(title: str, *parts: str) -> str:
-    """Nothing, if all the `parts` are empty."""
-    return f"<h2>{html.escape(title)}</h2>{''.join(parts)}" if any(parts) else ""
-
-
-def note(text: str) -> str:
+def _note(text: str) -> str:
     return f'<p class="note">{html.escape(text)}</p>'
 
 
-def facts(lines: Iterable[tuple[str, str]]) -> str:
-    """A label and its text on each line."""
+def _facts(lines: Iterable[tuple[str, str]]) -> str:
     rows = "".join(
         f"<tr><th>{html.escape(label)}</th><td>{html.escape(text)}</td></tr>" for label, text in lines if text
     )
     return rows and f'<table class="facts">{rows}</table>'
 
 
-def table(columns: Table) -> str:
+def _table(columns: Table) -> str:
     header, *rows = cells(columns)
     if not rows:
-        return note("There are none.")
+        return _note("There are none.")
     lines = [
         "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
         for tag, row in [("th", header), *(("td", row) for row in rows)]
@@ -101,8 +94,7 @@ def table(columns: Table) -> str:
     return f'<table class="data">{"".join(lines)}</table>'
 
 
-def pictures(drawings: Mapping[str, Drawing]) -> str:
-    """A grid of plots, by title. Each drawing is called with new Matplotlib axes."""
+def _pictures(drawings: Mapping[str, Drawing]) -> str:
     images = "".join(_picture(*each) for each in drawings.items())
     return images and f'<div class="plots">{images}</div>'
 

@@ -13,8 +13,7 @@ from ..errors import InputError, wording
 from ..results import Background, Estimate
 from ..significance import Significance, record_of
 from .cells import interval_text, number
-from .parts import Lines as Lines
-from .text import labelled
+from .parts import Lines
 
 PAPER = "Was et al., arXiv:0906.2120"
 #: A measured and a predicted error that differ by more than this factor are explained.
@@ -209,6 +208,3 @@ def _significance_lines(significance: Significance) -> Lines:
         ("lowest FAR", in_both_units(1 / significance.livetime)),
         ("exact", "at every rank" if significance.exact_from == -math.inf else exact),
     ]
-
-
-as_text = labelled

@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 
 from .._util.atomic import replacing
 from .._util.types import Table
-from .text import aligned as aligned
 
 HDF5_SUFFIXES = (".h5", ".hdf", ".hdf5")
 _ROWS_AT_ONCE = 1 << 16
