@@ -80,9 +80,11 @@ def test_compiled_ranks_and_their_bounds(folder, monkeypatch, name, detectors, s
         expected = np.maximum(sum(events[d]["term"] for d in detectors) + volume + density, -30)
     assert len(events) > 1000
     np.testing.assert_allclose(events.rank, expected, rtol=0, atol=1e-10)
-    for threshold in np.quantile(events.rank, [0, 0.5, 0.99, 1], method="nearest"):
+    for threshold in np.quantile(events.rank, [0, 0.1, 0.5, 0.9, 0.99, 1], method="nearest"):
         loud = network.coincidences(slides, threshold)
         assert np.array_equal(np.sort(loud.rank), np.sort(events.rank[events.rank >= threshold]))
+    if len(detectors) == 2:
+        assert len(loud) <= len(function.may_reach(events, threshold)) < len(events) / 100
 
 
 def with_value(folder, target, **values):

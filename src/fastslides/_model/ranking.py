@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import abc
 import dataclasses
 import math
 from collections.abc import Callable, Sequence
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from .._util.columns import numbers_of
 from .._util.compiled import core
-from .._util.types import Floats
+from .._util.types import Floats, Ints
 from ..errors import InputError
 from ..triggers import Triggers
 
@@ -22,6 +23,20 @@ if TYPE_CHECKING:
 NO_RANK = "the network has no rank: give it one, such as rank=Quadrature('snr')"
 
 _LARGEST_TERM = 1e300  # a sum of such terms cannot overflow
+
+
+class ScreenedRank(abc.ABC):
+    """A rank function with a second bound, which sees whole coincidences and is cheaper than the rank.
+
+    A sum over triggers must allow for the best partner that each could have, so most of what passes it falls short.
+    """
+
+    @abc.abstractmethod
+    def __call__(self, batch: Batch) -> Floats: ...
+
+    @abc.abstractmethod
+    def may_reach(self, batch: Batch, threshold: float) -> Ints | None:
+        """The places, ascending, of all the coincidences that reach `threshold`, and of some more. None means all."""
 
 
 @dataclasses.dataclass(frozen=True)

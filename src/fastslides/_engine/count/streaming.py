@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._model.ranking import ScreenedRank
 from ..._util import parallel
 from ..._util.compiled import core
 from ..._util.types import Bools, Floats, Ints
@@ -114,9 +115,17 @@ def _wanted(
             rows = rows[(rows[:, 2 : 2 + anchor] < 0).all(axis=1)]
     if threshold is None:
         return rows, np.zeros(len(rows))
+    if isinstance(function := prepared.ranking.function, ScreenedRank):
+        hopeful = function.may_reach(prepared.batch(rows[:, 1], rows[:, 2:].T), threshold)
+        rows = rows if hopeful is None else _taken(rows, hopeful)
     ranks = prepared.ranking.ranks_of(prepared.batch(rows[:, 1], rows[:, 2:].T))
     loud = np.flatnonzero(ranks >= threshold)
-    return (rows, ranks) if len(loud) == len(rows) else (rows[loud], ranks[loud])
+    return (rows, ranks) if len(loud) == len(rows) else (_taken(rows, loud), ranks.take(loud))
+
+
+def _taken(rows: Ints, places: Ints) -> Ints:
+    """Visits fill a batch row by row, and probes column by column. Taking across either is slow."""
+    return rows.take(places, axis=0) if rows.flags.c_contiguous else rows.T.take(places, axis=1).T
 
 
 def _pass_cut_functions(prepared: Prepared, index: Ints) -> Bools:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,10 @@ from ... import Batch
 from ..._util.types import Floats, Ints
 from ._blocks import Block
 from ._files import text
-from ._ranks import log_densities
+from ._ranks import log_densities, screen_pairs
 
 _REFERENCE_SNR = 5.0
+_ROUNDING = 1e-11  # more than a sum of a few terms is off by, as a share of its size
 
 
 class SignalDensity:
@@ -52,6 +53,8 @@ class SignalDensity:
                 table[tuple(map(slice, self.reach - extent, self.reach + extent + 1))] = log.min()
             self.logs = tables.ravel()
             self.logs[np.concatenate(keys)] = np.concatenate(logs)
+            #: By reference and ratio bin, how far under the peak the density stays at every delay and phase.
+            self.shortfalls = self.log_peak - self.logs.reshape(shape).max(axis=(1, 2))[:, self.reach[2] :]
         else:
             order = np.argsort(np.concatenate(keys))
             self.keys, self.logs = np.concatenate(keys)[order], np.concatenate(logs)[order]
@@ -65,12 +68,31 @@ class SignalDensity:
         """A trigger's share of an upper bound: the sum over a coincidence is at least `log_density`."""
         return np.asarray(self.log_peak / len(self.detectors) + np.maximum(block["log_prior"], 0))
 
+    def may_reach(self, batch: Batch, threshold: float, squared: bool) -> Ints | None:
+        """For a rank with the column ``bound``, of which this class's `bound` is a part; twice over if `squared`.
+
+        The loudest pairs by the sum are a glitch and anything, whose amplitudes no signal would have.
+        """
+        names = self.detectors
+        if len(names) > 2:  # triples are too few to be worth it
+            return None
+        least_sum = threshold * threshold if squared else threshold
+        return screen_pairs(
+            [np.asarray(batch.index[name], np.int64) for name in names],
+            _by_detector(batch, ["bound", "amplitude", "log_prior"], names),
+            self.sensitivities,
+            self.widths[2],
+            self.shortfalls,
+            squared,
+            least_sum - _ROUNDING * abs(least_sum),
+        )
+
     def log_density(self, batch: Batch) -> Floats:
         first, *others = names = self.detectors
         return log_densities(
             [batch._kernel_index[name] for name in names],
             [np.zeros(len(batch)), *(batch.dt(name, first) for name in others)],
-            list(zip(*(batch._whole_columns(column, names) for column in self.columns), strict=True)),
+            _by_detector(batch, self.columns, names),
             self.sensitivities,
             self.widths,
             self.reach,
@@ -78,6 +100,10 @@ class SignalDensity:
             self.logs,
             self.log_floor,
         )
+
+
+def _by_detector(batch: Batch, columns: Iterable[str], detectors: Sequence[str]) -> list[tuple[Floats, ...]]:
+    return list(zip(*(batch._whole_columns(column, detectors) for column in columns), strict=True))
 
 
 def _axes(param_bin: Any) -> Ints:

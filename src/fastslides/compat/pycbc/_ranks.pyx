@@ -3,7 +3,7 @@
 `index` has, for each detector, the row of its trigger in each coincidence. No detector may be absent.
 """
 
-from libc.math cimport M_PI
+from libc.math cimport M_PI, fabs
 from libc.stdint cimport int32_t, int64_t
 from libcpp.algorithm cimport lower_bound
 from libcpp.vector cimport vector
@@ -45,6 +45,51 @@ def combine(list index, list columns, bint least):
                 else:
                     combined[event] += values[rows[event]]
     return result
+
+
+def screen_pairs(
+    list index,
+    list columns,
+    const double[::1] sensitivities,
+    double ratio_width,
+    const double[:, ::1] shortfalls,
+    bint squared,
+    double least_sum,
+):
+    """The places of the pairs whose bounds still reach `least_sum` once their ratio of amplitudes is allowed for.
+
+    `columns` has both detectors' bounds, amplitudes and priors. The bounds allow for the peak of the density and for
+    each positive prior. `shortfalls` says, by reference and ratio bin, how far under that peak the density stays.
+    If `squared`, the squares of the bounds add up, and hold twice the density's logarithm.
+    """
+    cdef const int64_t[:] first_rows = index[0], second_rows = index[1]
+    cdef const double[::1] first_bounds, first_amplitudes, first_priors, second_bounds, second_amplitudes, second_priors
+    (first_bounds, first_amplitudes, first_priors), (second_bounds, second_amplitudes, second_priors) = columns
+    result = np.empty(first_rows.shape[0], np.int64)
+    cdef int64_t[::1] places = result
+    cdef Py_ssize_t event, first, second, reference, kept = 0
+    cdef double[2] amplitudes, priors
+    cdef double total, ratio, excess, last_bin = shortfalls.shape[1] - 1
+    with nogil:
+        for event in range(places.shape[0]):
+            first, second = first_rows[event], second_rows[event]
+            amplitudes[0], priors[0] = first_amplitudes[first], first_priors[first]
+            amplitudes[1], priors[1] = second_amplitudes[second], second_priors[second]
+            reference = priors[1] > priors[0]
+            ratio = amplitudes[1 - reference] * sensitivities[1 - reference] / (amplitudes[reference] * ratio_width)
+            excess = shortfalls[reference, <Py_ssize_t>(ratio if ratio < last_bin else last_bin)]
+            excess += positive_part(priors[0]) + positive_part(priors[1]) - priors[reference]
+            if squared:
+                total = first_bounds[first] ** 2 + second_bounds[second] ** 2 - 2 * excess
+            else:
+                total = first_bounds[first] + second_bounds[second] - excess
+            places[kept] = event
+            kept += total >= least_sum
+    return result[:kept]
+
+
+cdef inline double positive_part(double value) noexcept nogil:
+    return (value + fabs(value)) / 2  # with no branch, which would be a toss-up
 
 
 def log_densities(

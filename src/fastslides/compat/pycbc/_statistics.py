@@ -16,7 +16,8 @@ from typing import Any
 import numpy as np
 
 from ... import Batch, Bounded, Quadrature, Segments, Sum, Triggers
-from ..._util.types import Floats
+from ..._model.ranking import ScreenedRank
+from ..._util.types import Floats, Ints
 from ...errors import InputError, warn
 from ...segments import is_inside
 from ._blocks import Block, by_blocks
@@ -264,7 +265,7 @@ class _Fit:
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
-class _Rank:
+class _Rank(ScreenedRank):
     label: str
 
     def __repr__(self) -> str:
@@ -280,6 +281,9 @@ class _PhaseTD(_Rank):
 
     def bound(self, block: Block) -> Floats:
         return np.asarray(np.sqrt(np.maximum(block["term"] + 2 * self.density.bound(block), 0) + _ROUNDING))
+
+    def may_reach(self, batch: Batch, threshold: float) -> Ints | None:
+        return self.density.may_reach(batch, threshold, squared=True) if threshold > 0 else None
 
     def __call__(self, batch: Batch) -> Floats:
         squares = _combined(batch, "term", self.density.detectors)
@@ -308,6 +312,11 @@ class _ExpFit(_Rank):
         if self.benchmarks is not None:  # the least of the volumes is at most that of any one detector
             bound += block["volume"] * (self.weakest.take(block["template_id"]) == list(self.fits).index(detector))
         return np.asarray(np.maximum(bound, self.floor / len(self.fits)) + _ROUNDING)
+
+    def may_reach(self, batch: Batch, threshold: float) -> Ints | None:
+        if self.density is None or threshold <= self.floor:
+            return None
+        return self.density.may_reach(batch, threshold, squared=False)
 
     def __call__(self, batch: Batch) -> Floats:
         total = _combined(batch, "term", list(self.fits))
