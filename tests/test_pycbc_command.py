@@ -4,7 +4,9 @@ import itertools
 import json
 import math
 from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
 
+import h5py
 import numpy as np
 import pytest
 from pycbc_reference import (
@@ -30,6 +32,7 @@ from fastslides._util import memory
 from fastslides.cli import main
 from fastslides.compat.pycbc import _combination, coinc_statmap
 from fastslides.compat.pycbc._statistics import coincident_area
+from fastslides.io.lazy import FileSource
 
 COMMAND = "pycbc --coinc-threshold 0.002 --timeslide-interval 0.1 --trigger-files H1-MERGE.hdf L1-MERGE.hdf"
 
@@ -206,6 +209,46 @@ def test_pieces_and_shards_give_the_same_file(small, tmp_path):
         search(folder, shard_files=parts, cluster_window=5, **options)
     with pytest.raises(fs.InputError, match="shard"):
         search(folder, shard_files=parts[:1], **options)
+
+
+def test_removal_works_on_joined_shards(small, tmp_path):
+    folder, options = small[0], {"max_hierarchical_removal": -1, "hierarchical_removal_against": "inclusive"}
+    parts = [tmp_path / "1.hdf", tmp_path / "2.hdf"]
+    for number, path in enumerate(parts, 1):
+        search(folder, output_file=path, shard=(number, 2), **options)
+    whole = search(folder, **options)
+    with mock.patch.object(FileSource, "_read_part", side_effect=AssertionError("the merge read triggers")):
+        joined = search(folder, shard_files=parts, **options)
+    assert joined.removed == whole.removed == pytest.approx(small[1], abs=0.1)
+    for column in ("ifar", "ifar_exc", "removals"):
+        assert joined.foreground[column][:5].tolist() == whole.foreground[column][:5].tolist()
+
+
+@pytest.mark.parametrize("way", ["in memory", "in pieces", "in shards"])
+def test_a_signal_that_one_detector_missed_is_in_no_exclusive_background(tmp_path, way):
+    rng, span = np.random.default_rng(0), (START, START + 4000)
+    for name in NAMES:
+        noise = fs.simulate.triggers(0.1, [span], seed=rng, snr=4, templates=2)
+        signals = {"time": [START + 1000, START + 2000], "snr": [8, 20], "template_id": [1, 0]}
+        table = {key: np.append(noise[key], values[: 0 if name == "V1" else 2]) for key, values in signals.items()}
+        order = np.argsort(table["template_id"], kind="stable")
+        with h5py.File(tmp_path / f"{name}-MERGE.hdf", "w") as file:
+            file[f"{name}/end_time"], file[f"{name}/snr"] = table["time"][order], table["snr"][order]
+            file[f"{name}/template_id"] = templates = table["template_id"][order].astype(int)
+            file[f"{name}/template_boundaries"] = templates.searchsorted([0, 1])
+            file[f"{name}/search/start_time"], file[f"{name}/search/end_time"] = np.array([span], float).T
+    options = {"names": NAMES, "combinations": ["H1L1", "H1V1", "L1V1"], "sngl_ranking": "snr"}
+    options["in_pieces"] = way == "in pieces"
+    if way == "in shards":
+        parts = [tmp_path / "1.hdf", tmp_path / "2.hdf"]
+        for number, path in enumerate(parts, 1):
+            search(tmp_path, output_file=path, shard=(number, 2), **options)
+        options["shard_files"] = parts
+    statmap = search(tmp_path, **options)
+    assert statmap.inclusive["H1V1"].louder(20).count > 0
+    assert [background.louder(9).count for background in statmap.exclusive.values()] == [0, 0, 0]
+    least_far = sum(1 / background.livetime for background in statmap.exclusive.values())
+    assert statmap.foreground["ifar_exc"][:2] == pytest.approx([1 / least_far / YEAR] * 2)
 
 
 def test_vetoes_gates_and_the_pivot(small, tmp_path):

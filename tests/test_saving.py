@@ -1,5 +1,6 @@
 """Saved results open whole, in this release and every later one, or not at all."""
 
+import dataclasses
 import errno
 import json
 import os
@@ -16,6 +17,7 @@ import pytest
 from samples import assert_same, bank
 
 import fastslides as fs
+from fastslides._records import layout
 
 ALL = fs.Slides.regular(1)
 SAVED = Path(__file__).parent / "saved"
@@ -70,6 +72,41 @@ def test_a_closed_box_stays_closed(tmp_path):
     assert [name for name in names if any(word in name for word in ("ticks", "index", "row", "table", "/time"))] == []
 
 
+def test_a_closed_result_says_which_triggers_make_its_background_but_not_when(tmp_path):
+    network = bank()
+    expected = network.significance(ALL, keep=300).contributors(top=None)
+    network.significance(ALL, keep=300).save(tmp_path / "whole.h5", candidates=False)
+    network.significance(ALL, keep=300, shard=(1, 2)).save(tmp_path / "shard.h5", candidates=False)
+    merged = fs.merge([fs.load(tmp_path / "shard.h5"), network.significance(ALL, keep=300, shard=(2, 2))])
+
+    def rows(table):
+        return sorted(zip(*(table[name].tolist() for name in ("count", "detector", "loudness", "share")), strict=True))
+
+    for closed in (fs.load(tmp_path / "whole.h5"), merged):
+        table = closed.contributors(top=None)
+        assert list(table) == list(expected)
+        assert rows(table) == rows(expected) != []
+        assert (table["index"] == -1).all()
+        assert np.isnan(table["time"]).all()
+    with pytest.raises(ValueError, match="format 2 with the box closed"):
+        fs.load(SAVED / "version-2-closed.h5").contributors()
+
+
+def test_the_layout_names_every_field_and_no_class(tmp_path):
+    def parts_of(part):
+        yield part
+        for inner in part.parts.values():
+            yield from parts_of(inner)
+
+    parts = [part for record in layout.RECORDS.values() for part in parts_of(record)]
+    for part in parts:
+        assert sorted(part.attributes.values()) == sorted(field.name for field in dataclasses.fields(part.make))
+    bank().significance(ALL, 1, keep=20).save(tmp_path / "result.h5")
+    with h5py.File(tmp_path / "result.h5") as file:
+        document = file["document"][()].tobytes().decode()
+    assert [part.make.__name__ for part in parts if f'"{part.make.__name__}"' in document] == []
+
+
 def assert_as_saved(found, version):
     """The files were written once, by the release that brought their version. Never write them again."""
     for part, values in json.loads((SAVED / f"version-{version}.json").read_text()).items():
@@ -93,7 +130,7 @@ def test_version_1_files_open_whole():
     assert_as_saved(found, 1)
 
 
-def readings_of_version_2(background, hierarchy, closed, shards):
+def readings_of(background, hierarchy, closed, shards):
     merged = fs.merge(shards)
     return {
         "background": background.to_dict() | {"limit": background.upper_limit(), "bunch": background.bunch},
@@ -106,10 +143,18 @@ def readings_of_version_2(background, hierarchy, closed, shards):
     }
 
 
-def test_version_2_files_open_whole():
-    names = ("background", "hierarchy", "closed", "shard-1", "shard-2")
-    background, hierarchy, closed, *shards = (fs.load(SAVED / f"version-2-{name}.h5") for name in names)
-    assert_as_saved(readings_of_version_2(background, hierarchy, closed, shards), 2)
+@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize("saved_again", [False, True])
+def test_later_versions_open_whole(version, saved_again, tmp_path):
+    results = {}
+    for name in ("background", "hierarchy", "closed", "shard-1", "shard-2"):
+        results[name] = fs.load(SAVED / f"version-{version}-{name}.h5")
+        if saved_again:
+            results[name].save(tmp_path / "again.h5")
+            results[name] = fs.load(tmp_path / "again.h5")
+    background, hierarchy, closed, *shards = results.values()
+    found = readings_of(background, hierarchy, closed, shards)
+    assert_as_saved(found | {"closed contributors": closed.contributors() if version > 2 else {}}, version)
 
 
 def test_version_1_says_what_it_lacks():

@@ -52,6 +52,8 @@ def check_tiers(significance, case, cluster):
     assert sorted(own for own in found if own[2] >= significance.exact_from) == sorted(
         own for own in expected if own[2] >= significance.exact_from
     )
+    thinned = zip(table["slide"].tolist(), rows_of(table, case), table["rank"].tolist(), strict=True)
+    assert set(thinned) <= set(expected)
     return events
 
 
