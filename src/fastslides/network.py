@@ -45,7 +45,7 @@ from ._util.ticks import array_to_seconds, duration_to_ticks
 from ._util.types import Table
 from .cuts import Cut
 from .drift import Drift
-from .errors import InputError, warn
+from .errors import InputError, argument, warn, worded
 from .events import Coincidences, PerSlide
 from .ranks import Rank, ranking_of
 from .results import Background, background_from
@@ -256,7 +256,8 @@ class Network:
         memory.require(
             slide_table.count * (32 + 9 * prepared.threads),
             f"the arrays for {slide_table.count} slides",
-            "use background, which needs none, or ask for fewer slides",
+            worded(python="use background, which needs none,", command="leave out --per-slide,")
+            + " or ask for fewer slides",
         )
         livetimes = np.zeros(slide_table.count, np.int64)
         slide_table.livetimes(livetimes)
@@ -490,7 +491,7 @@ class Network:
         if not self.zero_lag_livetime:
             cause = self._why_never_together()
         elif slide_table.timing is not self._timing and not any(zero_lag_table(slide_table.timing).livetimes()[1]):
-            cause = "the excluded time covers all the data: give a shorter padding"
+            cause = f"the excluded time covers all the data: give a shorter {argument('padding')}"
         else:
             cause = why_no_room(slides, slide_table)
         return f"the slides have no livetime, as {cause}"

@@ -17,7 +17,7 @@ from ._model.slide_table import NetworkTiming, make_slide_table
 from ._theory.moments import Moments, check_above_floor
 from ._theory.prediction import Rates, predicted_moments
 from ._util.checks import checked_count, checked_positive
-from .errors import InputError, check_kind, collecting_warnings
+from .errors import InputError, argument, check_kind, collecting_warnings
 from .network import Network, live_trigger_counts, network_timing
 from .segments import Segments
 from .slides import Slides
@@ -170,7 +170,7 @@ class Planner:
         if best.livetime < least:
             raise InputError(
                 f"{seconds:.6g} s of background is unreachable: all {best.slide_count} slides give"
-                f" {best.livetime:.6g} s; give a shorter step, or more data"
+                f" {best.livetime:.6g} s; give a shorter {argument('step')}, or more data"
             )
         return self._fewest_slides(lambda forecast: forecast.livetime >= least, self.most_slides)
 
@@ -185,7 +185,7 @@ class Planner:
             raise InputError(
                 f"a relative error of {target:.3g} is unreachable at this step: the data have room for"
                 f" {self.most_slides} slides, which reach {best.relative_error:.3g}; the floor is {self.floor:.3g},"
-                " so give a shorter step"
+                f" so give a shorter {argument('step')}"
             )
         return self._fewest_slides(lambda forecast: forecast.relative_error <= target, best.slide_count)
 

@@ -30,7 +30,7 @@ from ._significance.weighting import weighting_of
 from ._util.checks import checked_number
 from ._util.ticks import to_seconds
 from ._util.types import Floats, Table
-from .errors import InputError, warn
+from .errors import InputError, warn, worded
 from .events import Coincidences, candidate_table
 from .ranks import Rank, ranking_of
 from .results import Background, Estimate, background_from
@@ -294,7 +294,10 @@ class Significance:
     def _warn_interpolated(self) -> None:
         warn(
             f"values below the rank {self._final.tiers[-1].complete_from:.6g} are interpolated between exact ones:"
-            " raise `keep`, or use Network.background with a threshold"
+            " raise `keep`, or "
+            + worded(
+                python="use Network.background with a threshold", command="run 'fastslides background' with --threshold"
+            )
         )
 
     def __repr__(self) -> str:
@@ -361,8 +364,9 @@ def warn_if_doubtful(result: Background | Significance) -> None:
             warn("the rings differ in rate, and pooling weights long ones too much: use `weighting=auto`")
     elif totals_differ(record_of(result)):
         pooled, error = (value * result.zero_lag_livetime for value in (result.rate, result.rate_error))
+        expected = worded(python="expected_zero_lag", command="the expected count")
         warn(
-            f"the rings differ in rate: expected_zero_lag is {result.expected_zero_lag:.4g}, but the overall rate"
-            f" gives {pooled:.4g} +/- {error:.2g}, as it weights long rings more; use expected_zero_lag,"
+            f"the rings differ in rate: {expected} is {result.expected_zero_lag:.4g}, but the overall rate"
+            f" gives {pooled:.4g} +/- {error:.2g}, as it weights long rings more; use {expected},"
             " or give `block` to even the rings out"
         )

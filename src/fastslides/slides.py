@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ._util.ticks import exact_seconds
-from .errors import InputError
+from .errors import InputError, worded
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -61,9 +61,10 @@ class Slides:
         """
         _check_positive(step, "step")
         if count is not None:
-            count = _integer(count, "count", "give a whole number of slides, or None for all")
+            every = worded(python="None for all", command="'all'")
+            count = _integer(count, "count", f"give a whole number of slides, or {every}")
             if count < 1:
-                raise InputError(f"count is {count}: give at least 1 slide, or None for all")
+                raise InputError(f"count is {count}: give at least 1 slide, or {every}")
         factors: tuple[int, ...] | dict[str, int] | None = None
         remedy = "give an integer for each detector"
         if isinstance(multipliers, Mapping):

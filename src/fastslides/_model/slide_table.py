@@ -15,7 +15,7 @@ from .._util.compiled import core
 from .._util.parallel import poll
 from .._util.ticks import SPAN_LIMIT, scalar_to_ticks, to_seconds
 from .._util.types import Ints
-from ..errors import InputError, warn
+from ..errors import InputError, argument, warn, worded
 from ..segments import Segments
 from ..slides import Slides
 from .rings import Rings, cut_into_blocks, find_rings, whole_span
@@ -142,7 +142,7 @@ def make_slide_table(slides: Slides, timing: NetworkTiming) -> SlideTable:
     if step <= 2 * widest:
         raise InputError(
             f"step {slides.step} s is no more than twice the window {timing.seconds(widest):g} s,"
-            " so slides would overlap: give a longer step"
+            f" so slides would overlap: give a longer {argument('step')}"
         )
     multipliers = _multipliers(slides, timing)
     _check_shift(2 * max(map(abs, multipliers)) * step, timing)
@@ -207,7 +207,7 @@ def _circular(count: int | None, step: int, strides: Ints, rings: Rings, timing:
     elif count is not None:
         warn(
             f"{count} slides were asked for, but the longest ring has room for only {possible}:"
-            " give a shorter step for more"
+            f" give a shorter {argument('step')} for more"
         )
     return SlideTable(timing, True, rings, np.ones(len(last), np.int64), last, possible, strides)
 
@@ -236,13 +236,20 @@ def _explicit(slides: Sequence[Mapping[str, float]], circular: bool, rings: Ring
     return slide_table
 
 
+def _slide_name(index: int) -> str:
+    return worded(python=f"offsets[{index}]", command=f"slide {index + 1} of the offsets")
+
+
 def _offset_ticks(slide: Mapping[str, float], index: int, timing: NetworkTiming) -> list[int]:
     for name in slide:
         if name not in timing.names:
-            raise InputError(f"offsets[{index}] names {name!r}: the detectors are {', '.join(timing.names)}")
-    ticks = [scalar_to_ticks(slide.get(name, 0), timing.tick, f"offsets[{index}][{name!r}]") for name in timing.names]
+            raise InputError(f"{_slide_name(index)} names {name!r}: the detectors are {', '.join(timing.names)}")
+    ticks = [
+        scalar_to_ticks(slide.get(name, 0), timing.tick, _slide_name(index) + worded(python=f"[{name!r}]", command=""))
+        for name in timing.names
+    ]
     _check_shift(max(*ticks, 0) - min(*ticks, 0), timing)
-    _check_shifted(ticks, timing, f"offsets[{index}] leaves")
+    _check_shifted(ticks, timing, f"{_slide_name(index)} leaves")
     return ticks
 
 
@@ -252,7 +259,7 @@ def _refuse_near_zero_lag(offsets: Ints, timing: NetworkTiming) -> None:
         near = np.flatnonzero((shifts > 0) & (shifts <= 2 * timing.windows[i, j]))
         if len(near):
             raise InputError(
-                f"offsets[{near[0]}] shifts {a} against {b} by {timing.seconds(shifts[near[0]]):g} s, no more"
-                f" than twice their window {timing.seconds(timing.windows[i, j]):g} s,"
+                f"{_slide_name(near[0])} shifts {a} against {b} by {timing.seconds(shifts[near[0]]):g} s,"
+                f" no more than twice their window {timing.seconds(timing.windows[i, j]):g} s,"
                 " so it would overlap zero lag: give a larger offset"
             )

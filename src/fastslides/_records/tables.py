@@ -10,7 +10,7 @@ import numpy as np
 from .._util.rows import join_rows, pick_rows
 from .._util.ticks import array_to_seconds
 from .._util.types import Ints, Rows, Table
-from ..errors import InputError
+from ..errors import InputError, worded
 from ..triggers import Triggers, places_in_files
 
 #: Marks the columns of a table of triggers that have one value in a whole event.
@@ -55,7 +55,8 @@ def contributor_table(
     triggers: Mapping[str, Table], counts: Sequence[Ints], total: int, top: int | None, tick: float
 ) -> Table:
     if top is not None and (not isinstance(top, numbers.Integral) or top < 1):
-        raise InputError(f"top is {top!r}: give how many triggers to list, or None for all")
+        every = worded(python="None for all", command="'all'")
+        raise InputError(f"top is {top!r}: give how many triggers to list, or {every}")
     count = np.concatenate(counts)
     least = 1 if top is None or top >= len(count) else max(1, np.partition(count, -top)[-top])
     order = np.flatnonzero(count >= least)

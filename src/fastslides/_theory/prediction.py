@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .._util.checks import plain_numbers
 from .._util.types import Floats
-from ..errors import InputError
+from ..errors import InputError, worded
 from ..windows import LightTravel, Window, window_seconds
 from .moments import Moments, binned_exactly, by_shared_triggers
 from .pass_chances import condensed
@@ -77,7 +77,8 @@ def _named_rates(rates: Rates, window: Window) -> tuple[Sequence[Any], Floats]:
         return list(rates), hertz
     if isinstance(window, Mapping | LightTravel):
         raise InputError(
-            f"rates is {rates!r}, but windows by pair need names: give rates as in {{'H1': 0.1, 'L1': 0.2}}"
+            f"rates is {rates!r}, but windows by pair need names: give "
+            + worded(python="rates as in {'H1': 0.1, 'L1': 0.2}", command="--rates H1=0.1,L1=0.2")
         )
     return range(len(hertz)), hertz
 
@@ -86,8 +87,8 @@ def _checked_chances(pass_chance: ArrayLike) -> Floats:
     chances = plain_numbers(pass_chance, "pass_chance")
     if chances.ndim > 1 or not chances.any() or not ((chances >= 0) & (chances <= 1)).all():
         raise InputError(
-            f"pass_chance is {reprlib.repr(pass_chance)}: give a probability above 0 and at most 1,"
-            " or a list with one for each trigger"
+            f"pass_chance is {reprlib.repr(pass_chance)}: give a probability above 0 and at most 1"
+            + worded(python=", or a list with one for each trigger", command="")
         )
     return chances
 

@@ -11,7 +11,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
-from ..errors import InputError
+from ..errors import InputError, worded
 from . import cgroups
 
 Worker = TypeVar("Worker")
@@ -36,7 +36,8 @@ def resolve_threads(threads: int | None) -> int:
         limit = _limit.get() or (asked.isdecimal() and int(asked)) or cores
         return math.ceil(min(cores, limit, cgroups.cores()))
     if isinstance(threads, bool) or not isinstance(threads, numbers.Integral) or threads < 1:
-        raise InputError(f"threads is {threads!r}: give a whole number from 1 up, or None for all cores")
+        every = worded(python=", or None for all cores", command="")
+        raise InputError(f"threads is {threads!r}: give a whole number from 1 up{every}")
     return int(threads)
 
 
