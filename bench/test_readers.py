@@ -1,5 +1,6 @@
 """The readers against the usual way to load the same file, and their growth with its size."""
 
+import functools
 import tracemalloc
 
 import h5py
@@ -8,6 +9,8 @@ import pandas as pd
 import pytest
 
 import fastslides as fs
+from fastslides._util import parallel
+from fastslides.sources import GroupTest
 
 NEARLY_AS_FAST = 1 / 1.5
 COLUMNS = ["snr", "chisq", "template_id"]
@@ -90,6 +93,34 @@ def test_hdf5(race, tmp_path, kind, storage):
         reach=NEARLY_AS_FAST,
     )
     np.testing.assert_array_equal(ours.times, theirs["end_time"])
+
+
+def test_pycbc_in_pieces(race, tmp_path):
+    """As a search reads a merged file: some templates at a time, each piece on one thread."""
+    rows, templates, path = 5 * 10**6, 1500, tmp_path / "merged.hdf"
+    columns = simulated(rows) | {"template_id": np.repeat(np.arange(templates), rows // templates + 1)[:rows]}
+    with h5py.File(path, "w") as file:
+        for name, column in columns.items():
+            file.create_dataset(f"H1/{name}", data=column, compression="gzip", shuffle=True)
+        file["H1/template_boundaries"] = columns["template_id"].searchsorted(np.arange(templates))
+        file["H1/search/start_time"], file["H1/search/end_time"] = [1.26e9], [1.261e9]
+
+    def in_pieces():
+        source, read = fs.open_triggers(path, columns=COLUMNS), 0
+        with parallel.limited_to(1):
+            for part in np.array_split(np.arange(templates), 10):
+                test = GroupTest("template_id", functools.partial(np.isin, test_elements=part))
+                read += len(source._read_part(lambda triggers: np.ones(len(triggers), bool), test)[0])
+        return read
+
+    def bare():
+        with h5py.File(path) as file:
+            return {name: file["H1"][name][:] for name in ["end_time", *COLUMNS]}
+
+    ours, _ = race(
+        "Read a merged PyCBC file of 5 x 10^6 rows in 10 pieces, on one core", in_pieces, bare, "h5py", reach=1.5
+    )
+    assert ours == rows
 
 
 def peak_memory(path):

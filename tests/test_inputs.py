@@ -94,7 +94,9 @@ def test_segment_arithmetic(left, right):
 
 
 def test_picosecond_ticks():
-    a, b = (fs.Triggers.from_ticks(own, segments=[(0, 1e-6)], tick=1e-12) for own in ([500_000], [400_050, 399_949]))
+    a, b = (
+        fs.Triggers.from_ticks(ticks, segments=[(0, 1e-6)], tick=1e-12) for ticks in ([500_000], [400_050, 399_949])
+    )
     events = fs.Network({"A": a, "B": b}, 50e-12).coincidences(fs.Slides.regular(1e-8))
     assert (events.slide.tolist(), events.index["B"].tolist()) == ([10], [0])
     assert events.dt("B", "A").tolist() == [50e-12]

@@ -98,7 +98,7 @@ def test_doubtful_input_gets_a_warning(run, folder, command, warning):
     times = np.random.default_rng(0).uniform(0, 100, 100)
     np.save("times.npy", times)
     shutil.copy("times.npy", "copy.npy")
-    (folder / "both.csv").write_text("ifo,time\n" + "".join(f"{'AB'[i % 2]},{own}\n" for i, own in enumerate(times)))
+    (folder / "both.csv").write_text("ifo,time\n" + "".join(f"{'AB'[i % 2]},{time}\n" for i, time in enumerate(times)))
     run(command)
     assert warning in run.err
     assert len(run.err.splitlines()) == bool(warning)
@@ -114,7 +114,7 @@ def test_help_has_examples_that_parse_and_every_default(run, command):
         cli._parse(shlex.split(example))
     module = importlib.import_module(f"fastslides.cli.{cli._MODULES.get(command, command)}")
     module.add_arguments(parser := argparse.ArgumentParser())
-    entries = {own.split()[0]: " ".join(own.split()) for own in re.split(r"\n  (?=-)|\n\n", text)}
+    entries = {entry.split()[0]: " ".join(entry.split()) for entry in re.split(r"\n  (?=-)|\n\n", text)}
     for action in parser._actions:
         if (
             action.option_strings

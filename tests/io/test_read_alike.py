@@ -37,8 +37,8 @@ rows = st.lists(
 
 def as_astropy(columns):
     def column(name, values):
-        data = np.array([{"str": "V1"}.get(TYPES[name], 77) if own is None else own for own in values], TYPES[name])
-        return astropy.table.MaskedColumn(data, mask=[own is None for own in values], unit=UNITS.get(name))
+        data = np.array([{"str": "V1"}.get(TYPES[name], 77) if item is None else item for item in values], TYPES[name])
+        return astropy.table.MaskedColumn(data, mask=[item is None for item in values], unit=UNITS.get(name))
 
     return astropy.table.Table({name: column(name, values) for name, values in columns.items()})
 
@@ -47,7 +47,9 @@ def as_arrow(columns):
     types = {"int64": pa.int64(), "float64": pa.float64(), "str": pa.string()}
     return pa.table(
         columns,
-        pa.schema([pa.field(name, types[own], metadata={"unit": UNITS.get(name, "")}) for name, own in TYPES.items()]),
+        pa.schema(
+            [pa.field(name, types[item], metadata={"unit": UNITS.get(name, "")}) for name, item in TYPES.items()]
+        ),
     )
 
 
@@ -58,7 +60,7 @@ def with_units_in_names(columns):
 def as_pandas(columns):
     types = {"int64": "Int64", "float64": "float64", "str": "category"}
     return pd.DataFrame(
-        with_units_in_names({name: pd.Series(pd.array(own, types[TYPES[name]])) for name, own in columns.items()})
+        with_units_in_names({name: pd.Series(pd.array(item, types[TYPES[name]])) for name, item in columns.items()})
     )
 
 
@@ -66,7 +68,8 @@ def ligolw(**tables):
     def table(name, columns):
         kinds = {"ifo": "lstring", "ifos": "lstring", "name": "lstring", "frequency": "real_8"}
         heads = (
-            f'<Column Name="{own}" Type="{kinds.get(own, "int_8s")}" Unit="{UNITS.get(own, "")}"/>' for own in columns
+            f'<Column Name="{item}" Type="{kinds.get(item, "int_8s")}" Unit="{UNITS.get(item, "")}"/>'
+            for item in columns
         )
         cells = (
             "" if cell is None else json.dumps(cell) for row in zip(*columns.values(), strict=True) for cell in row
@@ -155,7 +158,7 @@ pairs = st.lists(st.tuples(*[st.integers(0, 12)] * 2).map(sorted), max_size=3)
 
 
 @settings(max_examples=30)
-@given(pairs, pairs.filter(lambda own: any(end > start for start, end in own)))
+@given(pairs, pairs.filter(lambda item: any(end > start for start, end in item)))
 def test_one_flag_in_every_format(tmp_path, active, known):
     def ticks(point):
         return GPS + point * 250_000_001
@@ -169,18 +172,20 @@ def test_one_flag_in_every_format(tmp_path, active, known):
         )
 
     flag = {"active": active, "known": known}
-    points = [{point for start, end in own for point in range(start, end)} for own in flag.values()]
+    points = [{point for start, end in item for point in range(start, end)} for item in flag.values()]
     expected = fs.Segments.from_ticks([(ticks(point), ticks(point + 1)) for point in points[0] & points[1]])
-    decimals = {key: [[Decimal(ticks(edge)).scaleb(-9) for edge in pair] for pair in own] for key, own in flag.items()}
+    decimals = {
+        key: [[Decimal(ticks(edge)).scaleb(-9) for edge in pair] for pair in item] for key, item in flag.items()
+    }
     text = json.dumps({"ifo": "QX", "name": "UP", "version": 1, **decimals}, default=lambda number: f"@{number}@")
     (tmp_path / "a.json").write_text(text.replace('"@', "").replace('@"', ""))
     definer = {"segment_def_id": [0], "ifos": ["QX"], "name": ["UP"], "version": [1]}
-    segment, summary = (columns(own) | {"segment_def_id": [0] * len(own)} for own in flag.values())
+    segment, summary = (columns(item) | {"segment_def_id": [0] * len(item)} for item in flag.values())
     (tmp_path / "a.xml").write_text(ligolw(segment_definer=definer, segment=segment, segment_summary=summary))
     with h5py.File(tmp_path / "a.h5", "w") as file, h5py.File(tmp_path / "triggers.h5", "w") as triggers:
-        for key, own in flag.items():
+        for key, item in flag.items():
             file[f"QX:UP:1/{key}"] = np.rec.fromarrays(
-                np.array(list(columns(own).values()), int), names=list(columns(own))
+                np.array(list(columns(item).values()), int), names=list(columns(item))
             )
         triggers["time"], triggers["segments"] = [1.5], file["QX:UP:1/known"][()]
     in_memory = types.SimpleNamespace(name="QX:UP:1", **decimals)  # as GWpy's

@@ -262,7 +262,9 @@ def test_pandas_hdf5(tmp_path, format, index):
     frame = frame.assign(kind=pd.Categorical(["x", "y", None])) if format == "table" else frame
     (frame.set_index(index) if index else frame).to_hdf(tmp_path / "a.h5", key="run/events", format=format)
     found, expected = (fs.read_triggers(source, "H1").to_table() for source in (tmp_path / "a.h5", frame))
-    assert {name: own.tolist() for name, own in found.items()} == {name: own.tolist() for name, own in expected.items()}
+    assert {name: column.tolist() for name, column in found.items()} == {
+        name: column.tolist() for name, column in expected.items()
+    }
 
 
 def test_a_pickle_in_a_pandas_file_runs_nothing(tmp_path):

@@ -172,14 +172,21 @@ def test_units_in_arrow_and_in_the_names_of_arrays(tmp_path):
     np.savez(tmp_path / "b.npz", time=[1500], snr=[6], time_unit="ms")
     frame = pd.DataFrame({"time": pd.to_timedelta([1500], "ms")})
     deltas = [astropy.time.TimeDelta([1.5] * u.s), [1500] * u.ms, np.array([150], "m8[10ms]")]
-    for source in table, frame, frame.set_index("time"), *tmp_path.iterdir(), *deltas, *({"t": own} for own in deltas):
+    for source in (
+        table,
+        frame,
+        frame.set_index("time"),
+        *tmp_path.iterdir(),
+        *deltas,
+        *({"t": delta} for delta in deltas),
+    ):
         assert fs.read_triggers(source).ticks.tolist() == [1500000000]
 
 
 @pytest.mark.parametrize("units", ["", "s,-,-,-\n", "s,kHz,ms,\n"])
 def test_other_columns_keep_their_numbers_under_a_name_that_spells_the_unit(saved, units):
     path = saved(f"time,Frequency [kHz],duration [ms],snr_min\n{units}1,2,500,3\n")
-    columns = {name: own[0] for name, own in fs.read_triggers(path).columns.items()}
+    columns = {name: column[0] for name, column in fs.read_triggers(path).columns.items()}
     assert columns == {"frequency": 2000, "frequency_khz": 2, "duration_ms": 500, "duration": 0.5, "snr_min": 3}
     assert len(fs.read_triggers(path, where="frequency > 1000 and duration < 1 and duration_ms > 1")) == 1
     assert fs.read_triggers({"time": [1], "freq_khz": [2]}, columns={"frequency": "freq_khz"})["frequency"][0] == 2000

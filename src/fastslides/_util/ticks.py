@@ -63,9 +63,6 @@ def exact_tick(tick: float) -> Fraction:
     return Fraction(repr(tick))
 
 
-_exact_tick = exact_tick
-
-
 def checked_tick(tick: float) -> float:
     if not isinstance(tick, numbers.Real) or not 1e-18 <= float(tick) <= 1e9:
         raise InputError(f"tick is {tick!r}: give the length of one tick in seconds, such as 1e-12")

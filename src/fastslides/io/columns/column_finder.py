@@ -175,8 +175,8 @@ class ColumnFinder:
         self._given = unit
         self._plain = [spellings.plain(name) for name in raw.names]
         self._headings = [spellings.heading(name) for name in raw.names]
-        for position, (stem, unit, _, is_bracketed) in enumerate(self._headings):
-            if not is_bracketed and unit in _COUNTERPARTS and f"{stem}_{_COUNTERPARTS[unit]}" in self._plain:
+        for position, (stem, ending, _, is_bracketed) in enumerate(self._headings):
+            if not is_bracketed and ending in _COUNTERPARTS and f"{stem}_{_COUNTERPARTS[ending]}" in self._plain:
                 self._headings[position] = spellings.Heading(self._plain[position], "", "", False)
 
     def first_of(self, names: Sequence[str]) -> int | None:

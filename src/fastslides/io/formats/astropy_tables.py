@@ -15,7 +15,7 @@ from ..table.units import DAY, JD_OF_GPS_START, MJD_OF_GPS_START, SECONDS, Unit
 
 _TEXT_FORMATS = ("iso", "isot", "fits", "datetime", "datetime64")
 _UNIX_OF_GPS_START = Fraction(315964800)
-#: The formats that count seconds from a date. Each has its place time scale, whatever that of the `Time` is.
+#: The formats that count seconds from a date. Each has its own time scale, whatever that of the `Time` is.
 _COUNTS = {
     "gps": Unit("gps", Fraction(1), Fraction(0), "gps"),
     "unix": Unit("unix", Fraction(1), _UNIX_OF_GPS_START, "utc"),

@@ -131,7 +131,7 @@ def _read_chunks(descriptor: int, places: Ints) -> list[bytes] | list[memoryview
     return [data[offset - first : offset - first + size] for offset, size in places.tolist()]
 
 
-def _inflate(packed: bytes | memoryview, size: int) -> bytes:
+def _inflate(packed: bytes | memoryview, size: int) -> bytes | bytearray:
     inflate, fault = _inflater()
     try:
         return inflate(packed, size)
@@ -140,7 +140,7 @@ def _inflate(packed: bytes | memoryview, size: int) -> bytes:
 
 
 @functools.cache
-def _inflater() -> tuple[Callable[[Any, int], bytes], type[Exception]]:
+def _inflater() -> tuple[Callable[[Any, int], bytes | bytearray], type[Exception]]:
     """A function of the data and their size when unpacked, and the error that it raises. Both kinds release the GIL."""
     try:
         import deflate

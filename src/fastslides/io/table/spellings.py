@@ -104,7 +104,7 @@ def heading(name: str) -> Heading:
 
 
 def _words(name: str) -> list[str]:
-    words = []
+    words: list[str] = []
     for word in re.findall(r"[^\W_]+", _HUMP.sub("_", name).replace("\u00b5", "u").replace("\u03bc", "u")):
         parts = None if word.lower() in JULIAN_WORDS else _JULIAN_INSIDE.fullmatch(word)
         words += filter(None, parts.groups()) if parts else [word]

@@ -126,7 +126,7 @@ NANOSECONDS = Unit("ns", Fraction(1, 10**9))
 def _ticks_in(length: Fraction, tick: float) -> Fraction:
     ticks = length / exact_tick(tick)
     if ticks.denominator > 1 and max(ticks.as_integer_ratio()) > LARGEST_FACTOR:  # it has all the digits of a float
-        return ticks.limit_denominator(max(int(LARGEST_FACTOR / max(ticks, 1)), 1))
+        return ticks.limit_denominator(max(int(LARGEST_FACTOR / max(ticks, Fraction(1))), 1))
     return ticks
 
 
