@@ -9,10 +9,10 @@ from __future__ import annotations
 
 import argparse
 
+from .._output.strict_json import as_json
 from ..errors import InputError, wording
 from ..io.description import Description, describe
 from . import values
-from .running import as_json
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
