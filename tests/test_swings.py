@@ -142,3 +142,31 @@ def test_separate_runs_are_judged_against_the_tests_of_all():
     assert swings.joined([quiet, None, clear]).found
     assert not swings.joined([clear, *[quiet] * 10]).found
     assert swings.joined([None]) is None
+
+
+def stormy_network():
+    rng = np.random.default_rng(0)
+    detectors = {
+        name: fs.Triggers(times, {"snr": rng.uniform(5, 9, len(times)), "group": rng.integers(4, size=len(times))})
+        for name, times in zip("AB", stormy_times(3), strict=True)
+    }
+    return fs.Network(detectors, 0.05, [fs.Equal("group")], rank=fs.Quadrature("snr"), segments=[(0, 20_000)])
+
+
+def test_every_run_warns_with_the_size_and_the_remedy_and_saves_the_finding(tmp_path):
+    network = stormy_network()
+    for run in (network.background, lambda slides: network.significance(slides, keep=10, candidates=False)):
+        with pytest.warns(fs.FastslidesWarning, match=r"A and B rise and fall .* factor of 1\.[4-9].*`block`") as said:
+            result = run(ALL)
+        result.save(tmp_path / "saved.h5")
+        assert str(said[0].message) in fs.load(tmp_path / "saved.h5").findings
+    assert "were not sought" in network.background(fs.Slides.regular(1, block=30)).findings[-1]
+
+
+@pytest.mark.filterwarnings("ignore::fastslides.FastslidesWarning")
+@pytest.mark.parametrize("slides", [ALL, fs.Slides.regular(1, block=2000)], ids=["by group", "by ring"])
+def test_merged_shards_find_what_the_whole_run_finds(slides):
+    network = stormy_network()
+    merged = fs.merge([network.background(slides, shard=(number, 2)) for number in (1, 2)])
+    assert "rise and fall together, over" in merged.findings[-1]
+    assert merged.findings[-1] == network.background(slides).findings[-1]

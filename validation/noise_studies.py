@@ -1,4 +1,4 @@
-"""Whether errors, limits and p-values hold on simulated noise that is not steady Poisson noise.
+"""Whether errors and limits hold on simulated noise that is not steady Poisson noise.
 
 `python validation/noise_studies.py [STUDY ...]` prints the tables of docs/validation.md. The tests run fewer trials.
 """
@@ -12,7 +12,6 @@ from collections.abc import Callable
 import numpy as np
 
 import fastslides as fs
-from fastslides.errors import collecting_warnings
 
 RANK = fs.Quadrature("snr")
 ALL, FEW = fs.Slides.regular(1), fs.Slides.regular(1, 30)
@@ -37,6 +36,19 @@ def network_of(rates, segments, window=0.05, vetoes=None, network=None, **noise)
         return fs.Network(detectors, window, rank=RANK, threads=1, **(network or {}), **options)
 
     return draw
+
+
+def power_law_bunches(rate, duration, exponent=2):
+    """Bunches of 1 to 300 triggers in 1 s. The chance of each size falls as this power of it."""
+    sizes = np.arange(1, 301)
+    chances = sizes ** -float(exponent)
+
+    def times(rng):
+        starts = rng.uniform(0, duration - 1, rng.poisson(rate * duration))
+        starts = np.repeat(starts, rng.choice(sizes, len(starts), p=chances / chances.sum()))
+        return starts + rng.random(len(starts))
+
+    return lambda rng: fs.Network({"D0": times(rng), "D1": times(rng)}, 0.05, segments=[(0, duration)], threads=1)
 
 
 def changing(function, peak):
@@ -148,6 +160,17 @@ BUNCHES = [
 ]
 
 
+HEAVY_TAILS = [
+    Case(f"Sizes fall as the power {exponent}", power_law_bunches(0.05, 4000, exponent), *BOTH)
+    for exponent in (1.5, 2, 2.5)
+]
+
+
+def named(cases, name):
+    [case] = (case for case in cases if case.name == name)
+    return case
+
+
 def crowded(product, slides, **options):
     """At a coincidence rate of 0.1 Hz."""
     draw = network_of((1, 1), **({"segments": [(0, 1000)]} | options))
@@ -208,6 +231,8 @@ POISSON = {
     "Times on a 16 Hz grid": network_of((0.2, 0.2), RUN, sample_rate=16),
     "Rates jump tenfold once": network_of((changing(lambda time: np.where(time < 777, 1, 0.1), 1),) * 2, RUN),
 }
+BUNCHED = ("5 triggers in 10 ms", "4 to 10 in 1 s", "10 in 8 s")
+GLITCHY_BANK = "A bank with glitches, clustered"
 ONE = fs.Slides.regular(1, 1)
 
 
@@ -219,57 +244,9 @@ def print_test(trials):
     print("| Noise | Fires in | Median length found |\n|---|--:|--:|")
     for name, draw in POISSON.items():
         print(f"| {name} | {np.mean(bunch_lengths(draw, 10 * trials) > 0):.2%} | |", flush=True)
-    for case in (*BUNCHES[1:5], BUNCHES[10]):
-        found = bunch_lengths(case.draw, trials // 5)
-        print(f"| {case.name} | {np.mean(found > 0):.0%} | {np.median(found):.2g} s |", flush=True)
-
-
-# Rings
-
-UNEVEN = [(0, 8000), *((8100 + 500 * n, 8500 + 500 * n) for n in range(20))]
-QUIET_THEN_BUSY = changing(lambda time: np.where(time < 8000, 0.03, 0.12), 0.12)
-COME_AND_GO = {
-    0: [(0, 9000), (9500, 12000)],
-    1: [(0, 7000), (7600, 10500), (11000, 12000)],
-    2: [(6000 + 600 * n, 6400 + 600 * n) for n in range(10)],
-}
-STEADY_RINGS = {
-    "Steady, in one long ring and 20 short": network_of((0.05, 0.05), UNEVEN),
-    "The same, a tenth of the triggers": network_of((0.005, 0.005), UNEVEN),
-    "The same, in bunches of 4 to 10": network_of((0.01, 0.01), UNEVEN, **MIXED),
-    "The same, a clustered bank with glitches": network_of((0.1, 0.1), UNEVEN, **BANK | {"glitch_rate": 0.002}),
-}
-DIFFERING_RINGS = {
-    "The short rings 4 times as busy": network_of((QUIET_THEN_BUSY,) * 2, UNEVEN),
-    "Three detectors that come and go": network_of((0.04, 0.04, 0.15), COME_AND_GO),
-}
-
-
-def ring_trials(draw, trials, seed=0, weighting="auto"):
-    """The loudest candidate's p-value; whether significance found that the rings differ; whether background warned."""
-
-    def measure(network):
-        significance = network.significance(fs.Slides.regular(4), cluster=1, weighting=weighting)
-        with collecting_warnings() as said:
-            network.background(fs.Slides.regular(4))
-        loudest = significance.candidates()["p_value"].min(initial=1)
-        return loudest, significance.rings_differ, any("rings differ" in message for message in said)
-
-    return trials_of(draw, measure, trials, seed).T
-
-
-def print_rings(trials):
-    print(
-        "| Noise | Weighted in | `background` warns in | p < 0.003 | p < 0.01 | p < 0.1 | p < 0.5 | p < 0.1 if pooled |"
-    )
-    print(f"|---|{'--:|' * 7}")
-    for name, draw in (STEADY_RINGS | DIFFERING_RINGS).items():
-        p_values, *flags = ring_trials(draw, trials)
-        cells = [f"{np.mean(own):.1%}" for own in (*flags, *(p_values < p for p in (0.003, 0.01, 0.1, 0.5)))]
-        pooled = (
-            f"{np.mean(ring_trials(draw, trials // 3, 0, 'pooled')[0] < 0.1):.1%}" if name in DIFFERING_RINGS else ""
-        )
-        print(f"| {name} | {' | '.join(cells)} | {pooled} |", flush=True)
+    for name in (*BUNCHED, "10 in 60 s", GLITCHY_BANK):
+        found = bunch_lengths(named(BUNCHES, name).draw, trials // 5)
+        print(f"| {name} | {np.mean(found > 0):.0%} | {np.median(found):.2g} s |", flush=True)
 
 
 # Drift and thinning
@@ -277,10 +254,11 @@ def print_rings(trials):
 
 def print_drift(trials):
     print("| Noise | Fires in | With `bunch=0` |\n|---|--:|--:|")
-    for case in BUNCHES[1:4]:
+    for name in BUNCHED:
+        case = named(BUNCHES, name)
         draws = case.draw, functools.partial(case.draw, bunch=0)
         fires = (trials_of(draw, lambda network: network.drift(ALL, bins=2).drifting, trials) for draw in draws)
-        print(f"| {case.name} | {' | '.join(f'{own.mean():.1%}' for own in fires)} |", flush=True)
+        print(f"| {case.name} | {' | '.join(f'{each.mean():.1%}' for each in fires)} |", flush=True)
 
 
 def thinning_errors(draw, precision, trials, seed=0, cluster=1):
@@ -302,8 +280,8 @@ def print_thinning(trials):
     print("| Noise | `precision` | Error at the worst rank |\n|---|--:|--:|")
     for name, draw in (
         ("A bank", network_of((2, 2), RUN, **BANK | {"glitch_rate": 0})),
-        ("A bank with glitches", BUNCHES[10].draw),
-        ("10 in 8 s", BUNCHES[3].draw),
+        ("A bank with glitches", named(BUNCHES, GLITCHY_BANK).draw),
+        ("10 in 8 s", named(BUNCHES, "10 in 8 s").draw),
     ):
         for precision in (0.1, 0.03):
             print(f"| {name} | {precision} | {thinning_errors(draw, precision, trials // 5):.3f} |", flush=True)
@@ -311,19 +289,24 @@ def print_thinning(trials):
 
 STUDIES = {
     "bunches": functools.partial(print_coverage, BUNCHES),
+    "power-law": functools.partial(print_coverage, HEAVY_TAILS),
     "test": print_test,
     "limits": functools.partial(print_coverage, FEW_TRIGGERS),
     "competition": functools.partial(print_coverage, COMPETITION),
-    "rings": print_rings,
     "drift": print_drift,
     "thinning": print_thinning,
 }
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("studies", nargs="*", metavar="STUDY", help=f"of {', '.join(STUDIES)} (default: all)")
+
+def run_studies(studies, description):
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("studies", nargs="*", metavar="STUDY", help=f"of {', '.join(studies)} (default: all)")
     parser.add_argument("--trials", type=int, default=1000)
     arguments = parser.parse_args()
-    for study in arguments.studies or STUDIES:
+    for study in arguments.studies or studies:
         print(f"\n{study}\n")
-        STUDIES[study](arguments.trials)
+        studies[study](arguments.trials)
+
+
+if __name__ == "__main__":
+    run_studies(STUDIES, __doc__)

@@ -13,9 +13,9 @@ import numpy as np
 from ._bunches.limits import weight_of_one_more
 from ._records.layout import save_record
 from ._records.schema import BackgroundRecord
-from ._significance.findings import bunch_findings, ring_findings
+from ._significance.findings import bunch_findings, pooling_findings, swing_findings
 from ._significance.record_totals import weighted_sums
-from ._significance.ring_rates import expected_zero_lag, totals_differ
+from ._significance.ring_rates import expected_zero_lag
 from ._statistics.intervals import TRUSTED_EFFECTIVE_COUNT, count_interval, count_limit
 from ._util.ticks import to_seconds
 from ._util.types import Table
@@ -54,6 +54,7 @@ class Estimate:
     _mean: float
     _spread: float
     _largest: float
+    _lightest: float = dataclasses.field(default=1.0, kw_only=True, compare=False)  # of the weights
 
     @property
     def rate(self) -> float:
@@ -91,7 +92,8 @@ class Estimate:
         """A one-sided upper limit on the rate, which holds at its level however few the triggers.
 
         It allows for one more trigger, or bunch, of any loudness: one too rare to have been seen. With many
-        triggers and no threshold, it is the upper end of ``interval(2 * level - 1)``.
+        triggers and no threshold, it is the upper end of ``interval(2 * level - 1)``. It bounds the noise's rate in
+        the long run, and is no measure of a candidate's significance.
 
         Parameters
         ----------
@@ -113,7 +115,7 @@ class Estimate:
         raise NotImplementedError
 
     def _interval(self, level: float) -> tuple[float, float]:
-        low, high = count_interval(float(self._mean), float(self._spread), self._largest, level)
+        low, high = count_interval(float(self._mean), float(self._spread), self._largest, level, self._lightest)
         return self._per_second(float(low)), self._per_second(float(high))
 
     def _per_second(self, count: float) -> float:
@@ -147,6 +149,8 @@ class Estimate:
 class Background(Estimate):
     """The rate of accidental coincidences, from `Network.background`. See `Estimate` for the rest.
 
+    Its rings are always pooled: `rate` is the count of all over the livetime of all, so long rings make most of it.
+
     Attributes
     ----------
     slide_count
@@ -171,13 +175,16 @@ class Background(Estimate):
 
     @property
     def findings(self) -> list[str]:
-        """A line each on whether the triggers are bunched and whether the rings differ, and what was done about it."""
+        """A line each on bunches, on rings, and on rates that rise and fall together: what was found, and done."""
         record = self._record
-        return bunch_findings(record, record) + ring_findings(record, totals_differ(record), None)
+        return bunch_findings(record, record) + pooling_findings(record) + swing_findings(record)
 
     def _one_more(self) -> float:
         record = self._record
         return weight_of_one_more(record, record.rings.livetimes, record.counted_livetimes)
+
+    def _remarks(self) -> list[str]:
+        return ["rings pooled", *super()._remarks()] if len(self._record.rings.starts) > 1 else super()._remarks()
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write an HDF5 file for `fastslides.load`. An existing file is replaced whole, or not at all."""

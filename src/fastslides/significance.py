@@ -16,21 +16,30 @@ from numpy.typing import ArrayLike
 from ._records.describe import describe
 from ._records.layout import save_record
 from ._records.schema import BackgroundRecord, SignificanceRecord
+from ._significance import saved_rules
 from ._significance.candidates import joined_candidates
 from ._significance.closed_box import closed
 from ._significance.curve import Curve
-from ._significance.findings import bunch_findings, crowding_findings, ring_findings
+from ._significance.findings import (
+    bunch_findings,
+    crowding_findings,
+    held_back_warning,
+    resonance_findings,
+    swing_findings,
+    swing_warning,
+    weighting_findings,
+)
 from ._significance.finish import finished
 from ._significance.rates import judged_candidates, rate_columns
 from ._significance.record_totals import background_of
 from ._significance.removed_candidates import with_all_candidates
 from ._significance.ring_rates import differ_at_some_rank, totals_differ
 from ._significance.tables import contributors_of, event_listing
-from ._significance.weighting import weighting_of
+from ._significance.weighting import pooled, weighting_of
 from ._util.checks import checked_number
 from ._util.ticks import to_seconds
 from ._util.types import Floats, Table
-from .errors import InputError, warn, worded
+from .errors import InputError, NoLivetime, warn, worded
 from .events import Coincidences, candidate_table
 from .ranks import Rank, ranking_of
 from .results import Background, Estimate, background_from
@@ -80,9 +89,15 @@ class Significance:
 
     @functools.cached_property
     def background(self) -> Background:
-        """The totals over all ranks, after any clustering."""
-        competition = self._curve.competition() if self._record.error_model.room_factor else 1.0
-        return background_from(background_of(self._final, competition))
+        """The totals over all ranks, after any clustering, with the rings pooled.
+
+        If the rings differ, its rate is not that of ``louder(-inf)``, which weights them as all else here does.
+        """
+        record, competition = self._final, 1.0
+        if record.error_model.room_factor:
+            as_it_stands = self.weighting == "pooled" or saved_rules.apply_to(record)
+            competition = (self._curve if as_it_stands else Curve(record, pooled(record))).competition()
+        return background_from(background_of(record, competition))
 
     @property
     def livetime(self) -> float:
@@ -106,16 +121,21 @@ class Significance:
 
     @functools.cached_property
     def rings_differ(self) -> bool:
-        """Whether the two weightings differ, at some rank, by clearly more than the error of their difference."""
+        """Whether the two weightings differ, at some rank, by clearly more than the error of their difference.
+
+        False does not mean that the rings are alike: at the loudest ranks no test can tell.
+        """
         return differ_at_some_rank(self._final)
 
     @property
     def findings(self) -> list[str]:
-        """A line each on bunches, on rings and on crowded ranks: what was found, and what was done about it."""
+        """Lines on bunches, rings, changing noise and crowded ranks: what was found, and what was done about it."""
         record = self._final
         return [
             *bunch_findings(record, background_of(record)),
-            *ring_findings(record, self.rings_differ, self.weighting),
+            *weighting_findings(record, self._curve),
+            *swing_findings(record),
+            *resonance_findings(record),
             *crowding_findings(self._curve),
         ]
 
@@ -137,7 +157,8 @@ class Significance:
             crowded=bool(reading["crowded"]),
             _mean=reading["means"],
             _spread=reading["spreads"],
-            _largest=reading["largest"],
+            _largest=max(reading["largest"], reading["typical"]),
+            _lightest=reading["lightest"],
             interpolated=bool(reading["interpolated"]),
             _on_one_more=reading["one_more"],
         )
@@ -149,7 +170,7 @@ class Significance:
     def far(self, rank: ArrayLike) -> float | Floats:
         """The false-alarm rate in hertz: the rate of events with at least this rank, plus ``1 / livetime``.
 
-        Warns if a value is interpolated.
+        That of a candidate may be higher, as it counts itself with its ring's weight. Warns if a value is interpolated.
         """
         ranks = _checked_ranks(rank)
         readings = self._curve.read(ranks.ravel())
@@ -209,13 +230,25 @@ class Significance:
         dict of arrays
             ``time``, ``rank`` and the `Equal` columns; for each detector its trigger's ``index_``, ``time_``,
             and ``row_`` in its file; ``louder``, the background events at least as loud, and their
-            ``effective_count``; ``far``, ``far_low`` and ``far_high`` in hertz; ``ifar_years``; ``p_value``;
-            ``far_limit``, the `Estimate.upper_limit` at ``(1 + level) / 2``, which results saved in format 1 lack;
-            ``none_louder``, where ``far`` is only an upper limit; ``thinned``, ``interpolated`` and ``crowded``.
+            ``effective_count``; ``far`` in hertz, ``ifar_years`` and ``p_value``, which are one rate in three forms;
+            ``none_louder``, where ``far`` is only an upper limit; ``ring_limited``, where the few slides of the
+            candidate's ring at least double it; ``thinned``, ``interpolated`` and ``crowded``.
+
+            Three columns are about the noise's rate at that rank in the long run, and are no measure of significance:
+            the interval from ``far_low`` to ``far_high``, and ``far_limit``, the `Estimate.upper_limit` at
+            ``(1 + level) / 2``. Results saved in format 1 lack that, and those of formats 1 and 2 ``ring_limited``.
+
+        Warns
+        -----
+        FastslidesWarning
+            If a candidate is ``ring_limited``, and would otherwise have a p-value below 1%.
         """
         if of is None and not self.has_candidates:
             raise InputError("this result was made or saved without its candidates: run it again with the box open")
-        return judged_candidates(self._final, self._curve, level, None if of is None else self._zero_lag_of(of))
+        table = judged_candidates(self._final, self._curve, level, None if of is None else self._zero_lag_of(of))
+        if message := held_back_warning(self._curve, table, self.zero_lag_livetime):
+            warn(message)
+        return table
 
     def events(self) -> Table:
         """The background events that were kept, loudest first: all from `exact_from` up, then thinned ones.
@@ -356,17 +389,24 @@ def result_from(record: BackgroundRecord | SignificanceRecord) -> Background | S
 
 
 def warn_if_doubtful(result: Background | Significance) -> None:
+    """Of the findings that make a result wrong, unless the user acts."""
     record = record_of(result)
     if not result.livetime:
-        warn(record.run.why_no_livetime)
-    elif isinstance(result, Significance):
+        warn(NoLivetime(record.run.why_no_livetime))
+        return
+    if isinstance(result, Significance):
+        record = result._final
         if record.run.settings.weighting == "pooled" and result.rings_differ:
             warn("the rings differ in rate, and pooling weights long ones too much: use `weighting=auto`")
+        for message in resonance_findings(record):
+            warn(message)
     elif totals_differ(record_of(result)):
-        pooled, error = (value * result.zero_lag_livetime for value in (result.rate, result.rate_error))
+        if_pooled, error = (value * result.zero_lag_livetime for value in (result.rate, result.rate_error))
         expected = worded(python="expected_zero_lag", command="the expected count")
         warn(
-            f"the rings differ in rate: {expected} is {result.expected_zero_lag:.4g}, but the overall rate"
-            f" gives {pooled:.4g} +/- {error:.2g}, as it weights long rings more; use {expected},"
+            f"the rings differ in rate: {expected} is {result.expected_zero_lag:.4g}, but the pooled rate"
+            f" gives {if_pooled:.4g} +/- {error:.2g}, as it weights long rings more; use {expected},"
             " or give `block` to even the rings out"
         )
+    if swings := swing_warning(record):
+        warn(swings)

@@ -11,7 +11,7 @@ from .._significance.levels import Levels
 from .._significance.sparing import Sparing
 from .._significance.zero_lag import ticks_to_exclude
 from .._util.executors import Executor
-from ..errors import warn
+from ..errors import collecting_warnings, warn
 from ..significance import Hierarchy, Significance
 from .exclusions import ReusedSearch, made_reusable
 from .request import Request
@@ -51,7 +51,8 @@ def remove_in_turn(
     removed: list[float] = []
     while True:
         levels.append(record)
-        loudest = {name: column[0] for name, column in Significance(record).candidates().items() if len(column)}
+        with collecting_warnings():  # they are for whoever reads the candidates
+            loudest = {name: column[0] for name, column in Significance(record).candidates().items() if len(column)}
         if not loudest or not (loudest["none_louder"] if far is None else loudest["far"] <= far):
             break
         if len(removed) == max_removals:

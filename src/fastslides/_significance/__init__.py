@@ -45,9 +45,9 @@ follow from the events from that rank up.
       |
     curve       reads a finished result at any rank
     tier_curve    the sums of one tier, with each event at its ring's weight
-    weighting     which weights those are
+    weighting     which weights those are; `saved_rules` has those of formats 1 and 2
     rates       the curve's readings as false-alarm rates, intervals and p-values
-    findings    what was found of the noise, in words; `ring_rates` compares the rings for it
+    findings    what was found of the noise, in words; `ring_rates` and `resonance` make its tests
     tables      its events and contributors, as users see them
 
 `zero_lag` and `candidates` list and keep the unshifted events, `closed_box` takes away all that could betray them,

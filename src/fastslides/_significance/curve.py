@@ -28,10 +28,11 @@ class Curve:
         """The *readings* at these ranks. Interpolated counts are `rounded`.
 
         They are the `Sums`; the ``livetime`` of the slides that were counted; ``far``; what ``one_more`` trigger could
-        add to the mean; and the flags ``thinned``, ``interpolated`` and ``crowded``. Hierarchical removal saves them
-        under these names.
+        add to the mean; the weights of the ``lightest`` event and of a ``typical`` one; and the flags ``thinned``,
+        ``interpolated`` and ``crowded``. Hierarchical removal saves them under these names.
         """
-        readings: Table = {name: np.zeros(len(ranks)) for name in (*Sums._fields, "livetime", "far", "one_more")}
+        numbers = (*Sums._fields, "livetime", "far", "one_more", "lightest", "typical")
+        readings: Table = {name: np.zeros(len(ranks)) for name in numbers}
         readings |= {name: np.zeros(len(ranks), bool) for name in ("thinned", "interpolated", "crowded")}
 
         def fill(rows: Ints, columns: dict[str, object]) -> None:
@@ -52,6 +53,8 @@ class Curve:
             means = readings["means"][rows]
             fill(rows, {"far": np.maximum(_far(means, tier), least_far), "crowded": tier.is_crowded(means)})
             fill(rows, {"livetime": tier.livetime, "thinned": place > 0, "one_more": tier.one_more})
+            lightest, typical = tier.weights_for_intervals
+            fill(rows, {"lightest": lightest, "typical": typical})
             least_far = max(least_far, _far(tier.read(np.array([tier.tier.complete_from])).means, tier)[0])
         return readings
 

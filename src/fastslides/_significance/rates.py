@@ -9,15 +9,18 @@ import numpy as np
 from .._records.schema import SignificanceRecord
 from .._statistics.intervals import count_bounds, effective_counts
 from .._util.ticks import YEAR, to_seconds
-from .._util.types import Floats, Table
+from .._util.types import Table
+from . import saved_rules
 from .candidates import shown_columns
 from .curve import Curve
+from .weighting import HELD_BACK_FROM, self_weights_at
 
 
 def rate_columns(record: SignificanceRecord, readings: Table, level: float) -> Table:
     """The false-alarm rate with its interval, and the flags."""
     means, spreads = readings["means"], readings["spreads"]
-    low, high, limit = count_bounds(means, spreads, readings["largest"], readings["one_more"], level)
+    largest = np.maximum(readings["largest"], readings["typical"])
+    low, high, limit = count_bounds(means, spreads, largest, readings["one_more"], level, readings["lightest"])
     seconds = np.where(readings["livetime"] > 0, readings["livetime"], math.nan)
     columns = {
         "louder": readings["counts"].astype(np.int64),
@@ -32,9 +35,12 @@ def rate_columns(record: SignificanceRecord, readings: Table, level: float) -> T
 
 
 def candidate_readings(record: SignificanceRecord, curve: Curve, candidates: Table) -> Table:
-    """All that a background says of some candidates."""
-    zero_lag_seconds = to_seconds(sum(record.zero_lag.livetimes), record.run.settings.tick)
-    return curve.read(candidates["rank"]) | {"zero_lag_livetime": np.full(len(candidates["rank"]), zero_lag_seconds)}
+    """The curve's readings; ``zero_lag_livetime``; and the hertz ``for_itself`` that each adds, beyond one event."""
+    tick, readings = record.run.settings.tick, curve.read(candidates["rank"])
+    livetime = to_seconds(sum(record.rings.livetimes), tick)
+    readings["zero_lag_livetime"] = np.full(len(candidates["rank"]), to_seconds(sum(record.zero_lag.livetimes), tick))
+    readings["for_itself"] = (self_weights_at(record, curve.weighting, candidates["time"]) - 1) / (livetime or math.inf)
+    return readings
 
 
 def judged_candidates(record: SignificanceRecord, curve: Curve, level: float, others: Table | None = None) -> Table:
@@ -48,18 +54,14 @@ def judged_candidates(record: SignificanceRecord, curve: Curve, level: float, ot
             readings[name][was_removed] = column
 
     table = shown_columns(candidates) | rate_columns(record, readings, level)
+    if saved_rules.apply_to(record):
+        is_weighted = curve.weighting.name == "zero_lag"
+        far_for_p_value = table["far"] + (saved_rules.added_for_p_value(record, table["time"]) if is_weighted else 0)
+    else:
+        far_for_p_value = table["far"] = readings["far"] + readings["for_itself"]
     table["ifar_years"] = 1 / table["far"] / YEAR
-    with_itself = table["far"] + _beyond_one_event(record, curve, table["time"])
-    table["p_value"] = -np.expm1(-with_itself * readings["zero_lag_livetime"])
+    table["p_value"] = -np.expm1(-far_for_p_value * readings["zero_lag_livetime"])
     table["none_louder"] = table["louder"] == 0
+    if not saved_rules.apply_to(record):
+        table["ring_limited"] = table["far"] >= HELD_BACK_FROM * readings["far"]
     return table
-
-
-def _beyond_one_event(record: SignificanceRecord, curve: Curve, times: Floats) -> Floats:
-    """The far adds one event for the candidate itself. In a ring with few slides, it stands for more."""
-    tick = record.run.settings.tick
-    livetime = to_seconds(sum(record.rings.livetimes), tick)
-    if curve.weighting.name == "pooled" or not livetime:
-        return np.zeros(len(times))
-    rings = np.maximum((record.rings.starts * tick).searchsorted(times, "right") - 1, 0)
-    return np.maximum(curve.weights(0)[rings] - 1, 0) / livetime

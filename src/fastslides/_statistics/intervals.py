@@ -14,12 +14,17 @@ from ..errors import InputError
 TRUSTED_EFFECTIVE_COUNT = 5
 
 
-def count_interval(count: ArrayLike, variance: ArrayLike, largest: ArrayLike, level: float) -> tuple[Floats, Floats]:
-    """The ends come from gamma laws. The upper allows for one more trigger like the busiest seen."""
+def count_interval(
+    count: ArrayLike, variance: ArrayLike, largest: ArrayLike, level: float, lightest: ArrayLike = 1.0
+) -> tuple[Floats, Floats]:
+    """The ends come from gamma laws. The upper allows for one more trigger with `largest` events.
+
+    Where events have weights, `lightest` is the least of them: a count that is not 0 is at least that.
+    """
     tail = (1 - _checked_level(level)) / 2
     mean, spread = np.asarray(count, np.float64), np.asarray(variance, np.float64)
-    low = np.where(mean > 0, _quantile(np.maximum(mean, 1), np.maximum(spread, 1), tail), 0.0)
-    return low, count_limit(mean, spread, largest, 1 - tail)
+    low = _quantile(np.maximum(mean, lightest), np.maximum(spread, np.square(lightest)), tail)
+    return np.where(mean > 0, low, 0.0), count_limit(mean, spread, largest, 1 - tail)
 
 
 def count_limit(count: ArrayLike, variance: ArrayLike, largest: ArrayLike, level: float) -> Floats:
@@ -30,13 +35,18 @@ def count_limit(count: ArrayLike, variance: ArrayLike, largest: ArrayLike, level
 
 
 def count_bounds(
-    count: ArrayLike, variance: ArrayLike, largest: ArrayLike, one_more: ArrayLike, level: float
+    count: ArrayLike,
+    variance: ArrayLike,
+    largest: ArrayLike,
+    one_more: ArrayLike,
+    level: float,
+    lightest: ArrayLike = 1.0,
 ) -> tuple[Floats, Floats, Floats]:
     """The two ends of the interval, and the limit that goes with the upper one.
 
     The limit allows for a trigger that was never seen, and that would add `one_more` to the count.
     """
-    low, high = count_interval(count, variance, largest, level)
+    low, high = count_interval(count, variance, largest, level, lightest)
     return low, high, count_limit(count, variance, np.fmax(largest, one_more), (1 + level) / 2)
 
 
