@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._util.types import Floats
 from ..errors import InputError
+from .gamma import gamma_quantile
 
 #: Below this effective count the interval covers less often than it claims.
 TRUSTED_EFFECTIVE_COUNT = 5
@@ -57,9 +58,7 @@ def _checked_level(level: float) -> float:
 
 
 def _quantile(mean: Floats, variance: Floats, probability: float) -> Floats:
-    from scipy.special import gammaincinv
-
-    return np.asarray(gammaincinv(mean**2 / variance, probability) * variance / mean)
+    return np.asarray(gamma_quantile(mean**2 / variance, probability) * variance / mean)
 
 
 def effective_counts(count: ArrayLike, variance: ArrayLike) -> Floats:
