@@ -53,8 +53,9 @@ class SignalDensity:
                 table[tuple(map(slice, self.reach - extent, self.reach + extent + 1))] = log.min()
             self.logs = tables.ravel()
             self.logs[np.concatenate(keys)] = np.concatenate(logs)
-            #: By reference and ratio bin, how far under the peak the density stays at every delay and phase.
-            self.shortfalls = self.log_peak - self.logs.reshape(shape).max(axis=(1, 2))[:, self.reach[2] :]
+            peaks = self.logs.reshape(shape).max(axis=1)[:, self.reach[1] :, self.reach[2] :]
+            #: By reference, phase bin and ratio bin, how far under its peak the density stays at every delay.
+            self.shortfalls = np.ascontiguousarray(self.log_peak - peaks)
         else:
             order = np.argsort(np.concatenate(keys))
             self.keys, self.logs = np.concatenate(keys)[order], np.concatenate(logs)[order]
@@ -71,7 +72,7 @@ class SignalDensity:
     def may_reach(self, batch: Batch, threshold: float, squared: bool) -> Ints | None:
         """For a rank with the column ``bound``, of which this class's `bound` is a part; twice over if `squared`.
 
-        The loudest pairs by the sum are a glitch and anything, whose amplitudes no signal would have.
+        The loudest pairs by the sum are a glitch and anything, whose amplitudes and phases no signal would have.
         """
         names = self.detectors
         if len(names) > 2:  # triples are too few to be worth it
@@ -79,9 +80,9 @@ class SignalDensity:
         least_sum = threshold * threshold if squared else threshold
         return screen_pairs(
             [np.asarray(batch.index[name], np.int64) for name in names],
-            _by_detector(batch, ["bound", "amplitude", "log_prior"], names),
+            _by_detector(batch, ["bound", *self.columns], names),
             self.sensitivities,
-            self.widths[2],
+            self.widths,
             self.shortfalls,
             squared,
             least_sum - _ROUNDING * abs(least_sum),

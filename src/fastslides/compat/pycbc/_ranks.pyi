@@ -5,7 +5,7 @@ def screen_pairs(
     index: list[Ints],
     columns: list[tuple[Floats, ...]],
     sensitivities: Floats,
-    ratio_width: float,
+    widths: Floats,
     shortfalls: Floats,
     squared: bool,
     least_sum: float,

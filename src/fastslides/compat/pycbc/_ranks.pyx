@@ -51,41 +51,52 @@ def screen_pairs(
     list index,
     list columns,
     const double[::1] sensitivities,
-    double ratio_width,
-    const double[:, ::1] shortfalls,
+    const double[::1] widths,
+    const double[:, :, ::1] shortfalls,
     bint squared,
     double least_sum,
 ):
-    """The places of the pairs whose bounds still reach `least_sum` once their ratio of amplitudes is allowed for.
+    """The places of the pairs whose bounds still reach `least_sum` once their phases and amplitudes are allowed for.
 
-    `columns` has both detectors' bounds, amplitudes and priors. The bounds allow for the peak of the density and for
-    each positive prior. `shortfalls` says, by reference and ratio bin, how far under that peak the density stays.
-    If `squared`, the squares of the bounds add up, and hold twice the density's logarithm.
+    `columns` has both detectors' bounds, turns, amplitudes and priors. The bounds allow for the peak of the density
+    and for each positive prior. `shortfalls` says, by reference, phase bin and ratio bin, how far under that peak the
+    density stays. If `squared`, the squares of the bounds add up, and hold twice the density's logarithm.
     """
     cdef const int64_t[:] first_rows = index[0], second_rows = index[1]
-    cdef const double[::1] first_bounds, first_amplitudes, first_priors, second_bounds, second_amplitudes, second_priors
-    (first_bounds, first_amplitudes, first_priors), (second_bounds, second_amplitudes, second_priors) = columns
+    cdef const double[::1] bounds, turns, amplitudes, log_priors
+    cdef const double* all_bounds[2]
+    cdef Detector[2] detectors
+    cdef Py_ssize_t d, event, first, second, reference, phase_bin, ratio_bin, kept = 0
     result = np.empty(first_rows.shape[0], np.int64)
     cdef int64_t[::1] places = result
-    cdef Py_ssize_t event, first, second, reference, kept = 0
-    cdef double[2] amplitudes, priors
-    cdef double total, ratio, excess, last_bin = shortfalls.shape[1] - 1
+    if not places.shape[0]:
+        return result
+    for d, (bounds, turns, amplitudes, log_priors) in enumerate(columns):
+        all_bounds[d] = &bounds[0]
+        detectors[d] = Detector(NULL, NULL, &turns[0], &amplitudes[0], &log_priors[0], sensitivities[d])
+    cdef Trigger[2] pair
+    cdef double total, excess, bins_in_a_turn = 2 * M_PI / widths[1], ratio_width = widths[2]
+    cdef double last_phase = shortfalls.shape[1] - 1, last_ratio = shortfalls.shape[2] - 1
     with nogil:
         for event in range(places.shape[0]):
             first, second = first_rows[event], second_rows[event]
-            amplitudes[0], priors[0] = first_amplitudes[first], first_priors[first]
-            amplitudes[1], priors[1] = second_amplitudes[second], second_priors[second]
-            reference = priors[1] > priors[0]
-            ratio = amplitudes[1 - reference] * sensitivities[1 - reference] / (amplitudes[reference] * ratio_width)
-            excess = shortfalls[reference, <Py_ssize_t>(ratio if ratio < last_bin else last_bin)]
-            excess += positive_part(priors[0]) + positive_part(priors[1]) - priors[reference]
+            pair[0], pair[1] = trigger_at(&detectors[0], first, 0), trigger_at(&detectors[1], second, 0)
+            reference = reference_of(pair, 2)
+            phase_bin = bin_up_to(turns_ahead(&pair[reference], &pair[1 - reference]) * bins_in_a_turn, last_phase)
+            ratio_bin = bin_up_to(ratio_of(&pair[reference], &pair[1 - reference], ratio_width), last_ratio)
+            excess = shortfalls[reference, phase_bin, ratio_bin] - pair[reference].log_prior
+            excess += positive_part(pair[0].log_prior) + positive_part(pair[1].log_prior)
             if squared:
-                total = first_bounds[first] ** 2 + second_bounds[second] ** 2 - 2 * excess
+                total = all_bounds[0][first] ** 2 + all_bounds[1][second] ** 2 - 2 * excess
             else:
-                total = first_bounds[first] + second_bounds[second] - excess
+                total = all_bounds[0][first] + all_bounds[1][second] - excess
             places[kept] = event
             kept += total >= least_sum
     return result[:kept]
+
+
+cdef inline Py_ssize_t bin_up_to(double widths, double last) noexcept nogil:
+    return <Py_ssize_t>(widths if widths < last else last)
 
 
 cdef inline double positive_part(double value) noexcept nogil:
@@ -144,13 +155,25 @@ cdef inline void fetch(
     Trigger* triggers,  # OUT
     Py_ssize_t spacing,
 ) noexcept nogil:
-    cdef Py_ssize_t event, row
-    for event in range(count):
-        row = detector.rows[start + event]
-        triggers[event * spacing] = Trigger(
-            detector.delays[start + event], detector.turns[row], detector.amplitudes[row], detector.log_priors[row],
-            detector.sensitivity,
-        )
+    cdef Py_ssize_t event
+    for event in range(start, start + count):
+        triggers[(event - start) * spacing] = trigger_at(&detector, detector.rows[event], detector.delays[event])
+
+
+cdef inline Trigger trigger_at(const Detector* detector, Py_ssize_t row, double delay) noexcept nogil:
+    return Trigger(delay, detector.turns[row], detector.amplitudes[row], detector.log_priors[row], detector.sensitivity)
+
+
+cdef inline double turns_ahead(const Trigger* ours, const Trigger* theirs) noexcept nogil:
+    """From 0 to 1."""
+    cdef double turns = ours.turns - theirs.turns
+    turns -= <int64_t>turns
+    return turns + <double><int>(turns < 0)
+
+
+cdef inline double ratio_of(const Trigger* ours, const Trigger* theirs, double width) noexcept nogil:
+    """In widths of a bin."""
+    return theirs.amplitude * theirs.sensitivity / (ours.amplitude * width)
 
 
 cdef inline Py_ssize_t reference_of(const Trigger* triggers, Py_ssize_t size) noexcept nogil:
@@ -168,17 +191,12 @@ cdef inline int64_t key_of(
     cdef const Trigger* ours = &triggers[reference]
     cdef const Trigger* theirs
     cdef int64_t key = reference
-    cdef double turns, ratio
     cdef Py_ssize_t place
     for place in range(size - 1):
         theirs = &triggers[place + (reference <= place)]
-        turns = ours.turns - theirs.turns
-        turns -= <int64_t>turns
-        turns += <double><int>(turns < 0)
-        ratio = theirs.amplitude * theirs.sensitivity / (ours.amplitude * widths[2])
         key = with_bin(key, (ours.delay - theirs.delay) / widths[0], reach[3 * place])
-        key = with_bin(key, turns * (2 * M_PI / widths[1]), reach[3 * place + 1])
-        key = with_bin(key, ratio, reach[3 * place + 2])
+        key = with_bin(key, turns_ahead(ours, theirs) * (2 * M_PI / widths[1]), reach[3 * place + 1])
+        key = with_bin(key, ratio_of(ours, theirs, widths[2]), reach[3 * place + 2])
     return key
 
 
