@@ -15,14 +15,14 @@ from ...._statistics.intervals import TRUSTED_EFFECTIVE_COUNT
 from ...._util.rows import pick_rows
 from ...._util.ticks import YEAR
 from ...._util.types import Column
-from ....errors import listed
+from ....errors import counted, listed
 from .background import BackgroundErrors
 from .candidates import not_counted
 from .plots import draw_candidates, draw_curve, draw_effective_counts
 from .search_errors import SIGNAL_SPREAD, SearchErrors
 from .statmap_file import EXCLUSIVE
 
-_GLITCHES_SHOWN = 10
+_GLITCHES_SHOWN, _DURATION_DECIMALS = 10, 3
 _CANDIDATES_ON_TERMINAL, _CANDIDATES_DRAWN, _CANDIDATES_ON_PAGE = 10, 20, 50
 #: A fault of the weights that is smaller than this is allowed for without a word.
 _NOTABLE_CORRECTION = 1.01
@@ -55,9 +55,11 @@ def _search(errors: SearchErrors) -> Iterator[Part]:
 def _background(errors: SearchErrors, group: str, key: str) -> Iterator[Part]:
     background, curve = errors.background(group), errors.curve(group)
     findings = _findings(background)
-    removals = errors.file.removals if group != EXCLUSIVE else 0
+    removed = ""
+    if group != EXCLUSIVE and errors.file.removals:
+        removed = f"this is what is left after taking out {counted(errors.file.removals, 'candidate')}"
     events = f"{number(curve['louder'].max(initial=0))} in {number(background.livetime / YEAR)} years of slides"
-    yield Facts([("events", events), ("removals", f"after {removals}" if removals else ""), *findings.items()])
+    yield Facts([("events", events), ("removal", removed), *findings.items()])
     facts = {"livetime": background.livetime, "bunch": background.bunch.seconds}
     facts |= {"cluster_window": background.cluster_window}
     yield Data({key: {**facts, "findings": list(findings.values()), "curve": curve}})
@@ -112,7 +114,7 @@ def _glitches(errors: SearchErrors, group: str, key: str, blind: bool) -> Iterat
     about = f"Shares are of the events from the statistic {threshold:.4g} up; each detector's add up to 100%."
     if blind:
         about += f" Events within {SIGNAL_SPREAD:g} s of any candidate are left out, as the box is closed."
-    yield Rows(table)
+    yield Rows(table | {"duration": table["duration"].round(_DURATION_DECIMALS)})
     yield Note(
         about if len(table["time"]) else f"None to show from the statistic {threshold:.4g} up: lower --threshold."
     )
