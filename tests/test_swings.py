@@ -7,6 +7,7 @@ import fastslides as fs
 from fastslides._drift import _swing_sums, swings
 from fastslides._model.slide_table import make_slide_table
 from fastslides._records.swings import SharedSwings
+from fastslides._significance.findings import swing_findings
 from fastslides.network import network_timing
 
 ALL = fs.Slides.regular(1)
@@ -160,6 +161,7 @@ def test_every_run_warns_with_the_size_and_the_remedy_and_saves_the_finding(tmp_
             result = run(ALL)
         result.save(tmp_path / "saved.h5")
         assert str(said[0].message) in fs.load(tmp_path / "saved.h5").findings
+    assert swing_findings(swings.swings_in(network._prepared(ALL))) == [str(said[0].message)]
     assert "were not sought" in network.background(fs.Slides.regular(1, block=30)).findings[-1]
 
 

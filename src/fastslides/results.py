@@ -177,7 +177,7 @@ class Background(Estimate):
     def findings(self) -> list[str]:
         """A line each on bunches, on rings, and on rates that rise and fall together: what was found, and done."""
         record = self._record
-        return bunch_findings(record, record) + pooling_findings(record) + swing_findings(record)
+        return bunch_findings(record, record) + pooling_findings(record) + swing_findings(record.error_model.swings)
 
     def _one_more(self) -> float:
         record = self._record

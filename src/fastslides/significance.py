@@ -134,7 +134,7 @@ class Significance:
         return [
             *bunch_findings(record, background_of(record)),
             *weighting_findings(record, self._curve),
-            *swing_findings(record),
+            *swing_findings(record.error_model.swings),
             *resonance_findings(record),
             *crowding_findings(self._curve),
         ]
@@ -408,5 +408,5 @@ def warn_if_doubtful(result: Background | Significance) -> None:
             f" gives {if_pooled:.4g} +/- {error:.2g}, as it weights long rings more; use {expected},"
             " or give `block` to even the rings out"
         )
-    if swings := swing_warning(record):
+    if swings := swing_warning(record.error_model.swings):
         warn(swings)

@@ -23,6 +23,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._engine.prepare.prepared import Prepared
 from .._model.slide_table import SlideTable
 from .._records.swings import FALSE_ALARMS, BinnedTriggers, SharedSwings
 from .._util.types import Ints
@@ -134,6 +135,13 @@ def find_swings(binned: BinnedTriggers) -> SharedSwings:
                 names = [binned.detectors[a], binned.detectors[b]]
                 clearest = SharedSwings(names, binned.bin_seconds * sums["joined_bins"], excess, chance, 0)
     return SharedSwings(clearest.detectors, clearest.seconds, clearest.excess, clearest.chance, tests)
+
+
+def swings_in(prepared: Prepared) -> SharedSwings:
+    """All the steps at once, for triggers in memory that are not being run."""
+    slides = prepared.slide_table
+    bins = time_bins(slides, sum(map(len, prepared.detectors.values())))
+    return find_swings(bin_triggers(bins, [triggers.times for triggers in prepared.ordered], slides.timing.live))
 
 
 def joined(parts: Sequence[SharedSwings | None]) -> SharedSwings | None:

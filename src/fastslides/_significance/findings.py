@@ -8,6 +8,7 @@ import numpy as np
 
 from .._bunches.detect import LONGEST
 from .._records.schema import BackgroundRecord, Record, SignificanceRecord
+from .._records.swings import SharedSwings
 from .._util.types import Table
 from ..errors import counted
 from . import saved_rules
@@ -118,19 +119,17 @@ def held_back_warning(curve: Curve, candidates: Table, zero_lag_livetime: float)
     )
 
 
-def swing_findings(record: Record) -> list[str]:
-    swings = record.error_model.swings
+def swing_findings(swings: SharedSwings | None) -> list[str]:
     if swings is None:  # formats 1 and 2, and a shard by itself
         return []
     if not swings.tests:
         return [
             "rates that rise and fall together were not sought, as the shifts are too short or the triggers too few"
         ]
-    return [swing_warning(record) or "no two detectors' rates were seen to rise and fall together"]
+    return [swing_warning(swings) or "no two detectors' rates were seen to rise and fall together"]
 
 
-def swing_warning(record: Record) -> str | None:
-    swings = record.error_model.swings
+def swing_warning(swings: SharedSwings | None) -> str | None:
     if swings is None or not swings.found:
         return None
     return (
