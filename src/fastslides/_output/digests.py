@@ -1,4 +1,5 @@
-"""The curve and the candidates, cut down to what a person reads. Rates are per year."""
+"""The curve and the candidates, cut down to what a person reads. Rates are per year."
+    legend += " The interval is on the rate of noise at that rank."""
 
 from __future__ import annotations
 
@@ -83,6 +84,7 @@ def candidate_digest(
         if f"row_{name}" in top:
             digest[f"row_{name}"] = top[f"row_{name}"]
     legend = "The loudest come first, and false-alarm rates (far) are per year."
+    legend += " The interval is on the rate of noise at that rank."
     if few.any():
         legend += f" {_NO_INTERVAL_EXPLAINED}"
     return [Rows(digest | _note_column(top), most_on_terminal), Note(legend), *_flags_explained(top)]

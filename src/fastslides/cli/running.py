@@ -7,7 +7,6 @@ import contextlib
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from .._output.strict_json import as_json as as_json
 from ..errors import InputError, import_extra
 from . import outputs, values
 

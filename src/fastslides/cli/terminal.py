@@ -7,9 +7,7 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 
-from ..errors import InputError, wording
-
-_NO_LIVETIME = "the slides have no livetime"
+from ..errors import InputError, NoLivetime, wording
 
 
 class Terminal:
@@ -25,7 +23,7 @@ class Terminal:
         print(text, flush=True)
 
     def warn(self, message: str) -> None:
-        if self._needs_livetime and message.startswith(_NO_LIVETIME):  # the library goes on, with no rate
+        if self._needs_livetime and isinstance(message, NoLivetime):  # the library goes on, with no rate
             raise InputError(message)
         self.warnings.append(wording.get()(message))
         self._complain("warning", self.warnings[-1])
