@@ -36,7 +36,8 @@ else
 	FASTSLIDES_CHECKED=1 $(BIN)/python setup.py --quiet build --build-lib build/checked
 endif
 	PYTHONPATH=build/checked $(BIN)/python -m pytest -q -n 2 $(KERNEL_TESTS) $(TEXT_TESTS) \
-		tests/test_bunches.py tests/test_pycbc_command.py tests/test_pycbc_statistics.py tests/test_swings.py
+		tests/test_bunches.py tests/test_pycbc_command.py tests/test_pycbc_statistics.py tests/test_swings.py \
+		tests/test_gamma.py
 	PYTHONPATH=build/checked FASTSLIDES_AVX2=0 $(BIN)/python -m pytest -q -n 2 $(KERNEL_TESTS)
 
 test-lowest: build
