@@ -298,7 +298,7 @@ def test_the_command_shows_each_round_everywhere(command):
     assert fs.read_segments("vetoes.txt") == expected.vetoes()
     page = Path("scan.html").read_text()
     titles = ["as the rounds add up", "triggers, before and after", "snr, before and after", "frequency against time"]
-    assert all(title in page for title in [*titles, *(f"Round {n}: {name}" for n, name in enumerate(winners, 1))])
+    assert all(title in page for title in [*titles, *(f'alt="Round {n + 1}"' for n in range(len(winners)))])
 
     facts = json.loads(command("strain.csv *.h5 echo.csv --rounds 1 --stop-p 0.001 --json").out)
     assert [(row["round"], row["channel"], row["fell_with_it"]) for row in facts["rounds"]] == [(1, NAMES[0], ["echo"])]
@@ -306,7 +306,8 @@ def test_the_command_shows_each_round_everywhere(command):
 
 
 def test_without_a_round_no_vetoes_are_written(command):
-    assert "none, as no channel has p <= 0.01" in command("strain.csv *FAN* --rounds 3 --write-vetoes v.txt").out
+    out = command("strain.csv *FAN* --rounds 3 --write-vetoes v.txt").out
+    assert "none, as no channel wins a round at p <= 0.01" in out
     assert "nothing is vetoed" in Path("v.txt").read_text()
     assert json.loads(command("strain.csv *FAN* --vetoes v.txt --json").out)["triggers"] == 300
 

@@ -106,17 +106,17 @@ def test_the_limit_and_stop_p_end_the_rounds(scan):
     assert scan.still_significant == ()
     two = fs.scan(PRIMARY, CHANNELS, *TRIALS, rounds=2)
     assert (two.rounds()["channel"].tolist(), two.still_significant) == (["first", "second"], ("third", "hidden"))
-    p_values = scan.rounds()["p_value"]
-    for stop_p, rounds in ((p_values.max() * 1.001, 4), (p_values.max() * 0.999, p_values.argmax())):
-        assert len(fs.scan(PRIMARY, CHANNELS, *TRIALS, rounds=10, stop_p=stop_p).rounds()["round"]) == rounds
+    primary, rest = by_a_loop(PRIMARY, CHANNELS, None, 1)[-1].primary, {"third": CHANNELS["third"]}
+    p_value = fs.scan(primary, rest, *TRIALS).to_table()["p_value"][0]
+    for stop_p, rounds in ((p_value * 1.001, 1), (p_value * 0.999, 0)):
+        assert len(fs.scan(primary, rest, *TRIALS, rounds=10, stop_p=stop_p).rounds()["round"]) == rounds
 
 
 def test_a_scan_without_rounds_has_the_first(scan):
     plain = fs.scan(PRIMARY, CHANNELS, *TRIALS)
     pd.testing.assert_frame_equal(pd.DataFrame(plain.rounds()), pd.DataFrame(scan.rounds())[:1])
     assert plain.vetoes() == scan.vetoes(round=1) == scan.vetoes("first")
-    with pytest.raises(fs.InputError, match="give `rounds`"):
-        plain.drops(1)
+    pd.testing.assert_frame_equal(pd.DataFrame(plain.drops(1)), pd.DataFrame(scan.drops(1)))
 
 
 @pytest.mark.parametrize("rounds", [None, 3])
@@ -124,6 +124,20 @@ def test_unrelated_channels_give_no_round(rounds, scan):
     none = fs.scan(PRIMARY, {"fan": CHANNELS["unrelated 0"], "empty": []}, *TRIALS, rounds=rounds)
     assert {name: len(column) for name, column in none.rounds().items()} == dict.fromkeys(scan.rounds(), 0)
     assert len(none.vetoes()) == 0
+
+
+@pytest.mark.parametrize("rounds", [None, 5])
+def test_one_meeting_of_two_bunches_wins_no_round(rounds):
+    """Nor does it stand in the way of a weaker link that is spread over the run."""
+    rng = np.random.default_rng(3)
+    bunch, singles = 3000 + np.arange(12) * 0.7, rng.uniform(0, 2000, 50)
+    channels = {"bunch": bunch + 0.01, "spread": singles[:4] + 0.01}
+    with pytest.warns(fs.FastslidesWarning, match="no round went to bunch,"):  # noqa: PT031
+        scan = fs.scan(np.append(bunch, singles), channels, 0.05, segments=SEGMENTS, rounds=rounds)
+        winners = scan.rounds()["channel"].tolist()
+    assert scan.to_table()["channel"].tolist() == ["bunch", "spread"]
+    assert (winners, scan.drops(1)["channel"].tolist()) == (["spread"], ["spread", "bunch"])
+    assert scan.still_significant == ()
 
 
 def test_a_round_may_veto_every_trigger():
@@ -153,7 +167,7 @@ def test_later_rounds_count_only_vetoed_triggers_and_fit_few_channels(monkeypatc
     scan = fs.scan(PRIMARY, CHANNELS, *TRIALS, rounds=10)
     scanned = len(CHANNELS) - 1
     assert sum(counted) == scanned * (scan.settings["triggers"] + scan.rounds()["count"].sum())
-    assert len(fitted) < 2 * scanned
+    assert len(fitted) < 2.5 * scanned  # of 5 times
 
 
 def test_an_executor_gives_the_same_rounds_and_they_can_be_pickled(scan):
@@ -193,8 +207,8 @@ def test_vetoes_names_mistakes(scan, arguments, message):
 
 def test_unrelated_channels_rarely_give_a_round():
     noise = scan_calibration.Noise(duration=8192, triggers=400, bunch=4, length=2, storm=1000)
-    found, _ = scan_calibration.false_rounds(noise, np.random.default_rng(1), 3, 150)
-    assert found <= 4  # at 1% of runs, more has a chance of 2%
+    counts = scan_calibration.false_rounds(noise, np.random.default_rng(1), 3, 150)
+    assert counts["round"] <= 4  # at 1% of runs, more has a chance of 2%
 
 
 def test_an_echo_wins_no_round():
@@ -205,7 +219,7 @@ def test_an_echo_wins_no_round():
 
 @pytest.mark.parametrize("rounds", [None, 2])
 def test_short_shared_storms_are_warned_of_and_fewer_slides_see_through_them(rounds):
-    primary, channels = scan_calibration.Noise(triggers=3000, storm=5).unrelated(np.random.default_rng(1), 1)
+    primary, channels = scan_calibration.Noise(triggers=3000, storm=3).unrelated(np.random.default_rng(1), 1)
     with pytest.warns(fs.FastslidesWarning, match=r"channel 0 \(\d+%\).*rise and fall together"):
         assert fs.scan(primary, channels, 0.4, rounds=rounds).to_table()["p_value"][0] < 0.01
     few = fs.Slides.regular(1, 6, circular=False)

@@ -7,8 +7,8 @@ The studies, all by default:
 ranking  How often do unrelated channels give any p < 0.05? Beside it stands a Poisson test on the mean rates, with the
          same counts and the same correction for trials. With FASTSLIDES_DATA set, real channels that are moved in time
          are scanned too.
-rounds   How often do unrelated channels win a round at stop_p = 0.01, alone or after a true link?
-echoes   How often does a channel that only echoes the true one win a round?
+rounds   How often do unrelated channels win a round at stop_p = 0.01?
+echoes   How often does a channel that only echoes the true one win a round, or an unrelated one after it?
 """
 
 import collections
@@ -119,14 +119,18 @@ def scan_in_rounds(primary, channels):
     """The scan, and whether it warned that rates rise and fall together."""
     with collecting_warnings() as warnings:
         scan = fs.scan(primary, channels, WINDOWS, THRESHOLDS, rounds=MOST_ROUNDS, stop_p=STOP_P, threads=1)
-    return scan, bool(warnings)
+    return scan, any("rise and fall" in message for message in warnings)
 
 
 def false_rounds(noise, rng, channels, runs):
-    """In how many runs unrelated channels gave any round, and in how many of those the scan warned."""
-    scans = (scan_in_rounds(*noise.unrelated(rng, channels)) for _ in range(runs))
-    warned = [has_warned for scan, has_warned in scans if len(scan.rounds()["round"])]
-    return len(warned), sum(warned)
+    """In how many runs unrelated channels had a p-value under STOP_P, won a round, and were warned of."""
+    counts = collections.Counter()
+    for _ in range(runs):
+        scan, has_warned = scan_in_rounds(*noise.unrelated(rng, channels))
+        counts["significant"] += bool(scan.to_table()["p_value"][0] <= STOP_P)
+        counts["round"] += len(scan.rounds()["round"]) > 0
+        counts["warned"] += has_warned
+    return counts
 
 
 @dataclass(frozen=True)
@@ -174,13 +178,24 @@ ECHOES = {
 }
 
 
+#: The kinds of noise that come nearest to a false alarm in the study of the ranking.
+NOISES_FOR_ROUNDS = (
+    "Bunches of 10 in 8 s",
+    "Bunches of 1 to 300 in 1 s, by a power law",
+    "Bunches of 4 in 2 s, storms of 1000 s",
+    "Bunches of 4 in 2 s, storms of 200 s",
+    "Storms of 20 s",
+)
+
+
 def study_rounds(runs):
     rng = np.random.default_rng(2)
-    print("| Noise | Any round, 20 channels | Of those, with a warning of storms |")
-    print("|---|--:|--:|")
-    for name, noise in NOISES.items():
-        found, warned = false_rounds(noise, rng, 20, runs)
-        print(f"| {name} | {found / runs:.1%} | {warned} of {found} |", flush=True)
+    print(f"| Noise, with 20 unrelated channels | Best p <= {STOP_P} | Any round | Warned of storms |")
+    print("|---|--:|--:|--:|")
+    for name in NOISES_FOR_ROUNDS:
+        counts = false_rounds(NOISES[name], rng, 20, runs)
+        shares = (f"{counts[column] / runs:.1%}" for column in ("significant", "round", "warned"))
+        print(f"| {name} | {' | '.join(shares)} |", flush=True)
 
 
 def study_echoes(runs):

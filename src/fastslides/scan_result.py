@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import functools
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
@@ -10,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from ._scan import veto_file
-from ._scan.judging import Verdict, windows_around
-from ._scan.rounds import Round, Rounds, is_significant
+from ._scan.judging import Scanner, Verdict, windows_around
+from ._scan.rounds import ChannelStore, Round, Rounds, Rules, run_rounds
 from ._scan.summary import SIGNIFICANT
 from ._scan.verdict_table import TrialGrid, VerdictTable
 from ._util.checks import checked_count, checked_number
@@ -50,14 +51,14 @@ class Scan:
         verdicts: Sequence[Verdict],
         read: Callable[[str], Triggers],
         rounds: Rounds | None,
-        stop_p: float,
+        rules: Rules,
     ) -> None:
         """`verdicts` are those of the first round."""
         assert primary.segments is not None
         self.primary, self.slides = primary, slides
-        self.trial_count = grid.size * sum(verdict.status == "ok" for verdict in verdicts)
+        self.trial_count = rules.trial_count
         self.still_significant = () if rounds is None else tuple(rounds.left)
-        self._grid, self._read, self._rounds, self._stop_p = grid, read, rounds, stop_p
+        self._grid, self._read, self._rounds, self._rules = grid, read, rounds, rules
         self._live = primary.segments - primary.vetoes
         self._primary_count = int(np.count_nonzero(is_inside(self._live, primary.ticks)))
         ranked = sorted(verdicts, key=lambda row: (row.status != "ok", row.status == "unreadable", *row.rank))
@@ -77,7 +78,7 @@ class Scan:
             "livetime": self._live.duration,
         }
         if self._rounds is not None:
-            settings |= {"max_rounds": self._rounds.most, "stop_p": self._stop_p}
+            settings |= {"max_rounds": self._rounds.most, "stop_p": self._rules.stop_p}
         return settings
 
     def to_table(self) -> Table:
@@ -99,7 +100,7 @@ class Scan:
     def rounds(self) -> Table:
         """A row for each round of vetoes: the channel that won it, judged on what the earlier rounds had left.
 
-        A scan without `rounds` has one round, or none if its top channel's p-value is above `stop_p`.
+        A scan without `rounds` has at most one, for which it reads its significant channels again.
 
         Returns
         -------
@@ -138,8 +139,6 @@ class Scan:
         dict of arrays
             ``channel``, ``log10_p_before`` and ``log10_p_after``.
         """
-        if self._rounds is None:
-            raise InputError("this scan judged the channels only once: give `rounds` to see what the vetoes do")
         names, before, after = map(np.array, zip(*self._round(round).drops, strict=True))
         return {"channel": names, "log10_p_before": before, "log10_p_after": after}
 
@@ -219,7 +218,7 @@ class Scan:
                 ([f"round {number}, {self._describe(done.winner.name, done.winner.best)}"], done.vetoes)
                 for number, done in enumerate(self._rounds.done, 1)
             ]
-            none = [f"no channel had p <= {self._stop_p:g}, so nothing is vetoed"], self._union([])
+            none = [f"no channel won a round at p <= {self._rules.stop_p:g}, so nothing is vetoed"], self._union([])
             veto_file.write(path, blocks or [none])
             return
         if not names:
@@ -233,11 +232,27 @@ class Scan:
         veto_file.write(path, [(comments, self._union(map(self.vetoes, names)))])
 
     def _done(self) -> Sequence[Round]:
-        if self._rounds is not None:
-            return self._rounds.done
-        if not is_significant(self._top, self.trial_count, self._stop_p):
-            return []
-        return [Round(self._top, self.vetoes(self._top.name), self._primary_count, total_length(self._live.ticks))]
+        return (self._rounds or self._one_round).done
+
+    @functools.cached_property
+    def _one_round(self) -> Rounds:
+        """For a scan that was asked for no rounds, and so kept nothing for them."""
+        table = self.to_table()
+        with collecting_warnings():  # the scan gave them
+            scanner = Scanner(self.primary, self._grid.windows, self._grid.thresholds, self.slides)
+        store, verdicts = ChannelStore(), []
+        for name in table["channel"][table["p_value"] <= self._rules.stop_p].tolist():
+            verdict, counted = scanner.judge(name, functools.partial(self._read_named, name), has_rounds=True)
+            if counted is None:
+                raise InputError(f"{name} has changed since the scan: {verdict.note}")
+            store.add(name, counted)
+            verdicts.append(verdict)
+        rounds = run_rounds(scanner, verdicts, store, self._rules, most=1, threads=1)
+        rounds.warn_of_passed_over()
+        return rounds
+
+    def _read_named(self, name: str) -> tuple[str, Triggers]:
+        return name, self._read(name)
 
     def _round(self, number: int) -> Round:
         rounds = self._done()

@@ -19,7 +19,7 @@ from ._scan.channels import Channels, MappedChannels, count_files, expanded
 from ._scan.file_channels import FileChannels, ForEach
 from ._scan.judging import CountedChannel, Scanner, Verdict
 from ._scan.primary_rows import PrimaryRows
-from ._scan.rounds import ChannelStore, Rounds, is_significant, run_rounds
+from ._scan.rounds import ChannelStore, Rounds, Rules, run_rounds
 from ._scan.summary import SIGNIFICANT
 from ._util import parallel
 from ._util.checks import checked_count
@@ -96,7 +96,8 @@ def scan(
     rounds
         The most rounds of vetoes. None judges the channels once.
     stop_p
-        The rounds stop when the best p-value is above this.
+        The rounds stop when the best p-value is above this. A channel whose p-value rests on one bunch of triggers
+        wins no round.
     columns, where, table, unit
         As for `read_triggers`, for the channels' files. ``columns={"channel": ...}`` says which names the channel.
     tick
@@ -149,22 +150,27 @@ def scan(
 
     store = None if most_rounds is None else ChannelStore()
     first_share = 1.0 if store is None else _SHARE_OF_FIRST_ROUND
-    pool = processes.pool_for(count_files(source), threads) if executor == "processes" else None
+    pool = (
+        processes.pool_for(count_files(source), threads)
+        if isinstance(executor, str)
+        else contextlib.nullcontext(executor)
+    )
     with progress_bar() if progress else contextlib.nullcontext():
-        with pool or contextlib.nullcontext(executor) as workers, parallel.as_share(0, first_share):
+        with pool as workers, parallel.as_share(0, first_share):
             each = functools.partial(for_each, executor=workers, threads=threads)
             opened = _opened(source, format, PrimaryRows(triggers), ignored, each, is_local=workers is None)
             aligned = AlignedChannels(opened, triggers.segments, delays)
             with parallel.as_share(opened.share_read, 1):
                 verdicts = _first_round(scanner, opened.names, aligned, each, store)
         _warn_of_faults(verdicts)
-        done = None
+        trial_count = grid.size * sum(verdict.status == "ok" for verdict in verdicts)
+        rules, done = Rules.of(triggers, grid, trial_count, stop_p), None
         if store is not None and most_rounds is not None:
             with parallel.as_share(first_share, 1):
-                done = run_rounds(scanner, verdicts, store, most_rounds, stop_p, thread_count)
-    result = Scan(triggers, slides, grid, verdicts, aligned.read, done, stop_p)
-    storms.warn_of_storms({verdict.name: verdict.share_beside for verdict in _winners(verdicts, done, result)})
-    return result
+                done = run_rounds(scanner, verdicts, store, rules, most_rounds, thread_count)
+            done.warn_of_passed_over()
+    storms.warn_of_storms({verdict.name: verdict.share_beside for verdict in _winners(verdicts, done, rules)})
+    return Scan(triggers, slides, grid, verdicts, aligned.read, done, rules)
 
 
 def _loaded(primary: Any, tick: float | None) -> Triggers:
@@ -221,11 +227,10 @@ def _first_round(
     return [verdicts[name] for name in names]
 
 
-def _winners(verdicts: Sequence[Verdict], rounds: Rounds | None, result: Scan) -> list[Verdict]:
+def _winners(verdicts: Sequence[Verdict], rounds: Rounds | None, rules: Rules) -> list[Verdict]:
     if rounds is not None:
         return [done.winner for done in rounds.done]
-    found = [verdict for verdict in verdicts if is_significant(verdict, result.trial_count, SIGNIFICANT)]
-    return sorted(found, key=lambda verdict: verdict.rank)
+    return rules._replace(stop_p=SIGNIFICANT).significant_among(verdicts)
 
 
 def _warn_of_faults(verdicts: Sequence[Verdict]) -> None:

@@ -17,6 +17,8 @@ _SMALLEST_FLOAT = 1e-280
 _NOT_ZERO = 1e-9
 #: Counts are whole numbers, so a slide that ties with zero lag reaches it, whatever the rounding.
 _HALF_A_COUNT = 0.5
+#: A stretch is a bunch if evenly spread triggers would have one so busy less often than this.
+_CHANCE_OF_NO_BUNCH = 0.01
 
 
 class Chance(NamedTuple):
@@ -79,6 +81,17 @@ def chance_of(counts: Floats, slid: Floats, exposures: Floats, nearest: slice, b
     # 4. No law may overrule the slides themselves.
     floor = _log10_share_reaching(counts, expected, residuals, exposures)
     return Chance(expected, np.sqrt(variance), np.maximum(log10_p, floor), np.isinf(floor) & (counts > 0))
+
+
+def count_without_bunch(ticks: Ints, length: int, livetime: int) -> float:
+    """The number of these sorted triggers if their busiest stretch of this `length` were as usual, if it is a bunch."""
+    from scipy.special import pdtrc
+
+    followers = (ticks.searchsorted(ticks + length, "right") - np.arange(1, len(ticks) + 1)).max()
+    usual = len(ticks) * length / livetime
+    if not followers or len(ticks) * pdtrc(followers - 1, usual) > _CHANCE_OF_NO_BUNCH:
+        return len(ticks)
+    return float(len(ticks) - max(followers - math.floor(usual), 0))
 
 
 def corrected(log10_p: Any, trial_count: int) -> Any:

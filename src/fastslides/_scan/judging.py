@@ -17,7 +17,7 @@ from ..segments import Segments, is_inside, total_length
 from ..slides import Slides
 from ..triggers import Triggers
 from . import _partners, storms
-from .chance import Bunching, bunching_of, chance_of, least_log10_p
+from .chance import Bunching, bunching_of, chance_of, count_without_bunch, least_log10_p
 from .shift_plan import Exposure, Levels, ShiftPlan
 
 #: One window and threshold of one channel.
@@ -127,6 +127,19 @@ class Scanner:
         level, window = divmod(trial, len(self._windows))
         ticks = channel.times[channel.levels > level] + self._origin
         return windows_around(ticks, self._windows.item(window), self.live)
+
+    def log10_p_without_largest_bunch(self, channel: CountedChannel, bunch: int) -> float:
+        """The best of its trials, each without the largest bunch in its count. That is at most `bunch` ticks long."""
+        plan = self._plan_for(channel.segments, channel.live)
+        counts, slid = _zero_lag_and_slides(channel, plan)
+        counts = counts.astype(float)
+        for trial in np.flatnonzero(counts > 1).tolist():
+            level, window = divmod(trial, len(self._windows))
+            times, reach = channel.times[channel.levels > level], self._windows[window]
+            has_partner = times.searchsorted(self.primary - reach) < times.searchsorted(self.primary + reach, "right")
+            counts[trial] = count_without_bunch(self.primary[has_partner], bunch, plan.exposure.zero_lag_livetime)
+        chance = chance_of(counts, slid.astype(float), plan.exposure.ratios, plan.exposure.nearest, self._bunching)
+        return float(chance.log10_p.min())
 
     def after(self, vetoes: Segments) -> Scanner | None:
         """That of the next round; None if the `vetoes` leave no trigger."""

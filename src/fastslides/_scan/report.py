@@ -57,15 +57,13 @@ def _effect_of_rounds(scan: Scan) -> Iterator[Part]:
 
 
 def _drops(scan: Scan) -> Iterator[Part]:
-    table = scan.rounds()
     drawings: dict[str, Drawing] = {
-        f"Round {number}: {plots.shortened(name)}": partial(round_plots.draw_drops, scan, number)
-        for number, name in zip(table["round"].tolist(), table["channel"].tolist(), strict=True)
+        f"Round {number}": partial(round_plots.draw_drops, scan, number) for number in scan.rounds()["round"].tolist()
     }
     if drawings:
         yield Note(
-            "The channels that were significant in a round, before and after its vetoes, the largest falls first."
-            " Those that fall with the winner see the same glitches."
+            "The channels that were significant in a round, before and after its vetoes: the winner, and then the"
+            " largest falls. Those that fall with the winner see the same glitches."
         )
         yield Plots(drawings)
 

@@ -86,7 +86,7 @@ def _draw_in_time(times: Floats, is_left: Bools, time_label: str, ax: Axes) -> N
     ax.stairs(counts, edges, fill=True, color=_BEFORE, label=f"before: {len(times)}")
     left = np.histogram(times[is_left], edges)[0]
     ax.stairs(left, edges, fill=True, color=_AFTER, label=f"after: {left.sum()}")
-    ax.set(xlabel=time_label, ylabel="triggers in a bin")
+    ax.set(xlabel=time_label, ylabel="triggers in a bin", ylim=(0, 1.25 * counts.max()))
     ax.legend(loc="upper right", fontsize="small")
 
 

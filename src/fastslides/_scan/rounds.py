@@ -1,6 +1,6 @@
 """Rounds of vetoes: veto the top channel's windows, judge all channels again, and stop when none is significant.
 
-Each round finds just what a new scan would, of the primary with all earlier vetoes. It costs far less:
+Each round judges the channels just as a new scan would, of the primary with all earlier vetoes. It costs far less:
 
 1. No channel is read again. Its live triggers and its counts wait in a `ChannelStore`.
 2. Only the primary triggers that were just vetoed are counted, and taken off. So all later rounds together visit no
@@ -9,6 +9,9 @@ Each round finds just what a new scan would, of the primary with all earlier vet
 
 P-values are corrected for the trials of the first round. Once none is significant the rounds end, so unrelated
 channels get one chance, however many rounds are allowed.
+
+The least p-value of many trials lies far beyond the slides' reach. There the law of chance has one weakness: two large
+bunches can meet at zero lag, and in no slide. So a winner must stay significant without its largest bunch.
 """
 
 from __future__ import annotations
@@ -16,20 +19,27 @@ from __future__ import annotations
 import dataclasses
 import math
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._util import parallel
+from .._util.ticks import SPAN_LIMIT
 from .._util.types import Column
+from ..errors import listed, warn
 from ..segments import Segments, total_length
+from ..triggers import Triggers
+from .arguments import default_step
 from .chance import corrected
 from .judging import CountedChannel, Scanner, Verdict
 from .spool import Spool
+from .verdict_table import TrialGrid
 
 #: Of a logarithm. It must not hide a channel that is just significant.
 _ROUNDING = 1e-9
+#: The longest bunch, in default steps: 10 s or more in a long run, and a small share of a short one.
+_STEPS_PER_BUNCH = 10
 
 
 class Drop(NamedTuple):
@@ -48,8 +58,8 @@ class Round:
     #: The primary's live triggers, and its livetime in ticks, before these vetoes.
     primary_count: int
     primary_livetime: int
-    #: Most significant first, and so the winner first.
-    drops: Sequence[Drop] = ()
+    #: The winner first, and then the most significant.
+    drops: Sequence[Drop]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -58,8 +68,43 @@ class Rounds:
 
     done: Sequence[Round]
     most: int
-    #: The channels that are still significant after the last.
+    #: The channels that could win one more.
     left: Sequence[str]
+    #: Those that would have won a round, but for resting on one bunch.
+    passed_over: Sequence[str]
+
+    def warn_of_passed_over(self) -> None:
+        if self.passed_over:
+            warn(
+                f"no round went to {listed(self.passed_over)}, whose significance rests on one bunch of triggers:"
+                " two bunches meet by chance more often than the p-value says"
+            )
+
+
+class Rules(NamedTuple):
+    """What it takes to win a round."""
+
+    trial_count: int
+    stop_p: float
+    #: The longest bunch, in ticks.
+    bunch: int
+
+    @classmethod
+    def of(cls, primary: Triggers, grid: TrialGrid, trial_count: int, stop_p: float) -> Rules:
+        step = default_step(primary, grid.windows.item(-1) * grid.tick)
+        return cls(trial_count, stop_p, min(round(_STEPS_PER_BUNCH * step / grid.tick), SPAN_LIMIT))
+
+    def is_significant(self, log10_p: float) -> bool:
+        """`stop_p` is below 1, so a significant channel has a count, and its round vetoes something."""
+        return bool(10 ** self.corrected(log10_p) <= self.stop_p)
+
+    def corrected(self, log10_p: float) -> float:
+        return float(corrected(log10_p, self.trial_count))
+
+    def significant_among(self, verdicts: Sequence[Verdict]) -> list[Verdict]:
+        """The most significant first."""
+        found = [verdict for verdict in verdicts if self.is_significant(verdict.log10_p)]
+        return sorted(found, key=lambda verdict: verdict.rank)
 
 
 class _Place(NamedTuple):
@@ -108,51 +153,51 @@ def _narrowed(counts: Column) -> Column:
     return counts.astype(np.min_scalar_type(int(counts.max())))
 
 
-def is_significant(verdict: Verdict, trial_count: int, stop_p: float) -> bool:
-    """`stop_p` is below 1, so a significant channel has a count, and its round vetoes something."""
-    return bool(10 ** corrected(verdict.log10_p, trial_count) <= stop_p)
-
-
 def run_rounds(
-    first: Scanner, verdicts: Sequence[Verdict], store: ChannelStore, most: int, stop_p: float, threads: int
+    first: Scanner, verdicts: Sequence[Verdict], store: ChannelStore, rules: Rules, most: int, threads: int
 ) -> Rounds:
     """`verdicts` are those of the `first` scanner, and `store` holds every channel that it could scan."""
     scanned = [verdict for verdict in verdicts if verdict.status == "ok"]
-    trial_count = len(scanned) * first.trials_per_channel
-
-    def significant_among(verdicts: Sequence[Verdict]) -> list[Verdict]:
-        found = [verdict for verdict in verdicts if is_significant(verdict, trial_count, stop_p)]
-        return sorted(found, key=lambda verdict: verdict.rank)
-
     done: list[Round] = []
+    passed_over: set[str] = set()
+
+    def fit_to_win(scanner: Scanner, significant: Sequence[Verdict]) -> Iterator[Verdict]:
+        for verdict in significant:
+            channel = store.get(verdict.name, scanner.trials_per_channel)
+            if rules.is_significant(scanner.log10_p_without_largest_bunch(channel, rules.bunch)):
+                yield verdict
+            elif len(done) < most:
+                passed_over.add(verdict.name)
+
     scanner: Scanner | None = first
-    significant = significant_among(scanned)
-    while scanner is not None and significant and len(done) < most:
-        winner = significant[0]
-        vetoes = scanner.vetoes_of(store.get(winner.name, first.trials_per_channel), winner.best)
+    significant = rules.significant_among(scanned)
+    while scanner and len(done) < most and (winner := next(fit_to_win(scanner, significant), None)):
+        vetoes = scanner.vetoes_of(store.get(winner.name, scanner.trials_per_channel), winner.best)
         primary_count, primary_livetime = len(scanner.primary), total_length(scanner.live.ticks)
 
         scanner = scanner.after(vetoes)
         followed = {verdict.name for verdict in significant}
         with parallel.as_share(len(done) / most, (len(done) + 1) / most):
-            again = _judge_again(scanner, scanned, store, followed, stop_p / trial_count, threads) if scanner else []
+            again = _judge_again(scanner, scanned, store, followed, rules, threads) if scanner else []
 
-        after = {verdict.name: float(corrected(verdict.log10_p, trial_count)) for verdict in again}
+        after = {verdict.name: rules.corrected(verdict.log10_p) for verdict in again}
         drops = [
-            Drop(verdict.name, float(corrected(verdict.log10_p, trial_count)), after.get(verdict.name, 0.0))
-            for verdict in significant
+            Drop(verdict.name, rules.corrected(verdict.log10_p), after.get(verdict.name, 0.0))
+            for verdict in sorted(significant, key=lambda verdict: verdict is not winner)
         ]
         done.append(Round(winner, vetoes, primary_count, primary_livetime, drops))
-        significant = significant_among(again)
+        significant = rules.significant_among(again)
+
+    left = [verdict.name for verdict in fit_to_win(scanner, significant)] if scanner and len(done) == most else []
     parallel.report(1.0)
-    return Rounds(done, most, [verdict.name for verdict in significant])
+    return Rounds(done, most, left, sorted(passed_over - {round.winner.name for round in done}))
 
 
 def _judge_again(
-    scanner: Scanner, scanned: Sequence[Verdict], store: ChannelStore, followed: set[str], p_needed: float, threads: int
+    scanner: Scanner, scanned: Sequence[Verdict], store: ChannelStore, followed: set[str], rules: Rules, threads: int
 ) -> list[Verdict]:
-    """The new verdicts on the `followed` channels, and on any other whose p-value may be as low as `p_needed`."""
-    log10_p_needed = math.log10(p_needed) + _ROUNDING
+    """The new verdicts on the `followed` channels, and on any other that may be significant."""
+    log10_p_needed = math.log10(rules.stop_p / rules.trial_count) + _ROUNDING
 
     def judge(earlier: Verdict) -> Verdict | None:
         channel = store.get(earlier.name, scanner.trials_per_channel)

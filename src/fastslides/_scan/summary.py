@@ -125,7 +125,7 @@ def _found(scan: Scan) -> str:
 def _outcome_of_rounds(scan: Scan) -> str:
     table = scan.rounds()
     if not len(table["round"]):
-        return f"none, as no channel has p <= {scan.settings['stop_p']:g}"
+        return f"none, as no channel wins a round at p <= {scan.settings['stop_p']:g}"
     efficiency, deadtime = (_percentages(table[f"cumulative_{name}"])[-1] for name in ("efficiency", "deadtime"))
     return f"{efficiency} of the triggers in {deadtime} of the time, by {counted(len(table['round']), 'round')}"
 
@@ -134,7 +134,7 @@ def _why_stopped(scan: Scan) -> str:
     if scan.still_significant:
         left = listed(scan.still_significant, _NAMES_SHOWN)
         return f"at the limit of {counted(scan.settings['max_rounds'], 'round')}; still significant: {left}"
-    return f"no channel is left with p <= {scan.settings['stop_p']:g}"
+    return f"no channel is left that wins at p <= {scan.settings['stop_p']:g}"
 
 
 def _readable(scan: Scan, rows: Table) -> Table:
