@@ -13,12 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ._drift.swings import swings_in
 from ._model.slide_table import NetworkTiming, make_slide_table
+from ._significance.findings import swing_findings
 from ._theory.moments import Moments, check_above_floor
 from ._theory.prediction import Rates, predicted_moments
 from ._util.checks import checked_count, checked_positive
 from .errors import InputError, argument, check_kind, collecting_warnings
-from .network import Network, live_trigger_counts, network_timing
+from .network import Network, live_trigger_counts, network_timing, runner_of
 from .segments import Segments
 from .slides import Slides
 from .windows import Window
@@ -264,3 +266,9 @@ class Planner:
 
     def _fewest_slides(self, enough: Callable[[Forecast], bool], most: int) -> int:
         return bisect.bisect_left(range(most), True, lo=1, key=lambda count: enough(self.forecast(count)))
+
+
+def findings_before_a_run(network: Network, slides: Slides) -> list[str]:
+    """Whether the detectors' rates rise and fall together, so that these slides would give too low a background."""
+    slide_table = make_slide_table(slides, network_timing(network))
+    return swing_findings(swings_in(runner_of(network).whole.zero_lag.with_slides(slide_table)))

@@ -218,6 +218,20 @@ def test_bunches_are_reported_and_explain_the_error(run, folder, drawn):
     assert "why they differ" not in run(f"background {BANK}")
 
 
+@pytest.mark.parametrize("command", ["background", "significance --keep 10", "plan", "merge"])
+def test_rates_that_rise_and_fall_together_show_in_every_command(run, command):
+    rng = np.random.default_rng(3)
+    expected = np.where(rng.random(200) < 0.1, 50, 10)  # triggers in each stretch of 100 s
+    for name in "AB":
+        stretches = np.repeat(np.arange(200), rng.poisson(expected))
+        np.savez(name, time=100 * (stretches + rng.random(len(stretches))), snr=rng.uniform(5, 9, len(stretches)))
+    inputs = "A=A.npz B=B.npz --span 0 20000 --window 0.002"
+    if command == "merge":
+        run(f"background {inputs} --output saved.h5")
+        inputs = "saved.h5"
+    assert re.search("^noise +the rates of A and B rise and fall together", run(f"{command} {inputs}"), re.M)
+
+
 def test_the_report_says_what_went_in(run, folder, drawn):
     run(f"background {BANK} --vetoes H1=veto.txt --span 50 900 --where snr>4.1 --report page.html")
     cells = re.sub(r"(<[^>]*>)+", "|", (folder / "page.html").read_text())

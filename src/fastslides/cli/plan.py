@@ -15,8 +15,8 @@ import numpy as np
 from .._output import summary
 from .._output.document import Document, Section
 from .._output.parts import Data, Facts, Part
-from ..errors import InputError
-from ..planning import Planner
+from ..errors import InputError, wording
+from ..planning import Planner, findings_before_a_run
 from . import inputs, showing, values
 
 _NEED_FILES = ("within", "ratio", "overlap", "equal", "segments", "vetoes", "span", "delay", "coincident_time")
@@ -46,12 +46,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--json", action="store_true", help="print one JSON object")
 
 
-def _planner(arguments: argparse.Namespace) -> Planner:
+def _planner(arguments: argparse.Namespace) -> tuple[Planner, list[str]]:
+    """With what is found of the noise, if there are files."""
     if arguments.offsets or arguments.offsets_file:
         raise InputError("a plan is for regular slides: give --step, and no --offsets or --offsets-file")
     slides, rates, chance = inputs.make_slides(arguments), arguments.rates, arguments.pass_chance
     if arguments.triggers and rates is None and arguments.duration is None:
-        return Planner(inputs.make_network(arguments), slides, pass_chance=chance)
+        network = inputs.make_network(arguments)
+        return Planner(network, slides, pass_chance=chance), findings_before_a_run(network, slides)
     if arguments.triggers or rates is None or arguments.duration is None:
         raise InputError("give either trigger files, or --rates and --duration")
     for name in _NEED_FILES:
@@ -60,13 +62,12 @@ def _planner(arguments: argparse.Namespace) -> Planner:
             raise InputError(f"{option} needs trigger files: with --rates, give --pass-chance and --duration")
     window = inputs.make_window(arguments, list(rates) if isinstance(rates, dict) else [])
     needed = len(rates) if arguments.min_detectors is None else arguments.min_detectors
-    return Planner.from_rates(
-        rates, window, arguments.duration, slides, needed, pass_chance=1 if chance is None else chance
-    )
+    chance = 1 if chance is None else chance
+    return Planner.from_rates(rates, window, arguments.duration, slides, needed, pass_chance=chance), []
 
 
 def run(arguments: argparse.Namespace) -> None:
-    planner = _planner(arguments)
+    planner, findings = _planner(arguments)
     targets = {}
     if arguments.target_livetime is not None:
         targets["slides_for_livetime"] = planner.slides_for_livetime(arguments.target_livetime)
@@ -84,6 +85,7 @@ def run(arguments: argparse.Namespace) -> None:
         ("floor", f"{planner.floor:.3g}, with endless slides"),
         ("saturation", f"{saturation:.0f} slides; beyond that, the error can fall by only 29% more"),
         *((name.replace("_", " "), str(count)) for name, count in targets.items()),
+        *(("noise", wording.get()(finding)) for finding in findings),
     ]
-    parts: list[Part] = [Facts(lines), Data(forecast._asdict() | limits | targets)]
+    parts: list[Part] = [Facts(lines), Data(forecast._asdict() | limits | targets | {"findings": findings})]
     showing.show(arguments, Document("Plan", [Section("", lambda: parts)]))
