@@ -80,3 +80,7 @@ def test_noise_that_beats_with_the_thinning_is_warned_of(name, ratio, warns):
 def test_thinning_keeps_its_precision_where_bunches_crowd_into_one_slide():
     draw = studies.network_of((0.1, 0.1), studies.RUN, bunch_size=6, bunch_length=0.01)
     assert 0.03 < studies.thinning_errors(draw, 0.1, 8, cluster=None) < 0.14
+
+
+def test_thinning_keeps_its_precision_where_short_rings_carry_large_weights():
+    assert studies.thinning_errors(studies.UNEVEN_RINGS, 0.1, 12, cluster=None, slides=studies.ALL) < 0.125

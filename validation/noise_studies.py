@@ -261,12 +261,12 @@ def print_drift(trials):
         print(f"| {case.name} | {' | '.join(f'{each.mean():.1%}' for each in fires)} |", flush=True)
 
 
-def thinning_errors(draw, precision, trials, seed=0, cluster=1):
+def thinning_errors(draw, precision, trials, seed=0, cluster=1, slides=LINEAR):
     """The root mean square, over trials, of thinned rates over exact ones less 1: at the worst of 12 ranks."""
 
     def measure(network):
         exact, thinned = (
-            network.significance(LINEAR, cluster, keep=keep, precision=p)
+            network.significance(slides, cluster, keep=keep, precision=p)
             for keep, p in ((10**7, None), (100, precision))
         )
         ranks = exact.events()["rank"]
@@ -276,15 +276,20 @@ def thinning_errors(draw, precision, trials, seed=0, cluster=1):
     return np.sqrt(np.mean(trials_of(draw, measure, trials, seed) ** 2, axis=0)).max()
 
 
+UNEVEN_RINGS = network_of((0.5, 0.5), [(0, 2000), *((2100 + 200 * n, 2250 + 200 * n) for n in range(10))])
+
+
 def print_thinning(trials):
     print("| Noise | `precision` | Error at the worst rank |\n|---|--:|--:|")
-    for name, draw in (
-        ("A bank", network_of((2, 2), RUN, **BANK | {"glitch_rate": 0})),
-        ("A bank with glitches", named(BUNCHES, GLITCHY_BANK).draw),
-        ("10 in 8 s", named(BUNCHES, "10 in 8 s").draw),
+    for name, draw, slides in (
+        ("A bank", network_of((2, 2), RUN, **BANK | {"glitch_rate": 0}), LINEAR),
+        ("A bank with glitches", named(BUNCHES, GLITCHY_BANK).draw, LINEAR),
+        ("10 in 8 s", named(BUNCHES, "10 in 8 s").draw, LINEAR),
+        ("One long ring and 10 short", UNEVEN_RINGS, ALL),
     ):
         for precision in (0.1, 0.03):
-            print(f"| {name} | {precision} | {thinning_errors(draw, precision, trials // 5):.3f} |", flush=True)
+            error = thinning_errors(draw, precision, trials // 5, slides=slides)
+            print(f"| {name} | {precision} | {error:.3f} |", flush=True)
 
 
 STUDIES = {

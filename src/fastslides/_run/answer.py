@@ -150,7 +150,8 @@ def _significance(
             candidates = shown_columns(_candidates(loaded, settings.cluster_ticks))
 
     # 2. List the tiers.
-    depth, spared = Depth.of(settings), None
+    zero_lag = ZeroLag(zero_lag_livetimes(request, table, rings), candidates)
+    depth, spared = Depth.of(settings, zero_lag.livetimes), None
     if request.sparing is not None:
         depth = depth.scaled(MARGIN_FOR_VETOES)
         spared = None if candidates is None else request.sparing.segments(candidates[".time"], settings.tick)
@@ -178,7 +179,7 @@ def _significance(
         least_terms=least_terms,
         rank_is_root=ranking.squared and ranking.function is None,
         triggers=[_triggers(loaded, name, rows) for name, rows in zip(prepared.detectors, used, strict=True)],
-        zero_lag=ZeroLag(zero_lag_livetimes(request, table, rings), candidates),
+        zero_lag=zero_lag,
         awaits_clustering=awaits_clustering,
         error_model=model,
     )

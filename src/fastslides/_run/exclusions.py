@@ -123,4 +123,4 @@ def _covers(record: SignificanceRecord, request: Request) -> bool:
 
 
 def _is_deep_enough(record: SignificanceRecord) -> bool:
-    return record.tiers[0].complete_from == -math.inf or is_deep_enough(record.tiers, Depth.of(record.run.settings))
+    return record.tiers[0].complete_from == -math.inf or is_deep_enough(record.tiers, Depth.of_record(record))

@@ -80,7 +80,7 @@ def _pass(job: Job, pieces: Sequence[Piece], workers: Workers, shard: Shard | No
 
 def _with_word_of_pilot(request: Request, record: Record, pieces: int) -> Request:
     assert isinstance(record, SignificanceRecord)
-    depth = Depth.of(request.settings).scaled(PILOT_MARGIN / pieces)
+    depth = Depth.of_record(record).scaled(PILOT_MARGIN / pieces)
     ranks, _ = needed_ranks(deciding_tiers(record, request.sparing), depth)
     return dataclasses.replace(request, not_below=[*ranks[:-1], -math.inf])
 
@@ -89,7 +89,7 @@ def _is_deep_enough(record: Record, request: Request) -> bool:
     assert isinstance(record, SignificanceRecord)
     if record.tiers[0].complete_from == -math.inf:
         return True
-    return is_deep_enough(deciding_tiers(record, request.sparing), Depth.of(request.settings))
+    return is_deep_enough(deciding_tiers(record, request.sparing), Depth.of_record(record))
 
 
 def _marked(record: Record, shard: Shard | None) -> Record:

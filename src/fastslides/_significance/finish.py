@@ -44,7 +44,7 @@ def finish(
     if record.awaits_clustering:
         record = dataclasses.replace(clustered(record), error_model=with_verdict(record.error_model, settings))
 
-    ranks, grid_top = needed_ranks(record.tiers, Depth.of(settings), grid_top)
+    ranks, grid_top = needed_ranks(record.tiers, Depth.of_record(record), grid_top)
     if totals_at is None:
         ranks[-1] = -math.inf
     record = with_variances(_cut_at(record, ranks))
@@ -63,7 +63,7 @@ def finished(record: SignificanceRecord) -> SignificanceRecord:
 
 def shortened(record: SignificanceRecord, sparing: Sparing | None) -> SignificanceRecord:
     """A record that awaits clustering, and goes on doing so, without the events that no rank will need."""
-    depth = Depth.of(record.run.settings).scaled(MARGIN_FOR_OTHER_GROUPS if sparing is None else MARGIN_FOR_VETOES)
+    depth = Depth.of_record(record).scaled(MARGIN_FOR_OTHER_GROUPS if sparing is None else MARGIN_FOR_VETOES)
     first = record.tiers[0]
     if len(record.tiers) == 1 or (first.complete_from == -math.inf and len(first.events["rank"]) < depth.keep):
         return record

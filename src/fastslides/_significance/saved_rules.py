@@ -3,6 +3,7 @@
 - ``weighting="auto"`` pools the rings, unless a test finds that they differ.
 - A candidate counts itself with its ring's weight in its `p_value` only, and as one event if the ring has no slides.
 - Intervals allow only for the weights of the events that were seen.
+- `precision` is that of the pooled rate.
 """
 
 from __future__ import annotations
@@ -15,11 +16,11 @@ from .._util.ticks import to_seconds
 from .._util.types import Floats
 from .ring_rates import differ_at_some_rank
 
-_LAST_FORMAT = 2
+LAST_FORMAT = 2
 
 
 def apply_to(record: SignificanceRecord) -> bool:
-    return record.run.settings.rules <= _LAST_FORMAT
+    return record.run.settings.rules <= LAST_FORMAT
 
 
 def weighted_by_zero_lag(record: SignificanceRecord) -> bool:

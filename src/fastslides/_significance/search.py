@@ -11,8 +11,10 @@ import numpy as np
 from .._model.slide_table import SlideTable
 from .._model.thinned_slides import RATIO, ThinnedSlides, thinnings_of
 from .._records.schema import Tier
+from .._statistics.weighting import ring_weights
 from .._util import parallel
 from .._util.rows import pick_rows
+from .._util.types import Floats
 from .loudest import EventFinder, Listing
 from .thinning import FEWEST_SLIDES, SURE_COUNT, Depth, sparse_from
 
@@ -39,23 +41,24 @@ def find_tiers(
     not_below: Sequence[float] | None = None,
 ) -> Found:
     """`slides` and `not_below` are by tier, and the `livetimes` of all slides by ring."""
-    listings = _list_from_thin_to_thick(finder, slides, depth, not_below or [-math.inf] * len(slides))
+    weights = ring_weights(depth.shares or livetimes, livetimes)
+    listings = _list_from_thin_to_thick(finder, slides, depth, weights, not_below or [-math.inf] * len(slides))
     tiers, thinnest = _fill_in(listings, slides, livetimes), listings[max(listings)]
     grid_top = thinnest.grid_top if tiers[-1].events is thinnest.events else tiers[-1].complete_from
     return Found(tiers, grid_top, _least_terms(finder, slides[-1], thinnest.quietest))
 
 
 def _list_from_thin_to_thick(
-    finder: EventFinder, slides: Sequence[ThinnedSlides], depth: Depth, not_below: Sequence[float]
+    finder: EventFinder, slides: Sequence[ThinnedSlides], depth: Depth, weights: Floats, not_below: Sequence[float]
 ) -> dict[int, Listing]:
-    """The listings that are needed, by the number of their tier. Tier 0 is always among them.
+    """The listings that are needed, by the number of their tier. Tier 0 is always among them. `weights` are by ring.
 
     A thin tier is cheap to list, and shows from which rank up it has too few events for the precision. The next
     thicker tier is listed from that rank, so it holds about RATIO times the events that the precision needs, and in
     turn shows where it becomes too sparse. Every rank is thus served by a tier that has enough events there, or by
     tier 0, which is exact. Guesses only choose among complete listings, so they can cost time but not correctness.
     """
-    keep, precision = depth
+    keep, precision = depth.keep, depth.precision
 
     def thinnest_with_enough(events: float) -> int:
         """If all the slides hold so many `events`."""
@@ -78,7 +81,7 @@ def _list_from_thin_to_thick(
 
         # 2. See from which rank up a thicker tier is needed, and which rank the `keep` loudest are likely to reach.
         thinning = thinner.slides.thinning
-        too_few_from = sparse_from(thinner.deciding, thinning, thinning.astype(np.float64), precision)
+        too_few_from = sparse_from(thinner.deciding, thinning, thinning * weights, precision)
         needed = thinner.guess_at(max(too_few_from, thinner.complete_from, not_below[number - 1]))
         loudest = max(thinner.guess_for(keep), thinner.guess_at(not_below[0]))
 

@@ -11,10 +11,11 @@ import numpy as np
 
 from .._model.thinned_slides import RATIO
 from .._records.run import Settings
-from .._records.schema import Tier
+from .._records.schema import SignificanceRecord, Tier
 from .._statistics.events import reaching
 from .._statistics.weighting import ring_weights
 from .._util.types import Floats, Ints, Table
+from .saved_rules import LAST_FORMAT
 
 #: A ring is thinned no further than leaves it this many slides, whose spread gives the thinning's error.
 FEWEST_SLIDES = 16
@@ -33,11 +34,17 @@ class Depth(NamedTuple):
 
     keep: int
     precision: float | None
+    shares: Sequence[int] | None  # by ring, in the rate that is to have that precision; None if rings are pooled
 
     @classmethod
-    def of(cls, settings: Settings) -> Depth:
+    def of(cls, settings: Settings, zero_lag_livetimes: Sequence[int]) -> Depth:
         assert settings.keep is not None
-        return cls(settings.keep, settings.precision)
+        is_pooled = settings.weighting == "pooled" or settings.rules <= LAST_FORMAT
+        return cls(settings.keep, settings.precision, None if is_pooled else zero_lag_livetimes)
+
+    @classmethod
+    def of_record(cls, record: SignificanceRecord) -> Depth:
+        return cls.of(record.run.settings, record.zero_lag.livetimes)
 
     @property
     def keep_in_last_tier(self) -> int:
@@ -49,8 +56,9 @@ class Depth(NamedTuple):
         """That which takes `factor` times as many events, but never too few to go by."""
         keep = math.ceil(factor * self.keep) + SURE_COUNT
         if self.precision is None:
-            return Depth(keep, None)
-        return Depth(keep, min(self.precision / math.sqrt(factor), max(self.precision, SURE_COUNT**-0.5)))
+            return self._replace(keep=keep)
+        precision = min(self.precision / math.sqrt(factor), max(self.precision, SURE_COUNT**-0.5))
+        return self._replace(keep=keep, precision=precision)
 
 
 def thinning_error(events: Table, thinning: Ints, weights: Floats) -> float:
@@ -129,4 +137,5 @@ def is_deep_enough(tiers: Sequence[Tier], depth: Depth) -> bool:
 
 def _sparse_from(tier: Tier, first: Tier, depth: Depth) -> float:
     assert depth.precision is not None  # or else there is only the first tier
-    return sparse_from(tier.events, tier.thinning, ring_weights(first.livetimes, tier.livetimes), depth.precision)
+    weights = ring_weights(depth.shares or first.livetimes, tier.livetimes)
+    return sparse_from(tier.events, tier.thinning, weights, depth.precision)
