@@ -9,7 +9,7 @@ from ._merge.joining import merge_records
 from ._records.schema import Record
 from .errors import InputError
 from .results import Background
-from .significance import Significance, record_of, result_from
+from .significance import Significance, record_of, result_from, warn_if_doubtful
 
 Result = TypeVar("Result", Background, Significance)
 
@@ -40,16 +40,23 @@ def merge(results: Iterable[Result], *, partial: bool = False) -> Result:
     (2, 180.0)
     """
 
+    has_shards = False
+
     def records() -> Iterator[Record]:
+        nonlocal has_shards
         kind = None
         for result in results if isinstance(results, Iterable) else ():
             if not isinstance(result, kind or Background | Significance):
                 break
             kind = type(result)
+            has_shards |= bool(record_of(result).run.shards)
             yield record_of(result)
         else:
             if kind:
                 return
         raise InputError("merge takes a list of Backgrounds, or a list of Significances, and not a mixture")
 
-    return cast(Result, result_from(merge_records(records(), partial)))
+    merged = result_from(merge_records(records(), partial))
+    if has_shards and not record_of(merged).run.shards:  # no shard could tell what is doubtful about the whole
+        warn_if_doubtful(merged)
+    return cast(Result, merged)

@@ -343,8 +343,8 @@ class Network:
             Count the ranks below `keep` in only as many slides as leave this relative error, such as 0.01.
             Those values are flagged ``thinned``, and their errors include the thinning.
         weighting
-            ``"pooled"`` adds up all rings' events and livetimes. ``"zero_lag"`` weights each ring's rate by its
-            zero-lag livetime. ``"auto"`` pools unless the two clearly differ.
+            ``"auto"`` and ``"zero_lag"`` weight each ring's rate by its zero-lag livetime, which is valid however the
+            rings differ. ``"pooled"`` adds up all rings' events and livetimes, and assumes that they are alike.
         candidates
             False keeps the box closed: zero lag is not even listed.
 

@@ -227,7 +227,11 @@ class Survey:
 
     def _is_sampled(self, ticks: Ints) -> Bools:
         """Each halving keeps half of the stretches that the one before kept, spread evenly over the run."""
-        return scrambled((ticks - self._origin) >> max(self._longest + 1, 0)) <= 0.5**self._halvings
+        stretches = (ticks - self._origin) >> max(self._longest + 1, 0)
+        count = int(stretches.max(initial=0)) + 1
+        if count < len(ticks):  # then it is quicker to judge each stretch once
+            return np.asarray((scrambled(np.arange(count)) <= 0.5**self._halvings).take(stretches))
+        return scrambled(stretches) <= 0.5**self._halvings
 
     def _thin_sample(self) -> None:
         while self._count >> self._halvings > _SAMPLED:

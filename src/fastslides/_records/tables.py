@@ -9,7 +9,7 @@ import numpy as np
 
 from .._util.rows import join_rows, pick_rows
 from .._util.ticks import array_to_seconds
-from .._util.types import Ints, Rows, Table
+from .._util.types import Column, Ints, Rows, Table
 from ..errors import InputError, worded
 from ..triggers import Triggers, places_in_files
 
@@ -35,20 +35,32 @@ def trigger_details(triggers: Mapping[str, Table], rows: Sequence[Rows], tick: f
     shared: Table = {}
     last: Table = {}
     for (detector, table), its_rows in zip(triggers.items(), rows, strict=True):
-        absent = its_rows < 0
+        absent = np.flatnonzero(its_rows < 0)
         for name, column in table.items():
-            values = column.take(its_rows) if len(column) else np.zeros(len(its_rows), column.dtype)
-            if name == "ticks":
-                first[f"time_{detector}"] = np.where(absent, np.nan, array_to_seconds(values, tick))
-            elif name.startswith(SHARED) or name == "input":
+            is_shared = name.startswith(SHARED) or name == "input"
+            if is_shared:
                 name = name.removeprefix(SHARED)
                 name = f"equal_{name}" if name in taken else name
-                if len(column) or name not in shared:
-                    shared[name] = np.where(absent, shared[name], values) if name in shared and absent.any() else values
-            elif name != "loudness":
+                if name in shared and not len(column):
+                    continue
+            elif name == "loudness":
+                continue
+            values = column.take(its_rows) if len(column) else np.zeros(len(its_rows), column.dtype)
+            if is_shared:
+                shared[name] = (
+                    np.where(its_rows < 0, shared[name], values) if name in shared and len(absent) else values
+                )
+            elif name == "ticks":
+                first[f"time_{detector}"] = _blanked(array_to_seconds(values, tick), absent, np.nan)
+            else:
                 nothing = "" if values.dtype.kind in "UO" else -1
-                (first if name == "index" else last)[f"{name}_{detector}"] = np.where(absent, nothing, values)
+                (first if name == "index" else last)[f"{name}_{detector}"] = _blanked(values, absent, nothing)
     return first | shared | last
+
+
+def _blanked(values: Column, rows: Ints, nothing: object) -> Column:
+    values[rows] = nothing
+    return values
 
 
 def contributor_table(

@@ -26,6 +26,7 @@ from .._significance.finish import MARGIN_FOR_VETOES, finish, used_triggers
 from .._significance.grid import count_grid
 from .._significance.loudest import EventFinder
 from .._significance.search import find_tiers, slides_of_tiers
+from .._significance.sparing import triggers_in
 from .._significance.thinning import Depth
 from .._significance.zero_lag import rows_of, zero_lag_of
 from .._statistics.totals import Totals
@@ -154,7 +155,9 @@ def _significance(
     depth, spared = Depth.of(settings, zero_lag.livetimes), None
     if request.sparing is not None:
         depth = depth.scaled(MARGIN_FOR_VETOES)
-        spared = None if candidates is None else request.sparing.segments(candidates[".time"], settings.tick)
+        if candidates is not None:
+            near_zero_lag = request.sparing.segments(candidates[".time"], settings.tick)
+            spared = triggers_in(near_zero_lag, [triggers.ticks for triggers in prepared.detectors.values()])
     finder = EventFinder(
         prepared=dataclasses.replace(prepared, ordered=prepared.pairable),
         cluster_ticks=settings.cluster_ticks,
@@ -165,7 +168,7 @@ def _significance(
     slides = slides_of_tiers(table, settings.precision)
     share_of_listing = 0.3 if settings.precision is None else 0.9  # of the time, for the progress bar
     with parallel.as_share(0, share_of_listing):
-        tiers, grid_top, least_terms = find_tiers(finder, slides, rings.livetimes, depth, request.not_below)
+        tiers, grid_top, least_terms = find_tiers(finder, slides, rings.livetimes, depth, request.guidance)
 
     # 3. Keep, of all the triggers, those that the events hold.
     tiers, used = used_triggers(tiers, [len(triggers) for triggers in prepared.detectors.values()])

@@ -12,14 +12,17 @@ import functools
 import math
 import operator
 
+from .._bunches.error_model import partners_of
 from .._engine.count.tasks import expected_pairs
 from .._model.thinned_slides import ThinnedSlides
 from .._records.run import Run
-from .._records.schema import Record, RingTimes, SignificanceRecord, ZeroLag
+from .._records.schema import Record, RingTimes, SignificanceRecord, Tier, ZeroLag
+from .._significance.cluster import for_each_tier
 from .._significance.finish import finish, finished
 from .._significance.search import slides_of_tiers
-from .._significance.sparing import Sparing, has_trigger_in
+from .._significance.sparing import Sparing, holds_any, triggers_in
 from .._significance.thinning import Depth, is_deep_enough
+from .._util import parallel
 from .._util.executors import Executor
 from .._util.rows import pick_rows
 from ..errors import collecting_warnings
@@ -59,7 +62,8 @@ class ReusedSearch:
     def add(self, record: Record) -> SignificanceRecord:
         """Keep a record for later, if it awaits clustering. Returns it finished."""
         assert isinstance(record, SignificanceRecord)
-        result = finished(record)
+        with parallel.limited_to(self._runner.threads):
+            result = finished(record)
         if record.awaits_clustering:
             self._lists[1:] = [(record, _is_deep_enough(result))]
         return result
@@ -67,33 +71,36 @@ class ReusedSearch:
     def answer(self, request: Request) -> SignificanceRecord:
         for record, was_deep_enough in reversed(self._lists):
             if _covers(record, request):
-                result = finish(cut_to_live_time(record, request))
+                with parallel.limited_to(self._runner.threads):
+                    result = self._with_partners(finish(cut_to_live_time(record, request)), request)
                 # If the list was too shallow even when it was whole, a new one would be no better.
                 if _is_deep_enough(result) or not was_deep_enough:
                     return result
         with collecting_warnings():  # the first search has given them
             return self.add(self._runner.run([request], self._executor)[0])
 
+    def _with_partners(self, record: SignificanceRecord, request: Request) -> SignificanceRecord:
+        """What one more trigger could meet. Files are not read again for that: their density of triggers is kept."""
+        if self._runner.in_files:
+            return record
+        partners = partners_of(self._runner.whole.zero_lag.with_slides(request.slide_table))
+        return dataclasses.replace(record, error_model=dataclasses.replace(record.error_model, partners=partners))
+
 
 def cut_to_live_time(record: SignificanceRecord, request: Request) -> SignificanceRecord:
-    """A record that awaits clustering, without the events that have a trigger outside the request's live time.
-
-    What one more trigger could meet is left as it was found, since the density of the triggers hardly changes.
-    """
+    """A record that awaits clustering, without the events that have a trigger outside the request's live time."""
     table, ticks = request.slide_table, record.trigger_ticks
     assert ticks is not None
     rings = RingTimes(record.rings.starts, record.rings.lengths, *table.livetimes())
     # The same time is taken out of every detector.
     gone = (before - now for before, now in zip(_live_time(record), table.timing.live, strict=True))
-    vetoes = functools.reduce(operator.or_, gone)
-    tiers = [
-        dataclasses.replace(
-            tier,
-            livetimes=ThinnedSlides(table, tier.thinning).livetimes() if number else rings.livetimes,
-            events=pick_rows(tier.events, ~has_trigger_in(vetoes, tier.events, ticks)),
-        )
-        for number, tier in enumerate(record.tiers)
-    ]
+    vetoed = triggers_in(functools.reduce(operator.or_, gone), ticks)
+
+    def cut(tier: Tier) -> Tier:
+        livetimes = rings.livetimes if tier is record.tiers[0] else ThinnedSlides(table, tier.thinning).livetimes()
+        events = pick_rows(tier.events, ~holds_any(tier.events, vetoed))
+        return dataclasses.replace(tier, livetimes=livetimes, events=events)
+
     whole_run = record.run
     run = Run(
         request.settings,
@@ -105,7 +112,7 @@ def cut_to_live_time(record: SignificanceRecord, request: Request) -> Significan
         record,
         run=run,
         rings=rings,
-        tiers=tiers,
+        tiers=for_each_tier(cut, record.tiers),
         zero_lag=ZeroLag(zero_lag_livetimes(request, table, rings), candidates),
         error_model=with_live_time(record.error_model, request),
     )

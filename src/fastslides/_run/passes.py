@@ -2,8 +2,8 @@
 
 A piece does not know how loud the other pieces' events are. By itself it must list as many as the whole run needs, so
 that n pieces list n times too many. Where there are many alike, the first is therefore a *pilot*. It has about 1/n of
-the events at every rank, and so shows how far down the whole run will need each tier. The others list no further. If
-the whole then comes out too shallow after all, the pass is made again without the pilot's word.
+the events at every rank, so it lists only that share of what is asked for, with a margin. The others stop at the ranks
+where it stopped. If the whole then comes out too shallow after all, the pass is made again without a pilot.
 """
 
 from __future__ import annotations
@@ -16,7 +16,8 @@ from .._merge.joining import Joiner
 from .._records.run import Shard
 from .._records.schema import Record, SignificanceRecord
 from .._significance.cluster import deciding_tiers
-from .._significance.thinning import Depth, is_deep_enough, needed_ranks
+from .._significance.search import Guidance
+from .._significance.thinning import Depth, is_deep_enough
 from .._util import parallel
 from .answer import Job
 from .loading import LoadedPiece, TimesSeen
@@ -24,7 +25,8 @@ from .pieces import ALL_TIME, Piece
 from .request import Request
 from .workers import Workers
 
-#: The pilot aims at this many times the events that are needed, since its groups may be louder than the rest.
+#: The pilot aims at this many times its share. Its groups may be louder than the rest; and the events of two glitches
+#: that meet in many groups cluster into one, so that survivors grow more slowly than the number of groups.
 PILOT_MARGIN = 3
 
 
@@ -70,19 +72,22 @@ def _pass(job: Job, pieces: Sequence[Piece], workers: Workers, shard: Shard | No
         return records
 
     if has_pilot:
-        piloted = zip(job.requests, run(job, 0, 1), strict=True)
-        requests = [_with_word_of_pilot(request, record, len(pieces)) for request, record in piloted]
-        run(dataclasses.replace(job, requests=requests), 1, len(pieces))
+        pilot = Guidance(share=PILOT_MARGIN / len(pieces))
+        found = run(_guided(job, [pilot] * len(job.requests)), 0, 1)
+        run(_guided(job, [Guidance(not_below=_where_it_stopped(record)) for record in found]), 1, len(pieces))
     else:
         run(job, 0, len(pieces))
     return [_marked(joiner.joined(), shard) for joiner in joiners]
 
 
-def _with_word_of_pilot(request: Request, record: Record, pieces: int) -> Request:
+def _guided(job: Job, guidance: Sequence[Guidance]) -> Job:
+    pairs = zip(job.requests, guidance, strict=True)
+    return dataclasses.replace(job, requests=[dataclasses.replace(asked, guidance=told) for asked, told in pairs])
+
+
+def _where_it_stopped(record: Record) -> list[float]:
     assert isinstance(record, SignificanceRecord)
-    depth = Depth.of_record(record).scaled(PILOT_MARGIN / pieces)
-    ranks, _ = needed_ranks(deciding_tiers(record, request.sparing), depth)
-    return dataclasses.replace(request, not_below=[*ranks[:-1], -math.inf])
+    return [tier.complete_from for tier in record.tiers]
 
 
 def _is_deep_enough(record: Record, request: Request) -> bool:

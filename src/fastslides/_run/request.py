@@ -11,6 +11,7 @@ from .._engine.prepare.prepared import equal_columns
 from .._model.ranking import Ranking
 from .._model.slide_table import NetworkTiming, SlideTable
 from .._records.run import Settings
+from .._significance.search import Guidance
 from .._significance.sparing import Sparing
 from .._significance.zero_lag import padded
 from .._util.ticks import array_to_seconds
@@ -30,8 +31,8 @@ class Request:
     lists_candidates: bool = True
     #: If given, the record is left to await clustering, and is long enough to have zero lag cut out of it later.
     sparing: Sparing | None = None
-    #: By tier, the rank below which a piece need not list it.
-    not_below: Sequence[float] | None = None
+    #: For a piece that is one of many alike: what it is told of the whole run. See `passes`.
+    guidance: Guidance | None = None
 
     @property
     def is_ranked(self) -> bool:

@@ -68,6 +68,12 @@ class Runner:
         self, requests: Sequence[Request], executor: Executor | None = None, shard: tuple[int, int] | None = None
     ) -> list[Record]:
         """A record for each request, from one pass over the triggers. They must have the same rings and `cluster`."""
+        with parallel.limited_to(self.threads):
+            return self._run(requests, executor, shard)
+
+    def _run(
+        self, requests: Sequence[Request], executor: Executor | None, shard: tuple[int, int] | None
+    ) -> list[Record]:
         request = requests[0]
         triggers = triggers_in_files(self.sources)
         triggers += sum(len(source) for source in self.sources.values() if isinstance(source, Triggers))

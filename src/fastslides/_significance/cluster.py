@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from .._records.run import Settings
 from .._records.schema import SignificanceRecord, Tier
 from .._statistics.events import survivors
+from .._util import parallel
 from .._util.rows import pick_rows
 from .._util.types import Bools, Table
 from .candidates import index_columns, joined_candidates, shown_columns
-from .sparing import Sparing, deciding, has_trigger_in
+from .sparing import Sparing, deciding, holds_any, triggers_in
+
+_EVENT_COST = 20  # nanoseconds, at least, of any work on a tier
 
 
 def clustered(record: SignificanceRecord) -> SignificanceRecord:
-    tiers = [_with_rows(tier, _survives(record, tier)) for tier in record.tiers]
+    tiers = for_each_tier(lambda tier: _with_rows(tier, _survives(record, tier)), record.tiers)
     candidates = record.zero_lag.table and clustered_candidates(record.zero_lag.table, record.run.settings)
     zero_lag = dataclasses.replace(record.zero_lag, table=candidates)
     return dataclasses.replace(record, tiers=tiers, zero_lag=zero_lag, awaits_clustering=False)
@@ -24,15 +28,29 @@ def clustered(record: SignificanceRecord) -> SignificanceRecord:
 
 def deciding_tiers(record: SignificanceRecord, sparing: Sparing | None) -> list[Tier]:
     """With only the survivors that count towards the length of their lists, and only what `thinning` reads of them."""
-    spared, tiers = None, []
+    spared = None
     if sparing is not None and record.zero_lag.table is not None:
-        spared = sparing.segments(record.zero_lag.table[".time"], record.run.settings.tick)
-    for tier in record.tiers:
-        is_spared = None if spared is None else has_trigger_in(spared, tier.events, record.trigger_ticks or ())
+        segments = sparing.segments(record.zero_lag.table[".time"], record.run.settings.tick)
+        spared = triggers_in(segments, record.trigger_ticks or ())
+
+    def deciding_tier(tier: Tier) -> Tier:
+        is_spared = None if spared is None else holds_any(tier.events, spared)
         rows = deciding(tier.events["rank"], _survives(record, tier), is_spared)
         light = dataclasses.replace(tier, events={name: tier.events[name] for name in ("rank", "ring", "slide")})
-        tiers.append(_with_rows(light, rows))
-    return tiers
+        return _with_rows(light, rows)
+
+    return for_each_tier(deciding_tier, record.tiers)
+
+
+def for_each_tier(work: Callable[[Tier], Tier], tiers: Sequence[Tier]) -> list[Tier]:
+    """On several threads if the tiers are long, and then the longest first."""
+    sizes = [len(tier.events["rank"]) for tier in tiers]
+    if len(tiers) == 1 or parallel.usable_threads(_EVENT_COST * sum(sizes), 2) == 1:
+        return [work(tier) for tier in tiers]
+    order = sorted(range(len(tiers)), key=lambda number: -sizes[number])
+    with parallel.quietly():
+        done = parallel.map(work, [tiers[number] for number in order], parallel.resolve_threads(None))
+    return [done[order.index(number)] for number in range(len(tiers))]
 
 
 def _survives(record: SignificanceRecord, tier: Tier) -> Bools:

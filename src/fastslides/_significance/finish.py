@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
 from collections.abc import Callable, Sequence
 
@@ -13,9 +14,10 @@ from .._records.schema import SignificanceRecord, Tier
 from .._statistics.events import reaching, trigger_columns
 from .._statistics.sharing import running_variance
 from .._statistics.totals import Totals
+from .._util import parallel
 from .._util.rows import pick_rows
 from .._util.types import Ints
-from .cluster import clustered, deciding_tiers
+from .cluster import clustered, deciding_tiers, for_each_tier
 from .grid import grid_ranks
 from .sparing import Sparing
 from .thinning import Depth, needed_ranks
@@ -23,6 +25,8 @@ from .thinning import Depth, needed_ranks
 #: Events that await clustering are kept this many times as deep as is asked for. Other groups may yet outrank a few
 #: of them, and a veto may take more.
 MARGIN_FOR_OTHER_GROUPS, MARGIN_FOR_VETOES = 1.1, 1.5
+
+_BINNING_COST = 50  # nanoseconds a trigger
 
 #: Given ranks below the last tier's events: those of them at which the totals can be had, and those totals.
 TotalsAt = Callable[[list[float]], tuple[list[float], Totals]]
@@ -120,7 +124,7 @@ def with_variances(record: SignificanceRecord) -> SignificanceRecord:
     settings, model, tiers = record.run.settings, record.error_model, record.tiers
     if "adds_to_variance" not in tiers[0].events:
         shares_pairs = len(settings.detectors) > 2 or settings.offsets is not None
-        tiers = [_by_trigger(tier, shares_pairs) for tier in tiers]
+        tiers = for_each_tier(functools.partial(_by_trigger, shares_pairs=shares_pairs), tiers)
     if model.bunches.length and "adds_by_bunch" not in tiers[0].events:
         tiers = _by_bunch(record, tiers)
     return dataclasses.replace(record, tiers=tiers)
@@ -136,12 +140,16 @@ def _by_bunch(record: SignificanceRecord, tiers: Sequence[Tier]) -> list[Tier]:
     assert model.live is not None
     assert ticks is not None
     counter = bunch_counter(model.bunches.length, record.run.settings, rings.starts, rings.lengths, model.live)
-    bins, widened = [counter.bins(d, times) for d, times in enumerate(ticks)], []
-    for tier in tiers:
+    threads = parallel.usable_threads(_BINNING_COST * sum(map(len, ticks)), parallel.resolve_threads(None))
+    with parallel.quietly():
+        bins = parallel.map(lambda d: counter.bins(d, ticks[d]), range(len(ticks)), threads)
+
+    def widened(tier: Tier) -> Tier:
         added, on_one_bunch = counter.running(tier.events, bins)
         columns = {
             "adds_by_bunch": added - tier.events["adds_to_variance"],
             "on_one_trigger": np.maximum(tier.events["on_one_trigger"], on_one_bunch.astype(np.int32)),
         }
-        widened.append(dataclasses.replace(tier, events=tier.events | columns))
-    return widened
+        return dataclasses.replace(tier, events=tier.events | columns)
+
+    return for_each_tier(widened, tiers)

@@ -6,6 +6,7 @@ import dataclasses
 import itertools
 import math
 import threading
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +18,7 @@ from .._statistics.events import loudest_first, no_events, reaching
 from .._util import memory, parallel
 from .._util.rows import join_rows, pick_rows
 from .._util.types import Bools, Table
-from ..segments import Segments
-from .sparing import deciding, has_trigger_in
+from .sparing import deciding, holds_any
 from .thinning import SURE_COUNT, cut_to_loudest
 
 #: A list of this many events is so quick to make that no guess could save much.
@@ -72,7 +72,7 @@ class EventFinder:
     cluster_ticks: int | None
     pairs: float  # about how many all the slides have
     keeps_outranked: bool = False
-    spared: Segments | None = None
+    spared: Sequence[Bools] | None = None  # by detector and input row: see `sparing`
 
     @property
     def everything(self) -> Guess:
@@ -138,13 +138,14 @@ class _LoudestCollector:
 
     def __init__(self, finder: EventFinder, list_from: float, keep: float, needed_from: float) -> None:
         self._finder, self._keep, self._needed_from = finder, keep, needed_from
-        self._ticks = [triggers.ticks for triggers in finder.prepared.detectors.values()]
         self._complete_from, self._grid_top = list_from, -math.inf
         self._starts_at_the_bottom, self._quietest = list_from == -math.inf, math.inf
         self._events_seen = self._survivors_seen = self._held = self._held_after_cut = 0
         self._parts: list[Table] = []
         self._lock = threading.Lock()
-        self.add(no_events(len(self._ticks)), np.zeros(0, bool))  # so that even an empty list has its columns
+        self.add(
+            no_events(len(finder.prepared.ordered)), np.zeros(0, bool)
+        )  # so that even an empty list has its columns
 
     @property
     def list_from(self) -> float:
@@ -161,7 +162,7 @@ class _LoudestCollector:
         else:
             part, quietest = pick_rows(events, is_loud & survives), ranks.min(initial=math.inf, where=survives)
         if finder.spared is not None:
-            part["spared"] = has_trigger_in(finder.spared, part, self._ticks)
+            part["spared"] = holds_any(part, finder.spared)
         with self._lock:
             self._quietest = min(self._quietest, float(quietest))
             self._events_seen += len(ranks)

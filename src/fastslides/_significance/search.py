@@ -23,6 +23,13 @@ from .thinning import FEWEST_SLIDES, SURE_COUNT, Depth, sparse_from
 _WHOLE_TIER_MARGIN = 2
 
 
+class Guidance(NamedTuple):
+    """What one of many alike pieces is told of the whole run."""
+
+    share: float = 1.0  # of the events that are asked for, which it need list
+    not_below: Sequence[float] | None = None  # by tier
+
+
 class Found(NamedTuple):
     tiers: list[Tier]  # their events name their triggers by input row
     grid_top: float
@@ -38,11 +45,17 @@ def find_tiers(
     slides: Sequence[ThinnedSlides],
     livetimes: list[int],
     depth: Depth,
-    not_below: Sequence[float] | None = None,
+    guidance: Guidance | None = None,
 ) -> Found:
-    """`slides` and `not_below` are by tier, and the `livetimes` of all slides by ring."""
+    """`slides` are by tier, and the `livetimes` of all slides by ring."""
     weights = ring_weights(depth.shares or livetimes, livetimes)
-    listings = _list_from_thin_to_thick(finder, slides, depth, weights, not_below or [-math.inf] * len(slides))
+    not_below, searched = [-math.inf] * len(slides), slides
+    if guidance is not None:
+        depth, not_below = depth.scaled(guidance.share), list(guidance.not_below or not_below)
+        # The last tier has so few slides that differences among them may spoil its precision, however many events
+        # the whole run has. No piece can tell, so each lists the tier before it at every rank.
+        searched = slides[:-1] or slides
+    listings = _list_from_thin_to_thick(finder, searched, depth, weights, not_below)
     tiers, thinnest = _fill_in(listings, slides, livetimes), listings[max(listings)]
     grid_top = thinnest.grid_top if tiers[-1].events is thinnest.events else tiers[-1].complete_from
     return Found(tiers, grid_top, _least_terms(finder, slides[-1], thinnest.quietest))

@@ -32,14 +32,16 @@ class Sparing:
         return padded(np.append(zero_lag_ticks, self.other_ticks), self.padding, tick)
 
 
-def has_trigger_in(segments: Segments, events: Table, ticks: Sequence[Ints]) -> Bools:
-    """For each event. The `ticks` are by detector, of the rows that the events name."""
-    edges, found = segments.ticks.ravel(), np.zeros(len(events["rank"]), bool)
-    for rows, times in zip(trigger_columns(events), ticks, strict=True):
-        if len(rows) < len(times):
-            found |= core.mark_inside(times.take(rows), edges) & (rows >= 0)
-        else:
-            found |= np.append(core.mark_inside(times, edges), False).take(rows)
+def triggers_in(segments: Segments, ticks: Sequence[Ints]) -> list[Bools]:
+    """By detector, which rows of `ticks` lie in the segments; and then False, for the row -1."""
+    return [np.append(core.mark_inside(times, segments.ticks.ravel()), False) for times in ticks]
+
+
+def holds_any(events: Table, marked: Sequence[Bools]) -> Bools:
+    """For each event, whether it has one of the triggers that are `marked`, as by `triggers_in`."""
+    found = np.zeros(len(events["rank"]), bool)
+    for rows, is_marked in zip(trigger_columns(events), marked, strict=True):
+        found |= is_marked.take(rows)
     return found
 
 

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ... import Segments
+from ..._util import parallel
 from ..._util.rows import join_rows
 from ..._util.types import Table
 from ._files import Path
@@ -27,13 +28,22 @@ def write_outcome(path: Path, outcome: Outcome) -> None:
     datasets |= segment_datasets(vetoes)
     attributes = _attributes(outcome) | {"hierarchical_removal_iterations": len(outcome.removed)}
 
+    def listed(name_and_background: tuple[str, Backgrounds]) -> tuple[Table, Rates]:
+        name, background = name_and_background
+        events, method = background.coincs(outcome.detectors), outcome.search.rate_methods[name]
+        rates = Rates(events["stat"], events["decimation_factor"], background.whole.livetime, method)
+        return events | {"ifar": rates.ifars_of_events()}, rates
+
+    # A removal leaves the backgrounds of some combinations as they were.
+    distinct = list(dict.fromkeys(pair for level in (outcome.exclusive, *outcome.levels) for pair in level.items()))
+    threads = parallel.resolve_threads(outcome.search.threads)
+    lists = dict(zip(distinct, parallel.map(listed, distinct, threads), strict=True))
+
     def add_background(group: str, backgrounds: Mapping[str, Backgrounds], fit_group: str, suffix: str = "") -> None:
         tables = []
         for name, background in backgrounds.items():
-            events = background.coincs(outcome.detectors)
-            method = outcome.search.rate_methods[name]
-            rates = Rates(events["stat"], events["decimation_factor"], background.whole.livetime, method)
-            tables.append(events | {"ifar": rates.ifars_of_events()})
+            events, rates = lists[name, background]
+            tables.append(events)
             place = _group_of(outcome, name) or f"{fit_group}/"
             if fit_group == "foreground" or len(backgrounds) == 1:
                 attributes.update({place + key + suffix: value for key, value in rates.fit_attributes().items()})

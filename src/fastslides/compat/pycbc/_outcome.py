@@ -124,10 +124,7 @@ class Outcome:
         readings = background.whole.curve(self.search.level, ranks=stats)
         readings["inexact"] = readings["thinned"] | readings["interpolated"]
         if (method := self.search.rate_methods[combination]).fit_function is not None:
-            fit, seconds = (
-                method.fit(background.weighted["rank"], background.weighted["weight"]),
-                background.whole.livetime,
-            )
+            fit, seconds = method.fit(*background.ranks_and_weights), background.whole.livetime
             assert fit is not None
             # Without the 1 that a count adds; and never less just below the threshold than just above it.
             louder = np.maximum(readings["far"] * seconds - 1, fit.count)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ... import Significance
 from ..._util.rows import join_rows, pick_rows
-from ..._util.types import Table
+from ..._util.types import Column, Table
 from ._search import as_coincs
 
 
@@ -27,7 +27,7 @@ class Backgrounds:
     #: The numbers of those slides are the multiples of this.
     every: int = 1
 
-    @functools.cached_property
+    @property
     def weighted(self) -> Table:
         """As `Significance.events`: loudest first, and the weights from any event up add up to the count there."""
         events = self.whole.events()
@@ -40,6 +40,12 @@ class Backgrounds:
             counts[-1] = self.whole.background.count  # the quietest also stands for all below it
             events["weight"] = np.diff(counts, prepend=0).astype(np.float64)
         return events
+
+    @functools.cached_property
+    def ranks_and_weights(self) -> tuple[Column, Column]:
+        """Of `weighted`, for fits."""
+        events = self.weighted
+        return events["rank"], events["weight"]
 
     def coincs(self, detectors: Sequence[str]) -> Table:
         """In PyCBC's columns: the weighted events, and then the rest of the sampled slides with the weight 0."""
