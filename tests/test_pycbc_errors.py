@@ -15,7 +15,8 @@ from simulated_search import make_search
 from fastslides._bunches.variance import BunchCounter
 from fastslides._output import page
 from fastslides._statistics.sharing import running_variance
-from fastslides.cli import main
+from fastslides.cli import coinc_findtrigs, main
+from fastslides.cli import coinc_statmap as statmap_program
 from fastslides.compat.pycbc import coinc_statmap
 from fastslides.compat.pycbc._errors import noise, sample, statmap_file
 
@@ -217,6 +218,19 @@ def test_agrees_with_fastslides_pycbc(run, searched, combination, options, toler
         assert found["removals"].any()
 
 
+def test_each_level_of_removal_in_the_file_of_the_workflow_s_programs(run, searched, monkeypatch):
+    monkeypatch.chdir(searched)
+    findtrigs = """--trigger-files H1-MERGE.hdf L1-MERGE.hdf --template-bank bank.hdf --pivot-ifo L1 --fixed-ifo H1
+        --coinc-threshold 0.002 --timeslide-interval 0.1 --sngl-ranking newsnr --ranking-statistic quadsum
+        --loudest-keep-values [7:5] --output-file COINC.hdf"""
+    statmap = """--coinc-files COINC.hdf --ifos H1 L1 --cluster-window 10 --veto-window 0.1 --output-file STATMAP.hdf
+        --max-hierarchical-removal 5 --hierarchical-removal-against inclusive"""
+    assert (coinc_findtrigs.main(findtrigs.split()), statmap_program.main(statmap.split())) == (0, 0)
+    found = run("STATMAP.hdf", "--open-box", "--json")["candidates"]
+    assert list(found) == [*COLUMNS, "removals"]  # so every IFAR is the count of the level that was found for it
+    assert found["removals"][:2] == [0, 1]
+
+
 def test_the_files_of_a_real_search(run, data):
     found = run(data / "events/PYCBC-STATMAP.hdf", "--open-box", "--json")
     candidates, glitches = arrays(found["candidates"]), found["inclusive_glitches"]
@@ -266,6 +280,12 @@ def test_the_closed_box_shows_nothing_of_a_signal(run, tmp_path):
             del file[name]
         file.attrs.update(hierarchical_removal_iterations=3, background_time=1, foreground_time=1)
     assert shown() == before
+
+
+def test_the_closed_box_hides_the_coincidences_of_the_detectors_that_stay_together(run, tmp_path):
+    path = write(tmp_path / "statmap.hdf", toy_detectors(TRIPLE, count=250))
+    assert set(run(path, "--json")["exclusive_glitches"]["detector"]) == {"H1"}
+    assert set(run(path, "--json", "--open-box")["exclusive_glitches"]["detector"]) >= {"L1", "V1"}
 
 
 def test_the_open_box_writes_candidates_and_a_report(run, statmap, tmp_path):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -31,8 +32,10 @@ def default_threshold(background: BackgroundErrors) -> float:
     return background.rank_with(max(LOUD_PROBABILITY * slides, _FEWEST_LOUD))
 
 
-def loudest_glitches(background: BackgroundErrors, threshold: float, top: int, hidden: Segments) -> Table:
-    """The `top` bunches with the largest shares of the events from `threshold` up.
+def loudest_glitches(
+    background: BackgroundErrors, threshold: float, top: int, hidden: Segments, detectors: Sequence[str]
+) -> Table:
+    """The `top` bunches of these `detectors` with the largest shares of the events from `threshold` up.
 
     Events with a trigger in the `hidden` time are left out altogether, so that the shares do not show their size.
     """
@@ -44,7 +47,8 @@ def loudest_glitches(background: BackgroundErrors, threshold: float, top: int, h
     reach = scalar_to_ticks(background.bunch.seconds, NANOSECOND, "bunch")
 
     parts = []
-    for number, detector in enumerate(background.file.detectors):
+    for detector in detectors:
+        number = background.file.detectors.index(detector)
         ticks = sample.ticks[number]
         shares = np.bincount(rows[number], weights, len(ticks)) / (weights.sum() or 1)
         used = np.flatnonzero(shares)

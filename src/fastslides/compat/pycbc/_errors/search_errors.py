@@ -56,12 +56,18 @@ class SearchErrors:
         """If `blind`, from the events that are clear of every candidate. Otherwise each says if it is near one."""
         background, threshold = self.background(group), self.threshold(group)
         if blind:
-            return loudest_glitches(background, threshold, top, hidden=self._near_candidates)
-        table = loudest_glitches(background, threshold, top, hidden=Segments())
+            return loudest_glitches(background, threshold, top, self._near_candidates, self.blind_detectors)
+        table = loudest_glitches(background, threshold, top, Segments(), self.file.detectors)
         # The loudest candidate comes first, and a last place stands for none.
         is_near = np.abs(table["time"][:, None] - np.append(self.candidates["time"], np.inf)) <= SIGNAL_SPREAD
         is_near[:, -1] = True
         return table | {"candidate_stat": np.append(self.candidates["stat"], np.nan)[is_near.argmax(axis=1)]}
+
+    @property
+    def blind_detectors(self) -> list[str]:
+        """Those whose glitches a closed box may show. Several that stay together coincide at zero lag in each event."""
+        pivot, *fixed = self.file.detectors
+        return [pivot] if len(fixed) > 1 else [pivot, *fixed]
 
     @property
     def _near_candidates(self) -> Segments:

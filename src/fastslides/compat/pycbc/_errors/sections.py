@@ -114,6 +114,8 @@ def _glitches(errors: SearchErrors, group: str, key: str, blind: bool) -> Iterat
     about = f"Shares are of the events from the statistic {threshold:.4g} up; each detector's add up to 100%."
     if blind:
         about += f" Events within {SIGNAL_SPREAD:g} s of any candidate are left out, as the box is closed."
+        if unlisted := [name for name in errors.file.detectors if name not in errors.blind_detectors]:
+            about += f" So are the glitches of {listed(unlisted)}, which are zero-lag coincidences of those detectors."
     yield Rows(table | {"duration": table["duration"].round(_DURATION_DECIMALS)})
     yield Note(
         about if len(table["time"]) else f"None to show from the statistic {threshold:.4g} up: lower --threshold."
