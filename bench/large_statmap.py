@@ -1,6 +1,6 @@
 """Times `fastslides pycbc-errors`, as a whole process, on a statmap file of a production search's size.
 
-python bench/large_statmap.py FOLDER [EVENTS]   The default, 3 x 10^7 in each background, needs 2 GB of disk in FOLDER.
+python bench/large_statmap.py FOLDER [EVENTS]   The default, 3 x 10^7 in each background, needs 1 GB of disk in FOLDER.
 The file is compressed as PyCBC's are, and is kept for the next run. Beside it stands the time to read it whole.
 """
 
