@@ -39,7 +39,7 @@ def during(detectors, start, end):
     return {name: fs.Triggers.from_ticks(part.ticks, part.columns, [(start, end)]) for name, part in parts.items()}
 
 
-def run_on_noise(look_backs, pushes_in_each=8, seed=0):
+def run_on_noise(look_backs, pushes_in_each=4, seed=0):
     """One stream, from when its look-back is full. Returns its candidates, and its readings after each look-back.
 
     Two controls show what could go wrong. `stale_far` is read before the push, and `by_trigger` has ``bunch=0``.
@@ -135,8 +135,8 @@ if __name__ == "__main__":
     parser.add_argument("studies", nargs="*", default=["noise", "memory"])
     studies = parser.parse_args().studies
     if "noise" in studies:
-        found, read = run_on_noise(400)
-        show(alarms(found, 400))
+        found, read = run_on_noise(200)
+        show(alarms(found, 200))
         show(coverage(read))
     if "memory" in studies:
         most = [memory(1000, down).reshape(10, 100).max(axis=1) / 1000 for down in ((), ["L1"])]

@@ -38,13 +38,17 @@ class TriggerRows:
 
     def pick(self, rows: Rows | slice, names: Sequence[str] | None = None) -> TriggerRows:
         """With the named columns, or with all."""
-        columns = {name: self.columns[name][rows] for name in (self.columns if names is None else names)}
-        return TriggerRows(self.ticks[rows], self.ties[rows], columns)
+        columns = {name: _at(self.columns[name], rows) for name in (self.columns if names is None else names)}
+        return TriggerRows(_at(self.ticks, rows), _at(self.ties, rows), columns)
 
     def in_time_order(self) -> TriggerRows:
         if (self.ticks[1:] >= self.ticks[:-1]).all():
             return self
         return self.pick(np.argsort(self.ticks, kind="stable"))
+
+
+def _at(column: Column, rows: Rows | slice) -> Column:
+    return column[rows] if isinstance(rows, slice) else column.take(rows)
 
 
 def joined(parts: Sequence[TriggerRows], types: Table) -> TriggerRows:
@@ -74,8 +78,8 @@ class Block:
 
     @classmethod
     def of(cls, rows: TriggerRows, rules: Rules) -> Block:
-        triggers = rules.triggers(rows.ticks, rows.columns)
-        return cls(rows, Index(rules.groups_of(triggers), rules.ranking.terms_of("", triggers)), rules)
+        terms = rules.ranking.terms_of("", rules.triggers(rows.ticks, rows.columns))
+        return cls(rows, Index(rules.groups_of(rows.ticks, rows.columns), terms), rules)
 
     def places_during(self, stretches: Ints) -> Ints | slice:
         """`stretches` are rows of (start, end) that do not overlap, here and below."""

@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 from .._util.types import Bools, Floats, Ints
 
 Keys = NDArray[np.uint64]
-#: Two rows, with a column for each of some buckets: the first key that is wanted, and the one after the last.
-Wanted = Keys
+#: For each of some buckets: the first key that is wanted, and the one after the last.
+Wanted = tuple[Keys, Keys]
 
 _ROW_BITS, _QUIETNESS_BITS, _BUCKET_BITS = 21, 19, 24
 BUCKETS = 1 << _BUCKET_BITS
@@ -58,15 +58,19 @@ class Index:
 
     def find(self, wanted: Wanted) -> tuple[Ints, Ints]:
         """Where each range that is not empty starts among the keys, and its length."""
-        # All the searches take each step together. So the waits for memory overlap, as those of searchsorted do not.
-        pages = (wanted[0] >> self._page_shift).view(np.int64)
-        places = np.tile(self._page_starts.take(pages).astype(np.int64), (2, 1))
+        first, stop = wanted
+        starts = self._search(first)
+        filled = np.flatnonzero((starts < len(self.keys)) & (self.keys.take(starts, mode="clip") < stop))
+        starts = starts.take(filled)
+        return starts, self._search(stop.take(filled)) - starts
+
+    def _search(self, keys: Keys) -> Ints:
+        """As `searchsorted`. But all the searches take each step together, so that their waits for memory overlap."""
+        places = self._page_starts.take((keys >> self._page_shift).view(np.int64)).astype(np.int64)
         for halving in reversed(range(self._halvings)):
             step = 1 << halving
-            places += step * (self.keys[min(step, len(self.keys)) - 1 :].take(places, mode="clip") < wanted)
-        starts, stops = np.minimum(places, len(self.keys))
-        filled = np.flatnonzero(stops > starts)
-        return starts.take(filled), (stops - starts).take(filled)
+            places += step * (self.keys[step - 1 :].take(places, mode="clip") < keys)
+        return np.minimum(places, len(self.keys))
 
 
 class GroupFilter:
@@ -87,7 +91,7 @@ class GroupFilter:
 def wanted_from(keys: Keys, least_terms: Floats) -> Wanted:
     """In the buckets of these `keys`, the triggers whose terms reach `least_terms`."""
     first = keys & ~_BELOW_BUCKET
-    return np.stack([first, first + (_quietness(least_terms) + np.uint64(1) << _QUIETNESS_SHIFT)])
+    return first, first + ((_quietness(least_terms) + np.uint64(1)) << _QUIETNESS_SHIFT)
 
 
 def loudest_of_each_bucket(keys: Keys) -> Keys:

@@ -56,7 +56,8 @@ class Lister:
         slides = slides_with_livetime(self._timing, self._rules)
         sparse = [number for number in by_group if slides <= _SLIDES_BY_TIME * self.stores[number].thinning]
         live = self._timing.live[1 - detector].ticks
-        if sparse and (rows := self._by_time(new, others, live, self.stores[sparse[0]].thinning)):
+        is_worth_it = sparse and others.size > ROWS_AT_ONCE // 16  # two lists cost more than one short one
+        if is_worth_it and (rows := self._by_time(new, others, live, self.stores[sparse[0]].thinning)):
             self._list(detector, rows, sparse)
             by_group = by_group[: sparse[0]]
         for rows in self._by_group(new, others, by_group) if by_group else ():
@@ -71,10 +72,11 @@ class Lister:
         if new.size > ROWS_AT_ONCE or others.count_during(stretches).sum() > 4 * ROWS_AT_ONCE:
             return None
         groups, partners = index.GroupFilter(np.concatenate([block.index.keys for block in new])), []
-        for rows in others.each_during(stretches, names):
-            partners.append(
-                rows.pick(np.flatnonzero(groups.passes(rules.groups_of(rules.triggers(rows.ticks, rows.columns)))))
-            )
+        for block in others:
+            starts, stops = block.rows.ticks.searchsorted(stretches).T
+            places = ranges(starts, stops - starts)
+            places = places[groups.passes(rules.groups_of(block.rows.ticks, block.rows.columns, places))]
+            partners.append(block.rows.pick(places, names))
         return new.joined([block.rows for block in new], names), others.joined(partners, names)
 
     def _by_group(self, new: Blocks, others: Blocks, stores: Sequence[int]) -> Iterator[Sequence[TriggerRows]]:

@@ -33,7 +33,7 @@ class GroupSizes:
 
     groups: Ints  # ascending
     sizes: Ints
-    #: Groups, which may repeat, and what each adds to a size. They wait, as adding many takes little longer than few.
+    #: The groups of triggers that came (1) or went (-1). They wait, as adding many takes little longer than few.
     changes: tuple[tuple[Ints, int], ...] = ()
 
     @property
@@ -48,14 +48,17 @@ class GroupSizes:
 
     @functools.cached_property
     def _settled(self) -> GroupSizes:
-        if not self.changes:
-            return GroupSizes(self.groups, self.sizes)
-        groups, which = np.unique(np.concatenate([groups for groups, _ in self.changes]), return_inverse=True)
-        changes = np.concatenate([np.full(len(groups), change) for groups, change in self.changes])
-        added, places = np.bincount(which, changes).astype(np.int64), self.groups.searchsorted(groups)
+        settled = GroupSizes(self.groups, self.sizes)
+        for sign in (1, -1):
+            if changed := [groups for groups, change in self.changes if change == sign]:
+                groups, counts = np.unique(np.concatenate(changed), return_counts=True)
+                settled = settled._added(groups, sign * counts)
+        return settled
+
+    def _added(self, groups: Ints, added: Ints) -> GroupSizes:
+        places = self.groups.searchsorted(groups)
         is_new = places == len(self.groups)
         is_new[~is_new] = self.groups[places[~is_new]] != groups[~is_new]
-
         sizes = self.sizes.copy()
         sizes[places[~is_new]] += added[~is_new]
         if not is_new.any():
@@ -106,7 +109,7 @@ class LookBack:
         sizes = self.group_sizes
         for blocks, time, change in ((self.triggers, self.live - later.live, -1), (arrival.triggers, later.live, 1)):
             for rows in blocks.each_during(time.ticks, rules.named_columns):
-                sizes = sizes.plus(rules.groups_of(rules.triggers(rows.ticks, rows.columns)), change)
+                sizes = sizes.plus(rules.groups_of(rows.ticks, rows.columns), change)
         return dataclasses.replace(later, group_sizes=sizes)
 
     def as_triggers(self, rules: Rules) -> Triggers:
