@@ -45,5 +45,6 @@ def test_stream(bank, tmp_path, note):
         f"Stream, {bank} bank: a peak of {ours['peak'] / 1e9:.2f} GB{missed} over loading, {OUR_STRIDES} strides and"
         f" saving, and the peer's {peer['peak'] / 1e9:.2f} GB. Strides took {1e3 * min(ours['strides']):.0f} to"
         f" {1e3 * max(ours['strides']):.0f} ms, and the peer's {1e3 * min(peer['strides']):.0f} to"
-        f" {1e3 * max(peer['strides']):.0f}. There were {ours['candidates']} candidates. Saving took {ours['save']:.1f} s."
+        f" {1e3 * max(peer['strides']):.0f}. There were {ours['candidates']} candidates."
+        f" Saving took {ours['save']:.1f} s."
     )

@@ -8,13 +8,13 @@ from typing import Literal
 
 from numpy.typing import ArrayLike
 
-from ._significance.zero_lag import padded, padding_ticks, ticks_to_exclude
+from ._significance.zero_lag import padded, padding_ticks
 from ._stream.pushes import arrivals_of
 from ._stream.rules import checked_rules
 from ._stream.saving import save_state
 from ._stream.state import State
 from ._util.checks import checked_number
-from ._util.ticks import NANOSECOND
+from ._util.ticks import NANOSECOND, array_to_ticks, seconds_array
 from ._util.types import Table
 from .cuts import Cut
 from .errors import warn
@@ -151,7 +151,8 @@ class Stream:
             The seconds taken out on each side. If the default is no more than the window, twice the window is used.
         """
         state, tick = self._state, self._state.rules.tick
-        vetoes = padded(ticks_to_exclude(time, tick), padding_ticks(padding, state.timing), tick)
+        ticks = array_to_ticks(seconds_array(time, "time").ravel(), tick, "time")
+        vetoes = padded(ticks, padding_ticks(padding, state.timing), tick)
         self._state = state.after([look_back.no_arrival(vetoes) for look_back in state.look_backs])
 
     def network(self) -> Network:

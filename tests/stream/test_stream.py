@@ -7,6 +7,7 @@ import runpy
 import signal
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 
@@ -90,6 +91,24 @@ def test_a_removal_holds_for_data_that_come_later():
     stream.push(noise(0, 50))
     assert not len(stream.push(events((50, 58), 54, 20, 56, 20))["time"])
     assert stream.louder(15).count == 0
+
+
+def test_vetoes_may_come_late_and_alone():
+    stream = new_stream()
+    stream.push(noise(0, 50))
+    stream.push({"L1": fs.Triggers([], segments=[], vetoes=[(10, 30)])})
+    assert stream.live == {"H1": fs.Segments([(0, 50)]), "L1": fs.Segments([(0, 10), (30, 50)])}
+    assert stream.louder(6) == stream.network().significance(SLIDES, 2).louder(6)
+
+
+def test_quiet_pairs_are_found_again_once_a_storm_that_crowded_them_out_is_removed():
+    stream, storm = new_stream(keep=1), noise(40, 42, rate=400)
+    stream.push(noise(0, 40))
+    stream.push({name: altered(triggers, snr=triggers["snr"] + 5) for name, triggers in storm.items()})
+    assert stream.louder(6).thinned
+    stream.remove(41, padding=1)
+    assert stream.louder(6).count > 50
+    assert stream.louder(6) == stream.network().significance(SLIDES, 2).louder(6)
 
 
 def test_the_look_back_of_a_detector_that_is_down_stands_still():
@@ -316,7 +335,9 @@ def test_the_example_waits_for_a_half_written_file_and_goes_on_after_a_restart(t
     rng, follower = np.random.default_rng(0), example["Follower"](tmp_path, example["new_stream"]())
     example["write_stride"](tmp_path, 1_400_000_000, rng, ["H1"])
     late = example["write_stride"](tmp_path, 1_400_000_008, rng, signal=True)
-    example["write_stride"](tmp_path, 1_400_000_016, rng)
+    with h5py.File(example["write_stride"](tmp_path, 1_400_000_016, rng, ["H1"]), "a") as file:
+        for column, values in file["H1"].items():  # observing, but with no trigger
+            file[f"L1/{column}"] = values[:0]
     whole = late.read_bytes()
     for content in (b"", whole[: len(whole) // 2], whole):
         assert "1400000011.000" not in capsys.readouterr().out
