@@ -10,10 +10,10 @@ SEGMENTS = [(0, 300), (400, 650), (700, 1000)]
 
 def bank_triggers(seed):
     rng = np.random.default_rng(seed)
-    own = fs.simulate.triggers(1.5, SEGMENTS, seed=rng, snr=4)
-    templates = rng.integers(0, 6, len(own))
+    noise = fs.simulate.triggers(1.5, SEGMENTS, seed=rng, snr=4)
+    templates = rng.integers(0, 6, len(noise))
     order = np.argsort(templates, kind="stable")
-    return fs.Triggers(own.times[order], {"snr": own["snr"][order], "template_id": templates[order]}, SEGMENTS)
+    return fs.Triggers(noise.times[order], {"snr": noise["snr"][order], "template_id": templates[order]}, SEGMENTS)
 
 
 def bank(select=None, **options):
@@ -47,6 +47,6 @@ def assert_same(one, other):
     assert_same(one.background, other.background)
     assert (one.exact_from, one.zero_lag_livetime) == (other.exact_from, other.zero_lag_livetime)
     np.testing.assert_equal(one.curve(), other.curve())
-    tables = [own.candidates() for own in (one, other)]
+    tables = [result.candidates() for result in (one, other)]
     np.testing.assert_equal(*tables)
     np.testing.assert_equal(one.contributors(top=None), other.contributors(top=None))

@@ -131,14 +131,14 @@ def searches(draw, detectors=(2, 2, 3, 3, 4, 5), cuts=tuple(CUTS)):
         min_detectors=draw(st.integers(2, size)),
         circular=draw(st.booleans()),
     )
-    for own in times:
-        x = rng.integers(0, 4, len(own))
+    for its_times in times:
+        x = rng.integers(0, 4, len(its_times))
         case.columns.append(
             {
                 "x": x.tolist(),
-                "y": (x + rng.integers(1, 4, len(own)) / 2).tolist(),
-                "group": rng.choice([-5, 7, 7, 2**40], len(own)).tolist(),
-                "label": rng.choice(["p", "p", "qq"], len(own)).tolist(),
+                "y": (x + rng.integers(1, 4, len(its_times)) / 2).tolist(),
+                "group": rng.choice([-5, 7, 7, 2**40], len(its_times)).tolist(),
+                "label": rng.choice(["p", "p", "qq"], len(its_times)).tolist(),
             }
         )
     chosen = draw(st.lists(st.sampled_from(cuts), max_size=2)) if rng.random() < 0.7 else []

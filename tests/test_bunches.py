@@ -46,9 +46,9 @@ def pair_weights(network, name, rows, rings, length):
         bins[inside] = (times[inside] - start) // width + 10**6 * number
     for event in np.flatnonzero(rows >= 0):
         start, end = rings[bins[event] // 10**6]
-        live, own = list(network.live[name] & [(start, end)]), start + bins[event] % 10**6 * width
-        near = live_seconds(live, own - 2 * width, own + 3 * width)
-        far = live_seconds(live, own - 7 * width, own + 8 * width) - near
+        live, bin_start = list(network.live[name] & [(start, end)]), start + bins[event] % 10**6 * width
+        near = live_seconds(live, bin_start - 2 * width, bin_start + 3 * width)
+        far = live_seconds(live, bin_start - 7 * width, bin_start + 8 * width) - near
         apart = np.abs(bins - bins[event])
         weights[event] = np.select([apart <= 2, apart <= 7], [1, -near / max(far, width)])
     return weights
@@ -80,7 +80,7 @@ def test_the_variance_is_near_less_far(multipliers, min_detectors, shares, circu
         expected = max(weights[loud][:, loud].sum(), estimates[0].count_variance)
         widened += expected > estimates[0].count_variance
         if loud.sum() > 40:  # with fewer, totals may meet the bound on what was counted twice
-            assert [(own.rate_error * own.livetime) ** 2 for own in estimates] == pytest.approx(
+            assert [(estimate.rate_error * estimate.livetime) ** 2 for estimate in estimates] == pytest.approx(
                 [expected] * len(estimates), rel=1e-4
             )
     assert widened >= 2
@@ -90,7 +90,7 @@ def test_copies_of_each_trigger_leave_the_relative_error_and_the_interval_as_the
     rng = np.random.default_rng(1)
     times = {name: np.sort(rng.choice(40_000, 150, replace=False)) / 10 + rng.uniform(0, 0.01, 150) for name in "AB"}
     single, triple = (
-        fs.Network({name: np.repeat(own, n) for name, own in times.items()}, 0.1, segments=[(0, 4001)], bunch=bunch)
+        fs.Network({name: np.repeat(once, n) for name, once in times.items()}, 0.1, segments=[(0, 4001)], bunch=bunch)
         for n, bunch in ((1, 0), (3, 0.001))
     )
     for slides in (
@@ -119,7 +119,7 @@ def test_a_sample_of_the_slides_tells_what_was_counted_twice(monkeypatch):
 @pytest.mark.parametrize("name", [*studies.POISSON][:-1])
 def test_poisson_noise_keeps_its_numbers(name):
     assert np.count_nonzero(studies.bunch_lengths(studies.POISSON[name], 100)) <= 1
-    auto, plain = (studies.POISSON[name](np.random.default_rng(0), bunch=own) for own in ("auto", 0))
+    auto, plain = (studies.POISSON[name](np.random.default_rng(0), bunch=bunch) for bunch in ("auto", 0))
     background = auto.background(studies.ALL)
     assert background == plain.background(studies.ALL)
     assert background.rate_error == background.count_variance**0.5 / background.livetime
@@ -163,7 +163,7 @@ def glitchy_bank(**options):
 
 
 def assert_same_errors(one, other, ranks):
-    mine, theirs = (own.curve(ranks=ranks) for own in (one, other))
+    mine, theirs = (result.curve(ranks=ranks) for result in (one, other))
     for name in ("louder", "effective_count", "far_low", "far_high", "far_limit"):
         assert mine[name] == pytest.approx(theirs[name], rel=1e-9)
 
@@ -212,7 +212,7 @@ def test_files_read_in_parts_give_what_memory_gives(tmp_path, monkeypatch):
             file.update({column: values[order] for column, values in triggers.to_table().items()})
         sources[name] = fs.open_triggers(tmp_path / f"{name}.h5", segments=triggers.segments)
     in_files = fs.Network(sources, 0.015, network.cuts, rank=RANK)
-    found, expected = (own.background(studies.ALL, 8) for own in (in_files, network))
+    found, expected = (each.background(studies.ALL, 8) for each in (in_files, network))
     assert found.bunch == expected.bunch > 0
     assert (found.rate_error, found.upper_limit()) == pytest.approx((expected.rate_error, expected.upper_limit()))
 
@@ -274,7 +274,7 @@ def test_bunches_never_narrow_the_error_of_any_small_search(search, bunch, clust
         significance = network.significance(search.slides(), cluster, keep=keep)
         return network.background(search.slides()), significance.background, significance.louder(3)
 
-    for plain, bunched in zip(*(estimates(search.network(bunch=own)) for own in (0, bunch)), strict=True):
+    for plain, bunched in zip(*(estimates(search.network(bunch=length)) for length in (0, bunch)), strict=True):
         assert (bunched.count, bunched.count_variance) == (plain.count, plain.count_variance)
         if plain.livetime and not plain.crowded:
             assert plain.rate_error * (1 - 1e-9) <= bunched.rate_error < np.inf

@@ -124,8 +124,8 @@ def test_a_clustered_search_splits_by_template(client, paths):
     whole, in_files = network(paths, fs.read_triggers), network(paths, fs.open_triggers)
     options = {"cluster": 2, "keep": 300, "precision": 0.05, "exclude": "zero_lag"}
     expected = whole.significance(LINEAR, **options | {"keep": 10**6})
-    for own in (whole, in_files):
-        result = own.significance(LINEAR, executor=client, **options)
+    for searched in (whole, in_files):
+        result = searched.significance(LINEAR, executor=client, **options)
         assert result.louder(result.exact_from).count >= 300
         assert result.livetime == expected.livetime
         ranks = np.linspace(result.exact_from, 9, 30)

@@ -75,7 +75,7 @@ def test_what_cannot_be_split_is_never_approximated():
 def test_separate_networks_merge():
     whole = bank()
     by_time = [bank(span=(0, 350)), bank(span=(350, 1000))]
-    by_group = [bank(lambda own: own["template_id"] < 2), bank(lambda own: own["template_id"] >= 2)]
+    by_group = [bank(lambda triggers: triggers["template_id"] < 2), bank(lambda triggers: triggers["template_id"] >= 2)]
     expected = whole.significance(ALL, keep=300)
     for parts in (by_time, by_group):
         assert_same(fs.merge([part.background(ALL) for part in parts]), whole.background(ALL))
@@ -165,7 +165,7 @@ def test_shards_that_were_read_differently_are_refused(tmp_path):
 
 def test_times_that_were_prepared_differently_are_warned_of():
     first, second = bank(span=(0, 350)), bank(span=(350, 1000))
-    clustered = {name: own.clustered(0.5) for name, own in second.detectors.items()}
+    clustered = {name: triggers.clustered(0.5) for name, triggers in second.detectors.items()}
     other = fs.Network(clustered, 0.05, second.cuts, rank=second.rank, span=second.span)
     with pytest.warns(fs.FastslidesWarning, match="differ in clustering for"):
         fs.merge([first.background(ALL), other.background(ALL)])

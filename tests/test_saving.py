@@ -39,8 +39,8 @@ def test_save_load_and_pickle(tmp_path):
 def test_any_name_and_any_kind_of_group_is_saved(tmp_path):
     names = ("a/b", "a_b")
     detectors = {
-        name: own.with_columns(label=np.array(["\u03b1", "b"])[own["template_id"] % 2])
-        for name, own in zip(names, bank().detectors.values(), strict=True)
+        name: triggers.with_columns(label=np.array(["\u03b1", "b"])[triggers["template_id"] % 2])
+        for name, triggers in zip(names, bank().detectors.values(), strict=True)
     }
     result = fs.Network(detectors, 0.05, [fs.Equal("label")], rank=fs.Sum("snr")).significance(ALL, 2, keep=50)
     result.save(tmp_path / "result.h5")
@@ -62,10 +62,10 @@ def test_a_closed_box_stays_closed(tmp_path):
     edges = network.zero_lag().time[:, None] + [-0.1, 0.1]
     with h5py.File(tmp_path / "closed.h5") as file:
         arrays = [file[name][()] for name in json.loads(file["document"][()].tobytes())["arrays"]]
-    ticks = np.concatenate([own.ravel() for own in arrays if own.dtype == np.int64])
+    ticks = np.concatenate([array.ravel() for array in arrays if array.dtype == np.int64])
     assert abs(ticks[:, None] * 1e-9 - edges.ravel()).min() > 1e-8  # nor the time that was excluded
-    for own in network.detectors.values():
-        assert not any(value.tobytes() in stored for value in (*own.ticks[::10], *own.times[::10]))
+    for triggers in network.detectors.values():
+        assert not any(value.tobytes() in stored for value in (*triggers.ticks[::10], *triggers.times[::10]))
     names = []
     with h5py.File(tmp_path / "closed.h5") as file:
         file.visit(names.append)
@@ -175,10 +175,13 @@ def test_a_changed_value_or_type_is_noticed(tmp_path):
     bank().significance(ALL, keep=20).save(path)
     whole, names = path.read_bytes(), []
     with h5py.File(path) as file:
-        file.visititems(lambda name, own: names.append(name) if getattr(own, "size", 0) else None)
+        file.visititems(lambda name, node: names.append(name) if getattr(node, "size", 0) else None)
     assert len(names) > 20
     for name in names:
-        for change in (lambda own: own.view(np.uint8).__ixor__(1).view(own.dtype), lambda own: own.view(np.int8)):
+        for change in (
+            lambda array: array.view(np.uint8).__ixor__(1).view(array.dtype),
+            lambda array: array.view(np.int8),
+        ):
             path.write_bytes(whole)
             with h5py.File(path, "r+") as file:
                 changed = change(file[name][()])
@@ -216,7 +219,7 @@ def test_a_full_disk_leaves_the_old_file(tmp_path):
     full = OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
     with mock.patch("os.fsync", side_effect=full), pytest.raises(OSError, match=r"result\.h5: No space"):
         bank().background(ALL).save(path)
-    assert [(own.name, own.read_bytes()) for own in tmp_path.iterdir()] == [("result.h5", b"old")]
+    assert [(file.name, file.read_bytes()) for file in tmp_path.iterdir()] == [("result.h5", b"old")]
 
 
 def test_a_kill_while_writing_leaves_the_old_file(tmp_path):

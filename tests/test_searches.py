@@ -38,19 +38,19 @@ def check_tiers(significance, case, cluster):
     tiers = record_of(significance).tiers
     for rank in {*(event.rank for event in events[::3]), *significance.curve()["rank"].tolist(), -math.inf, math.inf}:
         louder = significance.louder(rank)
-        tier = next((own for own in tiers if own.complete_from <= rank), tiers[-1])
+        tier = next((each for each in tiers if each.complete_from <= rank), tiers[-1])
         assert louder.thinned == (tier is not tiers[0])
-        assert louder.livetime == sum(own for slide, own in livetimes.items() if is_counted(tier, *slide))
+        assert louder.livetime == sum(livetime for slide, livetime in livetimes.items() if is_counted(tier, *slide))
         if not louder.interpolated:
-            own = [event for event in events if event.rank >= rank and is_counted(tier, event.ring, event.slide)]
-            assert (louder.count, louder.count_variance) == (len(own), reference.variance(own))
+            counted = [event for event in events if event.rank >= rank and is_counted(tier, event.ring, event.slide)]
+            assert (louder.count, louder.count_variance) == (len(counted), reference.variance(counted))
     table = significance.events()
     exact = table["rank"] >= significance.exact_from
     assert (table["thinned"] == ~exact).all()
     found = zip(table["slide"].tolist(), rows_of(table, case), table["rank"].tolist(), strict=True)
     expected = [(event.slide, event.rows, event.rank) for event in events]
-    assert sorted(own for own in found if own[2] >= significance.exact_from) == sorted(
-        own for own in expected if own[2] >= significance.exact_from
+    assert sorted(row for row in found if row[2] >= significance.exact_from) == sorted(
+        row for row in expected if row[2] >= significance.exact_from
     )
     thinned = zip(table["slide"].tolist(), rows_of(table, case), table["rank"].tolist(), strict=True)
     assert set(thinned) <= set(expected)
@@ -112,12 +112,12 @@ def test_coincident_time_and_exclusion_against_the_reference(search, coincident)
         plain.detectors, plain.windows, plain.cuts, case.min_detectors, plain.rank, coincident_time=coincident
     )
     if coincident:
-        shared = [t for t in case.ticks() if all(reference.inside(own, t) for own in case.segments)]
+        shared = [t for t in case.ticks() if all(reference.inside(intervals, t) for intervals in case.segments)]
         case.segments = [[(t, t + 1) for t in shared]] * len(case.times)
-        case.vetoes = [[veto for own in case.vetoes for veto in own]] * len(case.times)
+        case.vetoes = [[veto for intervals in case.vetoes for veto in intervals]] * len(case.times)
     candidates = reference.zero_lag(case)[0]
     excluded = [(math.floor(event.time) - 4, math.floor(event.time) + 4) for event in candidates]
-    case.vetoes = [own + excluded for own in case.vetoes]
+    case.vetoes = [intervals + excluded for intervals in case.vetoes]
     significance = network.significance(search.slides(), 2, exclude="zero_lag", padding=4)
     check_tiers(significance, case, 2)
     expected = reference.cluster(case, candidates, 2)
@@ -126,7 +126,7 @@ def test_coincident_time_and_exclusion_against_the_reference(search, coincident)
 
 def test_thinned_values_are_within_their_precision_and_weights_add_up():
     network = bank()
-    exact, thinned = (network.significance(LINEAR, 1, keep=500, precision=own) for own in (None, 0.03))
+    exact, thinned = (network.significance(LINEAR, 1, keep=500, precision=precision) for precision in (None, 0.03))
     full = network.significance(LINEAR, 1)
     ranks = np.linspace(5.6, thinned.exact_from, 12)[:-1]
     curve = thinned.curve(ranks=ranks)
@@ -201,9 +201,9 @@ def with_side_triggers(window):
     steps = np.arange(-7, 8)
     detectors = {}
     for seed, name in enumerate(("H1", "L1")):
-        own = fs.simulate.triggers(0.05, [(0, 1000)], seed=seed, snr=4)
-        snr = [*own["snr"], *(30 - np.abs(steps) * 2 - 0.1 * (steps > 0))]
-        detectors[name] = fs.Triggers([*own.times, *(500 + steps / 4)], {"snr": snr}, own.segments)
+        noise = fs.simulate.triggers(0.05, [(0, 1000)], seed=seed, snr=4)
+        snr = [*noise["snr"], *(30 - np.abs(steps) * 2 - 0.1 * (steps > 0))]
+        detectors[name] = fs.Triggers([*noise.times, *(500 + steps / 4)], {"snr": snr}, noise.segments)
     return fs.Network(detectors, window, rank=fs.Quadrature("snr"))
 
 
@@ -215,7 +215,7 @@ def test_removal_takes_out_a_whole_cluster(window, tmp_path):
     assert table["time"][abs(table["time"] - 500) < 3].tolist() == [500]
     assert table["far"][0] == hierarchy.levels[0].candidates()["far"][0]
     assert table["far"][1:].tolist() == hierarchy.levels[1].candidates()["far"].tolist()
-    before, after = (abs(own.events()["time_H1"] - 500).min() for own in hierarchy.levels)
+    before, after = (abs(level.events()["time_H1"] - 500).min() for level in hierarchy.levels)
     assert before <= 1 < after
     hierarchy.significance.save(tmp_path / "all.h5")
     np.testing.assert_equal(fs.load(tmp_path / "all.h5").candidates(), table)
@@ -258,7 +258,7 @@ def test_weighting_by_zero_lag_follows_its_definition():
     detectors = {}
     for seed, name in enumerate(("H1", "L1")):
         parts = [fs.simulate.triggers(rate, [ring], seed=seed + ring[0], snr=4) for ring, rate in rings.items()]
-        times, snr = (np.concatenate([own[column] for own in parts]) for column in ("time", "snr"))
+        times, snr = (np.concatenate([part[column] for part in parts]) for column in ("time", "snr"))
         detectors[name] = fs.Triggers(times, {"snr": snr}, list(rings))
 
     def network(span=None):
@@ -266,18 +266,18 @@ def test_weighting_by_zero_lag_follows_its_definition():
 
     slides = fs.Slides.regular(1)
     each = [network(ring).background(slides, 6) for ring in rings]
-    shares = np.array([own.zero_lag_livetime for own in each]) / network().zero_lag_livetime
+    shares = np.array([ring.zero_lag_livetime for ring in each]) / network().zero_lag_livetime
     result = network().significance(slides)
     assert (result.weighting, result.rings_differ) == ("zero_lag", True)
     louder = result.louder(6)
-    assert louder.rate == pytest.approx(shares @ [own.rate for own in each])
-    assert louder.rate_error == pytest.approx(math.hypot(*shares * [own.rate_error for own in each]))
+    assert louder.rate == pytest.approx(shares @ [ring.rate for ring in each])
+    assert louder.rate_error == pytest.approx(math.hypot(*shares * [ring.rate_error for ring in each]))
     assert result.far(6) == pytest.approx(louder.rate + 1 / result.livetime)
     on_grid = network().significance(slides, keep=10).curve()
     np.testing.assert_allclose(on_grid["far_high"], result.curve(ranks=on_grid["rank"])["far_high"])
     with pytest.warns(fs.FastslidesWarning, match="rings differ"):
         pooled = network().significance(slides, weighting="pooled")
-    assert pooled.louder(6).rate == sum(own.count for own in each) / pooled.livetime
+    assert pooled.louder(6).rate == sum(ring.count for ring in each) / pooled.livetime
 
 
 @pytest.mark.parametrize(

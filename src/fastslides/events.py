@@ -101,7 +101,7 @@ class Coincidences(Batch):
     @functools.cached_property
     def _placed(self) -> Table:
         index = [np.ascontiguousarray(rows, np.int32) for rows in self.index.values()]
-        triggers = core.EventTriggers(index, [own.ticks for own in self._detectors.values()])
+        triggers = core.EventTriggers(index, [detector.ticks for detector in self._detectors.values()])
         places = core.place_events(self._slide_table.compiled, self._numbers, triggers)
         table: Table = dict(zip(("slide", "ring", "time", "fraction"), places, strict=True))
         return table | {f"trigger_{d}": rows for d, rows in enumerate(index)}
@@ -131,9 +131,9 @@ class Coincidences(Batch):
     def _as_candidates(self) -> Table:
         ticks, present = {}, {}
         for d, (name, rows) in enumerate(self.index.items()):
-            own = self._detectors[name]
-            present[name] = trigger_table(own, rows[rows >= 0], None, self._equal_columns)
-            ticks[f".ticks_{d}"] = own.ticks.take(rows) if len(own) else np.zeros(len(rows), np.int64)
+            detector = self._detectors[name]
+            present[name] = trigger_table(detector, rows[rows >= 0], None, self._equal_columns)
+            ticks[f".ticks_{d}"] = detector.ticks.take(rows) if len(detector) else np.zeros(len(rows), np.int64)
         places = [np.where(rows < 0, -1, np.cumsum(rows >= 0) - 1) for rows in self.index.values()]
         table: Table = {"time": self.time, "rank": self.rank}
         table |= trigger_details(present, places, self._slide_table.timing.tick, taken=table)

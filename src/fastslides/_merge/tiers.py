@@ -16,6 +16,7 @@ from .._significance.record_totals import totals_at
 from .._significance.sparing import Sparing
 from .._statistics.events import bunch_excess, loudest_first
 from .._statistics.totals import Totals
+from .._util import parallel
 from .._util.rows import join_rows, pick_rows
 from .._util.types import Rows, Table
 from ..errors import warn
@@ -23,6 +24,7 @@ from .matching import warn_of_cut_edges
 from .sums import Union
 
 _ROWS_PER_INPUT = 1 << 40  # more than any network has
+_JOINING_COST = 50  # nanoseconds an event
 
 
 def join_significances(
@@ -33,16 +35,20 @@ def join_significances(
     is_open = all(part.trigger_ticks is not None for part in parts)
     if not is_open:
         parts = [with_blank_triggers(part) for part in parts]
-    triggers, new_rows = _joined_triggers(parts, union)
+    events = sum(len(tier.events["rank"]) for part in parts for tier in part.tiers)
+    threads = parallel.usable_threads(_JOINING_COST * events, parallel.resolve_threads(None))
+    triggers, new_rows = _joined_triggers(parts, union, threads)
     # Bunches cross groups, so their pairs are counted again among all the events, if the triggers' times are known.
     model = union.error_model
     recounts_bunches = is_open and model.live is not None and model.group_parts is not None
-    tier_count = max(len(part.tiers) for part in parts)
+    numbers = range(max(len(part.tiers) for part in parts))
+    with parallel.quietly():
+        tiers = parallel.map(lambda n: _joined_tier(parts, n, union, new_rows, recounts_bunches), numbers, threads)
     record = SignificanceRecord(
         run=union.run,
         rings=union.rings,
         slide_count=union.slide_count,
-        tiers=[_joined_tier(parts, number, union, new_rows, recounts_bunches) for number in range(tier_count)],
+        tiers=tiers,
         grid_ranks=[],
         grid=Totals.zeros(len(union.rings.starts), 0),
         least_terms=[min(terms) for terms in zip(*(part.least_terms for part in parts), strict=True)],
@@ -95,22 +101,27 @@ def _joined_tier(
     )
 
 
-def _joined_triggers(parts: Sequence[SignificanceRecord], union: Union) -> tuple[list[Table] | None, list[list[Rows]]]:
-    """By detector: one table; and for each part, the new number of each of its rows, and then -1."""
+def _joined_triggers(
+    parts: Sequence[SignificanceRecord], union: Union, threads: int
+) -> tuple[list[Table] | None, list[list[Rows]]]:
+    """By detector, what `_in_input_order` gives."""
     if any(part.triggers is None for part in parts):
         return None, []
     by_part = [[_with_input(table, part, union) for table in part.triggers or ()] for part in parts]
-    triggers, new_rows = [], []
-    for tables in zip(*by_part, strict=True):
-        table = join_rows(tables)
-        numbers = np.arange(len(table["loudness"]), dtype=np.int32)
-        if "index" in table:  # input order breaks ties in clustering; a closed box has none
-            order = np.argsort(table["index"] + table.get("input", 0) * _ROWS_PER_INPUT, kind="stable")
-            table, numbers[order] = pick_rows(table, order), numbers.copy()
-        ends = np.cumsum([len(of_part["loudness"]) for of_part in tables])
-        triggers.append(table)
-        new_rows.append([np.append(of_part, np.int32(-1)) for of_part in np.split(numbers, ends[:-1])])
-    return triggers, new_rows
+    with parallel.quietly():
+        joined = parallel.map(_in_input_order, list(zip(*by_part, strict=True)), threads)
+    return [table for table, _ in joined], [new_rows for _, new_rows in joined]
+
+
+def _in_input_order(tables: Sequence[Table]) -> tuple[Table, list[Rows]]:
+    """One table; and for each of those given, the new number of each of its rows, and then -1."""
+    table = join_rows(tables)
+    numbers = np.arange(len(table["loudness"]), dtype=np.int32)
+    if "index" in table:  # input order breaks ties in clustering; a closed box has none
+        order = np.argsort(table["index"] + table.get("input", 0) * _ROWS_PER_INPUT, kind="stable")
+        table, numbers[order] = pick_rows(table, order), numbers.copy()
+    ends = np.cumsum([len(part["loudness"]) for part in tables])
+    return table, [np.append(of_part, np.int32(-1)) for of_part in np.split(numbers, ends[:-1])]
 
 
 def _joined_zero_lag(parts: Sequence[SignificanceRecord], union: Union) -> ZeroLag:

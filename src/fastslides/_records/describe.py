@@ -61,10 +61,10 @@ def _closure(function: types.FunctionType) -> Iterator[object]:
 
 def digest_of_functions(rules: Sequence[object]) -> str:
     """Of all the code and the values that the users' functions among these can reach; empty if there is none."""
-    own = sorted((rule for rule in rules if rule is not None and not isinstance(rule, _BUILT_IN)), key=describe)
-    if not own:
+    functions = sorted((rule for rule in rules if rule is not None and not isinstance(rule, _BUILT_IN)), key=describe)
+    if not functions:
         return ""
-    digest, size, waiting = hashlib.sha256(), 0, list(own)
+    digest, size, waiting = hashlib.sha256(), 0, list(functions)
     seen: dict[int, object] = {}
     while waiting:
         value = waiting.pop()
@@ -93,7 +93,7 @@ def _parts(value: object) -> tuple[bytes, list[object]] | None:
             return b"", [value.tolist()]
         return (value.tobytes(), [str(value.dtype), value.shape]) if value.nbytes <= _MOST_BYTES else None
     if isinstance(value, Mapping):
-        return b"", [own for pair in value.items() for own in pair]
+        return b"", [item for pair in value.items() for item in pair]
     if isinstance(value, list | tuple | set | frozenset):
         return b"", list(value) if isinstance(value, Sequence) else sorted(value, key=repr)
     if isinstance(value, functools.partial):
@@ -105,7 +105,9 @@ def _parts(value: object) -> tuple[bytes, list[object]] | None:
     if inspect.isfunction(value):
         # Follow helpers and constants of the user's module, but not into libraries.
         used = [value.__globals__.get(name) for name in value.__code__.co_names]
-        used = [own for own in used if not callable(own) or getattr(own, "__module__", None) == value.__module__]
+        used = [
+            found for found in used if not callable(found) or getattr(found, "__module__", None) == value.__module__
+        ]
         return b"", [value.__code__, value.__defaults__, value.__kwdefaults__, *_closure(value), *used]
     if isinstance(value, type | types.ModuleType | types.BuiltinFunctionType | np.ufunc):
         return value.__name__.encode(), []

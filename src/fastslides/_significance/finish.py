@@ -6,6 +6,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 import numpy as np
 
@@ -26,7 +27,9 @@ from .thinning import Depth, needed_ranks
 #: of them, and a veto may take more.
 MARGIN_FOR_OTHER_GROUPS, MARGIN_FOR_VETOES = 1.1, 1.5
 
-_BINNING_COST = 50  # nanoseconds a trigger
+_TRIGGER_COST = 10  # nanoseconds, at least, of any work on a table of triggers
+
+Result = TypeVar("Result")
 
 #: Given ranks below the last tier's events: those of them at which the totals can be had, and those totals.
 TotalsAt = Callable[[list[float]], tuple[list[float], Totals]]
@@ -101,18 +104,21 @@ def without_unused_triggers(record: SignificanceRecord) -> SignificanceRecord:
 
 def used_triggers(tiers: Sequence[Tier], sizes: Sequence[int]) -> tuple[list[Tier], list[Ints]]:
     """The tiers with their triggers numbered from 0; and by detector, which of its `sizes` rows those were."""
-    used, tables = [], [dict(tier.events) for tier in tiers]
-    for d, size in enumerate(sizes):
-        is_used = np.zeros(size + 1, bool)  # the last is for the row -1
+    tables = [dict(tier.events) for tier in tiers]
+
+    def renumber(d: int) -> Ints:
+        is_used = np.zeros(sizes[d] + 1, bool)  # the last is for the row -1
         for events in tables:
             is_used[events[f"trigger_{d}"]] = True
-        used.append(np.flatnonzero(is_used[:-1]))
-        if len(used[-1]) == size:
-            continue
-        numbers = np.empty(size + 1, np.int32)
-        numbers[used[-1]], numbers[-1] = np.arange(len(used[-1]), dtype=np.int32), -1
-        for events in tables:
-            events[f"trigger_{d}"] = numbers.take(events[f"trigger_{d}"])
+        used = np.flatnonzero(is_used[:-1])
+        if len(used) < sizes[d]:
+            numbers = np.empty(sizes[d] + 1, np.int32)
+            numbers[used], numbers[-1] = np.arange(len(used), dtype=np.int32), -1
+            for events in tables:
+                events[f"trigger_{d}"] = numbers.take(events[f"trigger_{d}"])
+        return used
+
+    used = _for_each_detector(renumber, sizes)
     return [dataclasses.replace(tier, events=events) for tier, events in zip(tiers, tables, strict=True)], used
 
 
@@ -140,9 +146,7 @@ def _by_bunch(record: SignificanceRecord, tiers: Sequence[Tier]) -> list[Tier]:
     assert model.live is not None
     assert ticks is not None
     counter = bunch_counter(model.bunches.length, record.run.settings, rings.starts, rings.lengths, model.live)
-    threads = parallel.usable_threads(_BINNING_COST * sum(map(len, ticks)), parallel.resolve_threads(None))
-    with parallel.quietly():
-        bins = parallel.map(lambda d: counter.bins(d, ticks[d]), range(len(ticks)), threads)
+    bins = _for_each_detector(lambda d: counter.bins(d, ticks[d]), [len(times) for times in ticks])
 
     def widened(tier: Tier) -> Tier:
         added, on_one_bunch = counter.running(tier.events, bins)
@@ -153,3 +157,10 @@ def _by_bunch(record: SignificanceRecord, tiers: Sequence[Tier]) -> list[Tier]:
         return dataclasses.replace(tier, events=tier.events | columns)
 
     return for_each_tier(widened, tiers)
+
+
+def _for_each_detector(work: Callable[[int], Result], sizes: Sequence[int]) -> list[Result]:
+    """On several threads, if the detectors have many triggers."""
+    threads = parallel.usable_threads(_TRIGGER_COST * sum(sizes), len(sizes))
+    with parallel.quietly():
+        return parallel.map(work, range(len(sizes)), threads if threads == 1 else parallel.resolve_threads(None))

@@ -52,14 +52,14 @@ class Totals:
 
     def at(self, threshold: int) -> Totals:
         """Only the threshold at this place."""
-        counts, variances, largest, excess = (own[:, [threshold]] for own in self._arrays())
+        counts, variances, largest, excess = (array[:, [threshold]] for array in self._arrays())
         return Totals(counts, variances, largest, (self.variances[threshold],), excess)
 
     def among_rings(self, places: Ints, rings: int) -> Totals:
         """These rings at their `places` in a longer list."""
         wider = Totals.zeros(rings, len(self.variances))
-        for target, own in zip(wider._arrays(), self._arrays(), strict=True):
-            target[places] = own
+        for target, array in zip(wider._arrays(), self._arrays(), strict=True):
+            target[places] = array
         return dataclasses.replace(wider, variances=self.variances)
 
     def _arrays(self) -> tuple[Column, ...]:
