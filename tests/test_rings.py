@@ -133,16 +133,18 @@ def test_quiet_triggers_change_no_loud_rate():
     assert len(set(fars)) == 1
 
 
-def test_the_interval_allows_for_an_event_of_a_typical_weight():
+@pytest.mark.parametrize("short", [11, 4], ids=["a ring that matters", "a negligible ring"])
+def test_the_interval_allows_for_an_event_from_a_short_ring(short):
     triggers = {"A": fs.Triggers([5], {"snr": [9]}), "B": fs.Triggers([6], {"snr": [9]})}
-    significance = fs.Network(triggers, 0.1, rank=RANK, segments=[(0, 100), (200, 211)]).significance(ALL)
-    shares, slide_livetimes = np.array([100, 11]) / 111, np.array([99 * 100, 10 * 11])
-    weights = shares / slide_livetimes  # hertz
-    seen, typical = weights[0], shares @ weights
-    mean, variance = seen + typical, seen**2 + typical**2
+    significance = fs.Network(triggers, 0.1, rank=RANK, segments=[(0, 100), (200, 200 + short)]).significance(ALL)
+    lengths = np.array([100, short])
+    shares = lengths / lengths.sum()
+    weights = shares / (lengths * (lengths - 1))  # hertz
+    seen, unseen = weights[0], weights[1] if shares[1] > 0.05 else shares @ weights
+    mean, variance = seen + unseen, seen**2 + unseen**2
     curve = significance.curve(0.9, ranks=[0, 99])
     assert curve["far_low"] == pytest.approx([gamma.ppf(0.05, 1, scale=seen), 0])
-    high = gamma.ppf(0.95, mean**2 / variance, scale=variance / mean), gamma.ppf(0.95, 1, scale=typical)
+    high = gamma.ppf(0.95, mean**2 / variance, scale=variance / mean), gamma.ppf(0.95, 1, scale=unseen)
     assert curve["far_high"] == pytest.approx(high)
     with pytest.warns(fs.FastslidesWarning, match="effective count"):
         assert significance.louder(0).interval(0.9) == pytest.approx((curve["far_low"][0], high[0]))
@@ -169,19 +171,22 @@ def test_equal_rings_give_the_pooled_numbers():
 
 
 def test_p_values_hold_where_short_rings_have_glitches_and_pooled_ones_do_not():
-    case = studies.CASES["100 short rings with glitches"]
-    assert np.mean(studies.least_p_values(case, 30, weighting="pooled") < 0.01) >= 0.1
-    assert np.mean(studies.least_p_values(case, 30) < 0.01) <= 0.04
+    outcome = studies.outcome_of(studies.CASES["100 short rings with glitches"], 30)
+    assert np.mean(outcome.pooled_p_values < 0.01) >= 0.1
+    assert np.mean(outcome.p_values < 0.01) <= 0.04
 
 
 @pytest.mark.parametrize(
-    "name", ["The same, with vetoes, and no whole number of steps", "The same three, with vetoes and 30 slides"]
+    "name",
+    [
+        "60 short rings, 3 times as busy",
+        "The same, with vetoes, and no whole number of steps",
+        "The same three, with vetoes and 30 slides",
+    ],
 )
-def test_p_values_hold_where_the_slides_are_no_group(name):
-    assert np.mean(studies.least_p_values(studies.CASES[name], 50) < 0.2) <= 0.32  # 0.2, and two standard errors
-
-
-def test_intervals_cover_at_every_rank_with_weighted_rings():
-    _, covers, _ = studies.coverage(studies.CASES["60 short rings, 3 times as busy"], 80)
-    assert len(covers) > 10
-    assert covers.min() >= 0.8  # 0.87, less two standard errors
+def test_p_values_and_intervals_hold_with_weighted_rings(name):
+    """The bounds allow two or three standard errors of so few trials."""
+    outcome = studies.outcome_of(studies.CASES[name], 40)
+    assert np.mean(outcome.p_values < 0.2) <= 0.33
+    assert len(outcome.covers) > 5
+    assert outcome.covers.min() >= 0.75

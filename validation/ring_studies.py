@@ -4,7 +4,9 @@
 """
 
 import dataclasses
+import functools
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from noise_studies import BANK, MIXED, RANK, changing, network_of, run_studies, trials_of, vetoes_of
@@ -18,8 +20,8 @@ class Case:
     slides: fs.Slides = dataclasses.field(default_factory=lambda: fs.Slides.regular(1))
     options: dict = dataclasses.field(default_factory=dict)
 
-    def significance(self, network, **options):
-        return network.significance(self.slides, cluster=0.5, **self.options, **options)
+    def significance(self, network):
+        return network.significance(self.slides, cluster=0.5, **self.options)
 
 
 def long_and_short(count, seconds):
@@ -56,71 +58,69 @@ COME_AND_GO = {
 }
 VETOES = [vetoes_of(6000, seed) for seed in range(3)]
 
-CASES = {
+ALIKE = {
     "Steady, 20 rings of random lengths": Case(network_of((0.1, 0.1), _EDGES)),
     "Steady, 100 short rings": Case(network_of((0.1, 0.1), GLITCHY)),
     "The same, in bunches of 4 to 10": Case(network_of((0.02, 0.02), GLITCHY, **MIXED)),
     "The same, a bank with glitches": Case(network_of((0.5, 0.5), GLITCHY, **BANK | {"glitch_rate": 0.002})),
-    "60 short rings, 3 times as busy": Case(network_of((busier_after(3000, 0.1, 3),) * 2, long_and_short(60, 10))),
+}
+WITH_GLITCHES = {
     "100 short rings with glitches": Case(glitchy(GLITCHY)),
     "The same, with vetoes, and no whole number of steps": Case(glitchy(RAGGED, vetoes=VETOES[:2])),
     "The same, 10 slides": Case(glitchy(GLITCHY), fs.Slides.regular(1, 10)),
     "The same, too short for any slide": Case(glitchy(GLITCHY), fs.Slides.regular(15)),
     "The same, thinned": Case(glitchy(GLITCHY), options={"keep": 100, "precision": 0.1}),
+}
+BUSIER = {
+    "60 short rings, 3 times as busy": Case(network_of((busier_after(3000, 0.1, 3),) * 2, long_and_short(60, 10))),
     "Three detectors that come and go": Case(network_of((0.05, 0.05, 0.2), COME_AND_GO)),
     "The same three, with vetoes and 30 slides": Case(
         network_of((0.05, 0.05, 0.2), COME_AND_GO, vetoes=VETOES), fs.Slides.regular(1, 30)
     ),
 }
-#: Rings with no slides have no rate of their own, so there is none for an interval to cover.
-WITH_INTERVALS = [name for name in CASES if name != "The same, too short for any slide"]
-
-
-def least_p_values(case, trials, seed=0, weighting="auto"):
-    """That of the most significant candidate in each trial."""
-
-    def least(network):
-        return case.significance(network, weighting=weighting).candidates()["p_value"].min(initial=1)
-
-    return trials_of(case.draw, least, trials, seed)
-
-
-def print_p_values(trials):
-    print(f"| Noise | p < 0.01 | p < 0.1 | p < 0.5 | Pooled: p < 0.01 | Pooled: p < 0.1 |\n|---|{'--:|' * 5}")
-    for name, case in CASES.items():
-        weighted, pooled = least_p_values(case, trials), least_p_values(case, trials // 4, weighting="pooled")
-        shares = [np.mean(weighted < p) for p in (0.01, 0.1, 0.5)] + [np.mean(pooled < p) for p in (0.01, 0.1)]
-        print(f"| {name} | {' | '.join(f'{share:.1%}' for share in shares)} |", flush=True)
-
+CASES = ALIKE | WITH_GLITCHES | BUSIER
 
 #: From one that all events reach, to one that Gaussian noise never does.
 RANKS = np.array([0, *np.arange(5.8, 8, 0.2), 8, 8.5, 9, 10, 12, 15, 20, 30])
-#: A mean over trials is taken for the true rate only where so many of them have an event.
+#: A mean over trials is taken for the true rate only where this share of them have an event.
 FEWEST_TRIALS_WITH_EVENTS = 0.05
 
 
-def coverage(case, trials, seed=0):
-    """By rank: the median effective count, and how often the 90% interval and the 95% limit hold the true rate."""
+class Outcome(NamedTuple):
+    p_values: np.ndarray  # by trial: the least of any candidate
+    pooled_p_values: np.ndarray  # the same, were the rings pooled
+    covers: np.ndarray  # by rank: how often the 90% interval holds the true rate
+    limit_holds: np.ndarray  # and the 95% limit
+
+
+def outcome_of(case, trials, seed=0):
+    p_values = []
 
     def measure(network):
-        significance = case.significance(network, candidates=False)
-        curve, events = significance.curve(ranks=RANKS), significance.events()
+        significance = case.significance(network)
+        candidates, curve, events = significance.candidates(), significance.curve(ranks=RANKS), significance.events()
+        pooled_fars = (candidates["louder"][:1] + 1) / significance.louder(candidates["rank"].max(initial=0)).livetime
+        pooled = -np.expm1(-pooled_fars * significance.zero_lag_livetime)
+        p_values.append([candidates["p_value"].min(initial=1), pooled.min(initial=1)])
         rates = (events["rank"] >= RANKS[:, None]) @ events["weight"] / significance.livetime
-        return [rates, *(curve[name] for name in ("effective_count", "far_low", "far_high", "far_limit"))]
+        return rates, curve["far_low"], curve["far_high"], curve["far_limit"]
 
-    rate, effective, low, high, limit = trials_of(case.draw, measure, trials, seed).transpose(1, 0, 2)
+    rate, low, high, limit = trials_of(case.draw, measure, trials, seed).transpose(1, 0, 2)
     truth, known = rate.mean(axis=0), np.mean(rate > 0, axis=0) >= FEWEST_TRIALS_WITH_EVENTS
     covers, holds = np.mean((low <= truth) & (truth <= high), axis=0), np.mean(truth <= limit, axis=0)
-    return np.median(effective, axis=0)[known], covers[known], holds[known]
+    return Outcome(*np.transpose(p_values), covers[known], holds[known])
 
 
-def print_coverage(trials):
-    print(f"| Noise | Ranks | Effective count | 90% interval covers | 95% limit holds |\n|---|{'--:|' * 4}")
-    for name in WITH_INTERVALS:
-        effective, *shares = coverage(CASES[name], trials)
-        ranges = " | ".join(f"{by_rank.min():.1%} to {by_rank.max():.1%}" for by_rank in shares)
-        print(f"| {name} | {len(effective)} | {effective.min():.0f} to {effective.max():.0f} | {ranges} |", flush=True)
+def print_outcomes(cases, trials):
+    print("| Noise | p < 0.01 | p < 0.1 | Pooled: p < 0.01 | Pooled: p < 0.1 | 90% interval covers | 95% limit holds |")
+    print(f"|---|{'--:|' * 6}")
+    for name, case in cases.items():
+        outcome = outcome_of(case, trials)
+        cells = [f"{np.mean(found < p):.1%}" for found in outcome[:2] for p in (0.01, 0.1)]
+        cells += [f"{100 * by_rank.min():.0f} to {by_rank.max():.0%}" for by_rank in outcome[2:]]
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":
-    run_studies({"p-values": print_p_values, "intervals": print_coverage}, __doc__)
+    groups = {"alike": ALIKE, "glitches": WITH_GLITCHES, "busier": BUSIER}
+    run_studies({name: functools.partial(print_outcomes, cases) for name, cases in groups.items()}, __doc__)

@@ -157,7 +157,7 @@ class Significance:
             crowded=bool(reading["crowded"]),
             _mean=reading["means"],
             _spread=reading["spreads"],
-            _largest=max(reading["largest"], reading["typical"]),
+            _largest=max(reading["largest"], reading["next_event"]),
             _lightest=reading["lightest"],
             interpolated=bool(reading["interpolated"]),
             _on_one_more=reading["one_more"],

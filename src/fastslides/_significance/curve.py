@@ -28,10 +28,10 @@ class Curve:
         """The *readings* at these ranks. Interpolated counts are `rounded`.
 
         They are the `Sums`; the ``livetime`` of the slides that were counted; ``far``; what ``one_more`` trigger could
-        add to the mean; the weights of the ``lightest`` event and of a ``typical`` one; and the flags ``thinned``,
+        add to the mean; the weights of the ``lightest`` event and of the ``next_event``; and the flags ``thinned``,
         ``interpolated`` and ``crowded``. Hierarchical removal saves them under these names.
         """
-        numbers = (*Sums._fields, "livetime", "far", "one_more", "lightest", "typical")
+        numbers = (*Sums._fields, "livetime", "far", "one_more", "lightest", "next_event")
         readings: Table = {name: np.zeros(len(ranks)) for name in numbers}
         readings |= {name: np.zeros(len(ranks), bool) for name in ("thinned", "interpolated", "crowded")}
 
@@ -53,8 +53,8 @@ class Curve:
             means = readings["means"][rows]
             fill(rows, {"far": np.maximum(_far(means, tier), least_far), "crowded": tier.is_crowded(means)})
             fill(rows, {"livetime": tier.livetime, "thinned": place > 0, "one_more": tier.one_more})
-            lightest, typical = tier.weights_for_intervals
-            fill(rows, {"lightest": lightest, "typical": typical})
+            lightest, next_event = tier.weights_for_intervals
+            fill(rows, {"lightest": lightest, "next_event": next_event})
             least_far = max(least_far, _far(tier.read(np.array([tier.tier.complete_from])).means, tier)[0])
         return readings
 

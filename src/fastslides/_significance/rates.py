@@ -19,7 +19,7 @@ from .weighting import HELD_BACK_FROM, self_weights_at
 def rate_columns(record: SignificanceRecord, readings: Table, level: float) -> Table:
     """The false-alarm rate with its interval, and the flags."""
     means, spreads = readings["means"], readings["spreads"]
-    largest = np.maximum(readings["largest"], readings["typical"])
+    largest = np.maximum(readings["largest"], readings["next_event"])
     low, high, limit = count_bounds(means, spreads, largest, readings["one_more"], level, readings["lightest"])
     seconds = np.where(readings["livetime"] > 0, readings["livetime"], math.nan)
     columns = {

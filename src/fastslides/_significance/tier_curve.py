@@ -14,7 +14,7 @@ from .._statistics.weighting import ring_weights, weighted_sums, weighted_totals
 from .._util.ticks import to_seconds
 from .._util.types import Bools, Floats
 from .competition import CROWDED_FROM, competing_variances
-from .weighting import Weighting, typical_weight
+from .weighting import Weighting, weight_of_next_event
 
 _NEARLY_ZERO = 1e-300  # stands for 0 where a logarithm is taken
 
@@ -74,7 +74,9 @@ class TierCurve:
         """The least weight that an event may have, and the least that one more is given."""
         if not self._weighting.allows_for_unseen_rings or self._is_plain:
             return 1.0, 0.0
-        return float(self.weights.min(initial=1, where=self.weights > 0)), typical_weight(self._record, self.weights)
+        return float(self.weights.min(initial=1, where=self.weights > 0)), weight_of_next_event(
+            self._record, self.weights
+        )
 
     @functools.cached_property
     def _ascending_ranks(self) -> Floats:

@@ -21,12 +21,15 @@ from .record_totals import background_of
 
 #: A candidate is held back by its ring if that ring's weight makes its rate at least so many times as high.
 HELD_BACK_FROM = 2.0
+#: Intervals do not allow for the very heaviest rings, up to this share of zero lag. Otherwise one ring of a few
+#: seconds would make those of a year's run useless. The upper limit allows for all.
+_NEGLIGIBLE_SHARE = 0.05
 
 
 class Weighting(NamedTuple):
     name: str
     shares: list[int]  # by ring: its rate counts in proportion to this
-    allows_for_unseen_rings: bool = False  # in intervals: see `typical_weight`
+    allows_for_unseen_rings: bool = False  # in intervals: see `weight_of_next_event`
 
 
 def pooled(record: SignificanceRecord) -> Weighting:
@@ -43,19 +46,23 @@ def weighting_of(record: SignificanceRecord) -> Weighting:
     return by_zero_lag._replace(allows_for_unseen_rings=len(record.rings.starts) > 1)
 
 
-def typical_weight(record: SignificanceRecord, weights: Floats) -> float:
-    """The mean of the rings' `weights`, over the events that zero lag is expected to have.
+def weight_of_next_event(record: SignificanceRecord, weights: Floats) -> float:
+    """The least weight that an interval gives to the one more event which its upper end allows for.
 
-    The upper end of an interval allows for one more event. At loud ranks, the events that were seen all come from
-    long rings, and are light. The next may come from a short ring, so it is given at least this weight.
+    At loud ranks, the events that were seen all come from long rings, and are light, but short rings may make most of
+    the true rate. So this is the weight of the heaviest rings that matter, and at least the mean weight. Both go by
+    the rings' shares of the events that zero lag is expected to have.
     """
     total = background_of(record)
     livetimes = np.array(total.counted_livetimes, float)
     zero_lag = np.array(record.zero_lag.livetimes, float) * (livetimes > 0)
     expected_events = zero_lag * total.totals.ring_counts[:, 0] / np.maximum(livetimes, 1)
-    # Short rings may by chance have no event at any rank, so they never count for less than their time.
-    shares = [shares for shares in (expected_events, zero_lag) if shares.any()]
-    return max((float(np.average(weights, weights=each)) for each in shares), default=0.0)
+    heaviest_first, least = np.argsort(-weights), 0.0
+    for shares in (expected_events, zero_lag):  # short rings may by chance have no event, so their time counts too
+        if shares.any():
+            negligible = np.searchsorted(shares[heaviest_first].cumsum(), _NEGLIGIBLE_SHARE * shares.sum())
+            least = max(least, weights[heaviest_first[negligible]], np.average(weights, weights=shares))
+    return float(least)
 
 
 def self_weights(record: SignificanceRecord, weighting: Weighting) -> Floats:
