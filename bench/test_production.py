@@ -25,6 +25,10 @@ pytestmark = pytest.mark.usefixtures("byte_code")
 
 def search(options, name="P", **limits):
     """A function that runs it, and returns the peak of its memory."""
+    for detector in PAIR:  # into the page cache
+        with open(folder_of(name) / f"{detector}-MERGE.hdf", "rb") as file:
+            while file.read(1 << 24):
+                pass
     return functools.partial(peak_of_ours, folder_of(name), " ".join(PAIR), options, **limits)
 
 
@@ -33,12 +37,6 @@ def read(statistic):
         with h5py.File(folder_of("P") / f"{detector}-MERGE.hdf") as file:
             for column in COLUMNS[statistic]:
                 file[detector][column][()]
-
-
-@pytest.fixture(scope="module", autouse=True)
-def in_the_page_cache():
-    for detector in PAIR:
-        (folder_of("P") / f"{detector}-MERGE.hdf").read_bytes()
 
 
 @pytest.mark.parametrize("statistic", OPTIONS)
