@@ -81,6 +81,26 @@ def test_several_tables_of_good_time(tmp_path, chips, expected):
     assert list(triggers.segments) == [expected]
 
 
+def test_the_columns_of_a_fits_table(tmp_path):
+    columns = [
+        fits.Column("Time", "J", "ms", array=[1500, 2500]),
+        fits.Column("PHA", "I", null=-1, array=[7, -1]),
+        fits.Column("ID", "I", bzero=2**15, array=np.array([1, 40000], np.uint16)),
+        fits.Column("KIND", "6A", array=["good", "bad"]),
+        fits.Column("STATUS", "8X", array=np.zeros((2, 8), bool)),
+        fits.Column("PHAS", "3I", array=np.zeros((2, 3))),
+        fits.Column("WAVE", "PJ()", array=[[1], [2, 3]]),
+    ]
+    path = write_fits(tmp_path / "a.fits", fits.BinTableHDU.from_columns(columns))
+    expected = {"time": [1.5, 2.5], "PHA": [7, np.nan], "ID": [1, 40000], "KIND": ["good", "bad"]}
+    np.testing.assert_equal(
+        {name: list(column) for name, column in fs.read_triggers(path).to_table().items()}, expected
+    )
+    path.write_bytes(path.read_bytes()[:5770])
+    with pytest.raises(fs.InputError, match="cut short"), pytest.warns(Warning, match="truncated"):
+        fs.read_triggers(path)
+
+
 def test_times_at_the_barycentre_are_read_with_a_warning(tmp_path):
     events = extension("EVENTS", NICER | {"TIMESYS": "TDB", "TIMEREF": "SOLARSYSTEM"}, TIME=[8e6])
     with pytest.warns(fs.FastslidesWarning, match="centre of the Solar System"):
@@ -119,7 +139,7 @@ def test_what_photon_hdf5_leaves_open_is_not_guessed(tmp_path):
 JULIAN = {
     "59000.25": "EVENTMJD|MJDOBS|TIMEMJD|EventMJD|tmjd|mjdutc|MJD-OBS|mjd (T0)|T0 (MJD)|MJD [days]|MJD (peak, UT)"
     "|Modified Julian Date|modified_julian_day|ModJulianDate|Time (modified Julian date)",
-    "2459000.75": "Julian date|JULIAN_DAY|JulianDate|obsjd|JDUTC|EVENTJD|time [Julian days]",
+    "2459000.75": "Julian date|Julian|JULIAN_DAY|JulianDate|obsjd|JDUTC|EVENTJD|time [Julian days]",
     "9000.25": "MJD-50000|time (MJD - 50000)",
     "0.75": "JD - 2459000",
 }

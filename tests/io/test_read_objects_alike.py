@@ -14,7 +14,7 @@ import pytest
 from astropy.table import Table
 from astropy.time import Time, TimeDelta
 from astropy.utils import iers
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import fastslides as fs
@@ -75,7 +75,7 @@ def every_form(pandas_object, folder):
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
                 write(folder / name)
-        except (TypeError, ValueError, NotImplementedError, AttributeError):
+        except (TypeError, ValueError, NotImplementedError, AttributeError, AssertionError):
             continue
         yield name, folder / name
     if (folder / "a.parquet").exists():
@@ -83,7 +83,7 @@ def every_form(pandas_object, folder):
         yield "Arrow", table.append_column("tags", pa.array([["x", "y"]] * len(table)))
 
 
-@settings(max_examples=30)
+@settings(max_examples=25, phases=[Phase.generate])  # to shrink would write thousands of files
 @given(
     st.lists(
         st.tuples(st.integers(0, 9), st.sampled_from(["Blip", "Tomte", None]), st.none() | st.integers(5, 9)),

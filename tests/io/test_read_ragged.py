@@ -16,6 +16,7 @@ ROWS = {
     "a commented remark that no row has": "# time snr comment\n1.5 6\n2.5 7\n",
     "commas in a remark": "time,snr,notes\n1.5,6,wind, rain\n2.5,7,\n",
     "samples": "TIMETAG;SNR;SAMPLES\n1.5;6;7;8;9\n2.5;7;7;8;9\n",
+    "samples, and a rule that closes each line": "time;snr;samples;\n1.5;6;7;8;9;\n2.5;7;7;8;9;\n",
     "samples of any number": "time,snr,waveform\n1.5,6,7,8\n2.5,7,7,8,9,1\n",
     "samples between blanks": "time snr trace\n1.5 6 7 8 9\n2.5 7 7 8 9\n",
     "samples under a comment": "# time;snr;samples\n1.5;6;7;8;9\n2.5;7;7;8;9\n",
@@ -38,8 +39,8 @@ def test_a_remark_is_kept_whole_and_samples_are_left_out(text_file):
 
 
 def test_a_digitisers_channel_is_picked_by_name_and_by_position(text_file):
-    path = text_file("BOARD;CHANNEL;TIMETAG;SAMPLES\n0;0;1000;7;8\n0;1;2000;7;8\n0;0;3000;7;8\n")
-    for columns in (None, {"time": 2}):
+    for name, columns in (("TIMETAG", None), ("TIMETAG", {"time": 2}), ("TTT", {"time": 2})):
+        path = text_file(f"BOARD;CHANNEL;{name};SAMPLES\n0;0;1000;7;8\n0;1;2000;7;8\n0;0;3000;7;8\n")
         assert fs.read_triggers(path, "1", unit="ps", columns=columns).ticks.tolist() == [2000]
 
 

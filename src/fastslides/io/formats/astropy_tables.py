@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._util.types import Bools
 from ...errors import InputError
 from ..table.raw_column import FLOAT_PAIR, ArrayColumn, RawColumn, Values
 from ..table.raw_table import Block, RawTable, plain_metadata
@@ -115,7 +116,7 @@ class _Folded(RawTable):
 
     def _column(self, block: Block, position: int) -> RawColumn:
         parts, masks = ([block[place] for place in part] for part in self._parts[position])
-        missing = np.any([mask.values().array.astype(bool) for mask in masks], axis=0) if masks else np.zeros(0, bool)
+        missing = np.any(list(map(_is_masked, masks)), axis=0) if masks else np.zeros(0, bool)
         if len(parts) == 1 and not missing.any():
             return parts[0]
         array = parts[0].values().array
@@ -126,3 +127,12 @@ class _Folded(RawTable):
 
     def count_rows(self) -> int:
         return self._inner.count_rows()
+
+
+def _is_masked(mask: RawColumn) -> Bools:
+    if (array := mask.values().array).dtype.kind in "biu":
+        return array.astype(bool)
+    words, codes = mask.texts()
+    if others := [code for code, word in enumerate(words) if word not in ("True", "False")]:
+        raise mask.refusal(int(np.argmax(codes == others[0])), "a mask is True or False: write the file again")
+    return np.array([word == "True" for word in words], bool)[codes]

@@ -82,8 +82,8 @@ def _block_reader(node: Any) -> Callable[[int | None], Reader]:
     def read(place: int | None, rows: slice) -> Column | Values:
         block = objects()[rows] if "PSEUDOATOM" in node.attrs else dataset(node)[rows]
         column = np.array(block if block.ndim == 1 else block[:, place])
-        if column.dtype.kind == "S":  # an index of text
-            return Values(column, column == (_attribute(node, "nan_rep") or "nan").encode())
+        if column.dtype.kind == "S":  # an index of text, in which pandas 2 writes its NA out
+            return Values(column, np.isin(column, [(_attribute(node, "nan_rep") or "nan").encode(), b"<NA>"]))
         return _without_unbuilt(column, node) if column.dtype == object else _as_kind(column, kind)
 
     if kind == "category":

@@ -60,7 +60,7 @@ _PERIOD = re.compile(rf"\s*1\s*/\s*\(?\s*({_NUMBER})\s*([a-z]?hz)\s*\)?\s*", re.
 _LESS_DAYS = re.compile(r"(.*jd\b.*?)\s*-\s*(\d{4,7}(?:\.\d)?)\b(.*)")
 _JULIAN = re.compile(
     r"(?:(?P<b>bary[a-z]*?)[\W_]*|(?P<h>helio[a-z]*?)[\W_]*)?(?:(?P<m>mod(?:ified)?)[\W_]*)?"
-    r"(?:(?P<t>truncated|reduced)[\W_]*)?julian[\W_]*(?:date|day)s?",
+    r"(?:(?P<t>truncated|reduced)[\W_]*)?julian(?![\W_]*(?:year|epoch|centur))(?:[\W_]*(?:date|day)s?)?",
     re.IGNORECASE,
 )
 _PLAIN_START = re.compile(r"\b(since|from|after) (\D*|1970-01-01[ t0:.z]*(utc)?|1980-01-06[ t0:.z]*(utc)?)$")

@@ -318,15 +318,25 @@ def _header_among(rows: Sequence[list[str]], width: int, delimiter: str) -> int 
         return both[-1]
     # A header of the wrong width is still the header, and the rows will be found not to fit it.
     near = [i for i in known if not width or spellings.count_known(rows[i]) > 1]
-    # One known name will do on the last line of words, unless they are only those of a title.
-    if not near and wordy and wordy[-1] in known and _may_be_names(last := _without_empty_end(rows[wordy[-1]])):
-        is_header = len(last) > 1 and (delimiter != BLANKS or has_open_end(last))
-        near = [wordy[-1]] if is_header and not fitting else []
+    if not near and not fitting and wordy and _is_list_of_names(rows[wordy[-1]], delimiter):
+        near = wordy[-1:]
     if near:
         return near[-1] if width else near[0]
     if not width:
         return 0 if len(rows) == 1 and len(rows[0]) > 1 else None
     return next((i for i in reversed(fitting) if width == 1 or len(_without_empty_end(rows[i])) > 1), None)
+
+
+def _is_list_of_names(row: Sequence[str], delimiter: str) -> bool:
+    """Whether the last line of words above the rows is their header, though it does not fit them, and no title."""
+    names = _without_empty_end(row)
+    if len(names) < 2 or not _may_be_names(names):
+        return False
+    has_labels = bool(set(map(spellings.plain, names)) & {*spellings.SITE, *spellings.CHANNEL})
+    if delimiter == BLANKS:
+        return has_open_end(names) and (has_labels or bool(spellings.count_known(names)))
+    are_single_words = len(names) > 2 and not any(" " in name for name in names)
+    return has_labels or are_single_words or bool(spellings.count_known(names))
 
 
 def _is_decoration(cell: str) -> bool:

@@ -33,6 +33,8 @@ def fitted(
 
     A column whose name is left empty is not loaded. `is_value` says whether a cell is a number or a date.
     """
+    if has_open_end(named := names[: _filled_length(names)]):  # a delimiter after it only closes the line
+        names = named
     width, last = len(names), _last_word(names)
     surplus = [_filled_length(row) - width for row in rows]
     is_long, is_short = max(surplus, default=0) > 0, any(len(row) == width - 1 for row in rows)
