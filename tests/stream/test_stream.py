@@ -181,6 +181,7 @@ def test_other_bad_pushes():
         stream.push({"V1": GOOD})
     with pytest.raises(fs.InputError, match="give Triggers by name"):
         stream.push(GOOD)
+    stream.push({})
     with pytest.raises(fs.InputError, match="level is 90"):
         stream.push({"L1": GOOD}, level=90)
     with pytest.raises(fs.InputError, match="numbers in H1 and text in L1"):
@@ -200,7 +201,7 @@ def test_a_push_that_fails_in_a_function_or_at_its_last_step_changes_nothing(mon
     with monkeypatch.context() as patch:
         patch.setattr(state, "significance_of", interrupt)
         with pytest.raises(KeyboardInterrupt):
-            stream.push(noise(100, 108))
+            stream.push(events((100, 108), 104, 9))
     np.testing.assert_equal(all_about(stream), before)
 
 

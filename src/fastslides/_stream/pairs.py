@@ -36,7 +36,7 @@ _NEARLY_LAST = 1.25
 _BYTES_PER_PAIR = 200  # at the peak, in a reading
 
 #: `slide` is k among all the slides. `ticks_0` and `ties_0` name the first detector's trigger.
-NO_PAIRS: Table = {
+_NO_PAIRS: Table = {
     "rank": np.zeros(0),
     "fraction": np.zeros(0, np.int32),
     **{name: np.zeros(0, np.int64) for name in ("slide", "time", "ticks_0", "ticks_1")},
@@ -52,7 +52,7 @@ class PairStore:
     keep: float = math.inf  # it serves the ranks that at most so many pairs reach
     holds_all: bool = True  # its floor does not rise
     floor: float = -math.inf
-    parts: tuple[Table, ...] = (NO_PAIRS,)
+    parts: tuple[Table, ...] = (_NO_PAIRS,)
     cleared_size: int = 0  # when the dead pairs were last cleared out
 
     @functools.cached_property

@@ -13,13 +13,14 @@ from .._bunches.detect import find_bunches
 from .._model.slide_table import NetworkTiming
 from .._records.schema import Bunches
 from .._significance.candidates import shown_columns
+from .._statistics.intervals import count_interval
 from .._util.rows import join_rows, pick_rows
 from .._util.types import Floats, Ints, Table
 from ..significance import Louder, Significance
 from .candidates import NONE_ANNOUNCED, announce, new_candidates
 from .listing import Lister
 from .look_back import Arrival, LookBack
-from .pairs import NO_PAIRS, PairStore, guessed_floor, stores_for
+from .pairs import PairStore, guessed_floor, stores_for
 from .reading import error_model_of, significance_of
 from .rules import Rules
 
@@ -30,6 +31,8 @@ class State:
     look_backs: Sequence[LookBack]
     stores: Sequence[PairStore]
     announced: Table
+    #: The columns that readings add to a table, with no rows. Most pushes have no candidate, and need only these.
+    no_readings: Table | None = None
 
     @classmethod
     def empty(cls, rules: Rules) -> State:
@@ -60,6 +63,9 @@ class State:
         """Those of the `arrivals` that made this state, with their readings."""
         found = new_candidates(arrivals, self.look_backs, self.timing, self.rules)
         outranked, announced = announce(found, self.announced, self.timing, self.rules)
+        if self.no_readings is not None and not len(found["rank"]):
+            count_interval([], [], [], level)  # refuses a bad level
+            return dataclasses.replace(self, announced=announced), shown_columns(found) | self.no_readings | outranked
         state, serving = self._serving(found["rank"])
 
         # The candidates are loudest first, so the stores that serve them come in order.
@@ -68,7 +74,8 @@ class State:
             served = shown_columns(pick_rows(found, serving == number))
             table = state._significance(number, served["rank"].min(initial=math.inf), served).candidates(level)
             tables.append(table | {"thinned": np.full(len(table["rank"]), number > 0)})
-        return dataclasses.replace(state, announced=announced), join_rows(tables) | outranked
+        no_readings = {name: column[:0].copy() for name, column in tables[0].items() if name not in found}
+        return dataclasses.replace(state, announced=announced, no_readings=no_readings), join_rows(tables) | outranked
 
     def louder(self, rank: float) -> tuple[State, Louder]:
         state, [number] = self._serving(np.array([rank]))
@@ -98,11 +105,8 @@ class State:
 
     def _significance(self, number: int, least: float, candidates: Table | None) -> Significance:
         """That of one store's slides, from the rank `least` up."""
-        if candidates is not None and not len(candidates["rank"]):  # only the names of the columns are wanted
-            pairs, bunches, busiest = NO_PAIRS, Bunches(), [0, 0]
-        else:
-            pairs, bunches = self.stores[number].live_pairs(self.timing, least), self._bunches
-            busiest = [each.group_sizes.largest for each in self.look_backs]
+        pairs = self.stores[number].live_pairs(self.timing, least)
+        busiest = [each.group_sizes.largest for each in self.look_backs]
         table = self.rules.slide_table(self.timing, self.stores[number].thinning)
-        model = error_model_of(table, bunches, busiest, self.rules)
+        model = error_model_of(table, self._bunches, busiest, self.rules)
         return significance_of(pairs, least, table, model, candidates, self.rules)
