@@ -92,9 +92,9 @@ def test_neither_the_pilot_nor_the_threads_change_the_result(tmp_path, monkeypat
 
     monkeypatch.setattr(loudest._LoudestCollector, "listing", counting)
     results = []
-    for threads, margin in ((1, passes.PILOT_MARGIN), (2, 100)):
+    for threads, worth_a_pilot in ((1, 3), (2, 100)):
         listed.append(0)
-        monkeypatch.setattr(passes, "PILOT_MARGIN", margin)
+        monkeypatch.setattr(passes, "PIECES_WORTH_A_PILOT", worth_a_pilot)
         results.append(network_of(paths, fs.open_triggers, threads=threads).significance(LINEAR, **OPTIONS))
     assert_same(*results)
     assert listed[0] < listed[1] / 2

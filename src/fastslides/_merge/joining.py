@@ -25,7 +25,7 @@ class Joiner:
     """Shards are first joined with those of their own run: only a whole run can be clustered."""
 
     def __init__(self, sparing: Sparing | None = None) -> None:
-        self._sparing = sparing
+        self.sparing = sparing
         self._waiting: dict[str, list[Record]] = {}  # by run; "" for whole results
         self._shards_seen: set[Shard] = set()
 
@@ -41,6 +41,12 @@ class Joiner:
             self.add(self._join(self._waiting.pop(run)))
         elif len(parts) > _MOST_WAITING or sum(map(_events, parts)) > max(_MOST_WAITING_EVENTS, 2 * _events(parts[0])):
             parts[:] = [self._join(parts) if run else self._join_runs(parts)]
+
+    def so_far(self) -> Record:
+        """Of one run, of which more shards are to come."""
+        [parts] = self._waiting.values()
+        parts[:] = [self._join(parts)]
+        return parts[0]
 
     def joined(self) -> Record:
         """It still awaits clustering if it is all of one run, which does."""
@@ -60,7 +66,7 @@ class Joiner:
         union = Union.of(parts)
         if isinstance(parts[0], BackgroundRecord):
             return join_backgrounds(cast(Sequence[BackgroundRecord], parts), union)
-        return join_significances(cast(Sequence[SignificanceRecord], parts), union, self._sparing)
+        return join_significances(cast(Sequence[SignificanceRecord], parts), union, self.sparing)
 
 
 def _events(record: Record) -> int:

@@ -55,6 +55,7 @@ def find_tiers(
         # The last tier has so few slides that differences among them may spoil its precision, however many events
         # the whole run has. No piece can tell, so each lists the tier before it at every rank.
         searched = slides[:-1] or slides
+        not_below[len(searched) - 1] = -math.inf
     listings = _list_from_thin_to_thick(finder, searched, depth, weights, not_below)
     tiers, thinnest = _fill_in(listings, slides, livetimes), listings[max(listings)]
     grid_top = thinnest.grid_top if tiers[-1].events is thinnest.events else tiers[-1].complete_from

@@ -31,7 +31,7 @@ def running_variance(
             _add_subsets(sharers, index[detector + 1 :], events, rows[events], -1, weights)
     if weights is None:
         return 2 * sharers + 1, most + 1
-    return weights * (2 * sharers + weights), most + weights
+    return weights * (2 * sharers + weights), weights + most.astype(np.float64)
 
 
 def _earlier(keys: Rows, weights: Floats | None) -> Column:
