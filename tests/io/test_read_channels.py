@@ -2,6 +2,7 @@
 
 import json
 
+import awkward
 import h5py
 import numpy as np
 import pandas as pd
@@ -40,7 +41,7 @@ def csv(path, _, times, head=""):
 def root(path, channel, times):
     with uproot.recreate(path) as file:
         file.mktree("triggers", {"time": float}).extend({"time": np.array(times)})
-        file.mktree("metadata", {"Mstreamname": "string"}).extend({"Mstreamname": [channel]})
+        file.mktree("metadata", {"Mstreamname": "string"}).extend({"Mstreamname": awkward.Array([channel])})
 
 
 def xml(folder):
