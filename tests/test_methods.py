@@ -150,7 +150,7 @@ def test_probes_find_what_visits_do(slides):
 def test_only_short_lists_are_probed():
     network = uniform_network("AB", 2000)
     every_slide = network._prepared(fs.Slides.regular(1))
-    assert probes(network._unshifted, None)
+    assert probes(network._runner.whole.zero_lag, None)
     assert probes(every_slide, 12.0)
     assert not probes(every_slide, None)
     assert not probes(network._prepared(fs.Slides.regular(1, 3)), 12.0)
