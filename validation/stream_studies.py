@@ -4,7 +4,6 @@
 """
 
 import argparse
-import copy
 import gc
 import sys
 import types
@@ -27,7 +26,7 @@ def new_stream(lookback=LOOKBACK, bunch=BUNCH):
 
 
 def glitchy(rng, start, end):
-    """A bank of 40 templates. A glitch comes every 20 s, and rings up to 9 of them."""
+    """A bank of 40 templates. A glitch comes every 20 s, and rings several of them."""
     return {
         name: fs.simulate.triggers(4, [(start, end)], seed=rng, snr=4, templates=40, glitch_rate=0.05)
         for name in DETECTORS
@@ -42,7 +41,7 @@ def during(detectors, start, end):
 def run_on_noise(look_backs, pushes_in_each=4, seed=0):
     """One stream, from when its look-back is full. Returns its candidates, and its readings after each look-back.
 
-    Two controls show what could go wrong. `stale_far` is read before the push, and `by_trigger` has ``bunch=0``.
+    A second stream has ``bunch=0``, to show what `bunch` is needed for.
     """
     rng, stream, by_trigger = np.random.default_rng(seed), new_stream(), new_stream(bunch=0)
     stream.push(glitchy(rng, -LOOKBACK, 0))
@@ -50,12 +49,7 @@ def run_on_noise(look_backs, pushes_in_each=4, seed=0):
     for start in range(0, look_backs * LOOKBACK, LOOKBACK):
         detectors, stride = glitchy(rng, start, start + LOOKBACK), LOOKBACK // pushes_in_each
         for begin in range(start, start + LOOKBACK, stride):
-            before, table = copy.copy(stream), stream.push(during(detectors, begin, begin + stride))
-            table["stale_far"] = table["far"].copy()
-            for row in np.flatnonzero(table["far"] < 10 * FARS[1]):  # the two differ only at loud ranks
-                stale = before.louder(table["rank"][row])
-                table["stale_far"][row] = stale.rate + 1 / stale.livetime
-            tables.append(table)
+            tables.append(stream.push(during(detectors, begin, begin + stride)))
         by_trigger.push(detectors)
         readings.append([[each.louder(rank) for rank in RANKS] for each in (stream, by_trigger)])
     return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}, np.array(readings)
@@ -68,7 +62,6 @@ def alarms(candidates, look_backs):
         "FAR, Hz": fars,
         "Promised": fars * look_backs * LOOKBACK,
         "Announced": (candidates["far"] <= fars[:, None]).sum(axis=1),
-        "If read before the push": (candidates["stale_far"] <= fars[:, None]).sum(axis=1),
     }
 
 
