@@ -14,6 +14,8 @@ RELEASES = {path.stem: json.loads(path.read_text()) for path in sorted(Path(__fi
 
 def still_accepts(old, new):
     """Whether every call that fitted the `old` parameters means the same with the `new` ones."""
+    required = {name for name, _, default in old if default is None}
+    new = [[name, kind, None if name in required else default] for name, kind, default in new]  # it may gain a default
     by_position = [parameter for parameter in old if parameter[1] != "KEYWORD_ONLY"]
     added = [parameter for parameter in new if parameter not in old]
     return (
@@ -21,6 +23,14 @@ def still_accepts(old, new):
         and all(parameter in new for parameter in old)
         and all(default is not None for _, _, default in added)
     )
+
+
+def still_takes(old, new):
+    """Whether an option means what it did. One that was only there to be refused may have come to work."""
+    if new is None or old[-1] == "_Refuse":
+        return new is not None
+    (old_count, *old_rest), (new_count, *new_rest) = old, new
+    return old_rest == new_rest and (old_count == new_count or (old_count, new_count) == ("+", "*"))
 
 
 @pytest.mark.parametrize("release", RELEASES)
@@ -36,7 +46,7 @@ def test_every_name_argument_and_default_is_still_there(release):
 @pytest.mark.parametrize("release", RELEASES)
 def test_every_option_is_still_there(release):
     old, now = RELEASES[release]["options"], surface.options()
-    assert {option: now.get(option) for option in old} == old
+    assert {option: now.get(option) for option in old if not still_takes(old[option], now.get(option))} == {}
     required = [name for name, (_, _, is_required, _) in now.items() if is_required]
     commands = {option.split()[0] for option in old}
     assert [name for name in required if name not in old and name.split()[0] in commands] == []
@@ -56,9 +66,18 @@ def test_attributes_that_only_instances_have():
         [["b", "POSITIONAL_OR_KEYWORD", "1"]],
         [["a", "POSITIONAL_OR_KEYWORD", "2"]],
         [["a", "KEYWORD_ONLY", "1"]],
+        [["a", "POSITIONAL_OR_KEYWORD", None]],
         [["a", "POSITIONAL_OR_KEYWORD", "1"], ["b", "KEYWORD_ONLY", None]],
         [["b", "POSITIONAL_OR_KEYWORD", "1"], ["a", "POSITIONAL_OR_KEYWORD", "1"]],
     ],
 )
 def test_a_break_is_noticed(new):
     assert not still_accepts([["a", "POSITIONAL_OR_KEYWORD", "1"]], new)
+
+
+@pytest.mark.parametrize(
+    "new",
+    [None, [None, "1", False, "_StoreAction"], ["+", "2", False, "_StoreAction"], ["+", "1", True, "_StoreAction"]],
+)
+def test_a_broken_option_is_noticed(new):
+    assert not still_takes(["+", "1", False, "_StoreAction"], new)
