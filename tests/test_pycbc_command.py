@@ -165,6 +165,7 @@ def test_the_bound_loses_no_loud_event_and_thinned_weights_add_up(small, tmp_pat
     ]
     assert ifars == pytest.approx([truth[-1]] * 2, rel=0.2)
     assert (table["ifar_limit"] <= table["ifar_low"] * 1.001).all()
+    assert (table["ifar_limit"] < 0.9 * table["ifar_low"])[:10].any()
     # What PyCBC's stored programs would make of the weights.
     louder = [file["background/decimation_factor"][file["background/stat"] >= stat].sum() for stat in table["stat"]]
     assert file["background_time"] / np.add(louder, 1) / YEAR == pytest.approx(table["ifar"], rel=0.1, abs=0)

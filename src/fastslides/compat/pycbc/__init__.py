@@ -3,7 +3,8 @@
 # There are three ways in.
 #
 #   coinc_statmap, which is `fastslides pycbc`: from trigger files to the combined statmap file.
-#       _command (arguments) -> _search (networks) -> _backgrounds (counts) -> _outcome (IFARs) -> _layout (the file)
+#       _command (arguments) -> _search (networks) -> _backgrounds, of each _combination ->
+#       _outcome (IFARs) -> _layout (the file)
 #   _programs/: the two programs that take the place of PyCBC's inside its workflow.
 #   time_coincidence: one function, for code that imports PyCBC's.
 #

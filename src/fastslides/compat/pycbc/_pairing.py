@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any, TypeAlias
 
-from ... import Equal, LightTravel, Network, Segments, Slides, Triggers, TriggerSource, open_triggers, read_triggers
+from ... import Equal, LightTravel, Network, Segments, Slides, Triggers, TriggerSource, open_triggers
 from ..._util.checks import checked_number
 from ...errors import InputError
 from ...ranks import Rank
@@ -31,17 +31,17 @@ class Pairing:
     gating_veto_windows: Mapping[str, tuple[float, float]]
     threads: int | None
 
-    def sources(self, files: Mapping[str, Path], lazily: bool, vetoes: Segments | None = None) -> dict[str, Source]:
+    def sources(self, files: Mapping[str, Path], vetoes: Segments | None = None) -> dict[str, TriggerSource]:
         """The triggers of each of the `files` that pass the cuts, with their vetoes and these further ones."""
         from_files = file_vetoes(list(files), self.veto_files, self.segment_name)
         from_gates = gating_vetoes(files, self.gating_veto_windows)
         columns = list(dict.fromkeys([*self.statistic.columns, *self.cuts.columns]))
-        sources: dict[str, Source] = {}
+        sources = {}
         for name, path in files.items():
             vetoed = (vetoes or Segments()) | from_files.get(name, ()) | from_gates.get(name, ())
-            source = (open_triggers if lazily else read_triggers)(path, name, vetoes=vetoed, columns=columns)
+            source = open_triggers(path, name, vetoes=vetoed, columns=columns)
             if (test := self.cuts.test_for(name, self.statistic)) is not None:
-                source = source.select(test(source)) if isinstance(source, Triggers) else source._where("cuts", test)
+                source = source._where("cuts", test)
             sources[name] = source.with_columns(sngl_ranking=self.statistic.single)
         return sources
 
@@ -121,5 +121,5 @@ def not_negative(value: float, argument: str) -> float:
     return number
 
 
-def live_time(source: Source) -> Segments:
+def live_time(source: TriggerSource) -> Segments:
     return Segments(source.segments or ()) - source.vetoes

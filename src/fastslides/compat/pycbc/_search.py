@@ -7,7 +7,7 @@ import functools
 import itertools
 import operator
 from collections.abc import Mapping, Sequence
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -62,10 +62,11 @@ class Search(Pairing):
         events = around(self.additional_event_times, -self.veto_window, self.veto_window)
         if unknown := [name for name, window in self.gating_veto_windows.items() if any(window) and name not in files]:
             warn(f"gating_veto_windows names {unknown[0]}, which has no trigger file")
-        sources = self.sources({name: files[name] for name in names}, lazily=True, vetoes=events)
-        if not (self.in_pieces or (self.precision is not None and _are_large(sources))):
-            sources = {name: source.read() for name, source in cast(dict[str, TriggerSource], sources).items()}
-        live = {name: live_time(source) for name, source in sources.items()}
+        opened = self.sources({name: files[name] for name in names}, events)
+        live = {name: live_time(source) for name, source in opened.items()}
+        sources: Mapping[str, Source] = opened
+        if not (self.in_pieces or (self.precision is not None and _are_large(list(opened.values())))):
+            sources = {name: source.read() for name, source in opened.items()}
         idle = [
             combination
             for combination, detectors in self.combinations.items()
@@ -93,9 +94,8 @@ class Search(Pairing):
                 )
 
 
-def _are_large(sources: Mapping[str, Source]) -> bool:
+def _are_large(files: Sequence[TriggerSource]) -> bool:
     """And can be read by template."""
-    files = [source for source in sources.values() if isinstance(source, TriggerSource)]
     is_large = any(source._rough_length() > _LARGE_FILE for source in files)
     return is_large and all(source._group_sizes("template_id") is not None for source in files)
 

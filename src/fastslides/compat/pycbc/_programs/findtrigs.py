@@ -10,6 +10,7 @@ import dataclasses
 import logging
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from typing import cast
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from ....errors import InputError, collecting_warnings
 from ....ranks import Rank
 from ....sources import GroupTest
 from .._files import Path
-from .._pairing import Pairing, Source
+from .._pairing import Pairing
 from .._search import coincident_time, span_of, timeslide_ids
 from .._writing import Datasets, Room, event_types, segment_datasets, write_file
 from .clustering import entrants_of, part_count, surviving, ticks_of
@@ -49,7 +50,8 @@ def find_coincidences(
     steps, detectors = parse_steps(loudest_keep_values), list(pairing.precedence)
     chosen = templates_of_job(pairing.templates, *template_fraction_range, randomize_template_order)
     pairing = dataclasses.replace(pairing, cuts=pairing.cuts.within(chosen))
-    rank, sources = pairing.ranked(pairing.sources({name: files[name] for name in detectors}, lazily=True))
+    rank, ranked = pairing.ranked(pairing.sources({name: files[name] for name in detectors}))
+    sources = cast(dict[str, TriggerSource], ranked)
     segments, step = coincident_time(pairing.network(rank, sources)), pairing.timeslide_interval
     bands = bands_of(steps, step, segments) if step and segments else []
     blocks = _blocks(sources[detectors[0]], pairing.cuts.wanted) if segments else []
@@ -82,10 +84,9 @@ def templates_of_job(templates: int, part: int, parts: int, shuffled: bool) -> B
     return chosen
 
 
-def _blocks(source: Source, wanted: Bools | None) -> list[Ints]:
+def _blocks(source: TriggerSource, wanted: Bools | None) -> list[Ints]:
     """The wanted templates, in sets that lie together in the trigger files and have about equally many triggers."""
     assert wanted is not None
-    assert isinstance(source, TriggerSource)
     if (groups := source._group_sizes("template_id")) is None:  # the file does not say where each template is
         return [np.flatnonzero(wanted)]
     in_file_order, sizes = groups
@@ -101,7 +102,7 @@ class _Lister:
         self,
         pairing: Pairing,
         rank: Rank,
-        sources: Mapping[str, Source],
+        sources: Mapping[str, TriggerSource],
         bands: Sequence[Band],
         slide_type: np.dtype[np.generic],
         blocks: int,
@@ -121,9 +122,8 @@ class _Lister:
         memory.require(to_come, "the coincidences that are still to be listed", _REMEDY)
         return lists
 
-    def _read(self, source: Source, templates: Ints) -> tuple[Triggers, Ints]:
+    def _read(self, source: TriggerSource, templates: Ints) -> tuple[Triggers, Ints]:
         """The triggers, and their rows in the file."""
-        assert isinstance(source, TriggerSource)
         assert self._pairing.templates is not None
         in_block = np.zeros(self._pairing.templates, bool)
         in_block[templates] = True
