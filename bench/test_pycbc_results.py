@@ -76,7 +76,8 @@ def test_single_rankings(folder, name, keywords):
     ids=["vetoes", "phasetd", "exp_fit_csnr", "every feature", "triples"],
 )
 def test_every_event(folder, detectors, options, files):
-    options += f" {statistic_files(folder, *files)}" * bool(files)
+    if files:
+        options += f" {statistic_files(folder, *files)}"
     our_file = ours(folder, detectors, f"{options} {EXACT} --combinations {''.join(sorted(detectors.split()))}")
     their_file = theirs(folder, detectors, options)
     assert_same_candidates(our_file, their_file)
@@ -84,8 +85,8 @@ def test_every_event(folder, detectors, options, files):
     assert our == pytest.approx(their, rel=0.002)
     for group in ("background", "background_exc"):
         our, their = (
-            dict(zip(map(tuple, own["ids"].tolist()), own["stat"].tolist(), strict=True))
-            for own in (table(our_file, group), table(their_file, group))
+            dict(zip(map(tuple, events["ids"].tolist()), events["stat"].tolist(), strict=True))
+            for events in (table(our_file, group), table(their_file, group))
         )
         # PyCBC's floats may put an event on the other side of a bin's edge, or tie it with a rival.
         alike = sum(abs(their.get(ids, np.inf) - value) < 1e-4 * max(1, abs(value) / 10) for ids, value in our.items())
@@ -161,7 +162,7 @@ def test_the_result_pages(folder, detectors, options):
         assert (folder / output).stat().st_size > 5000
     loudest = table(folder / "ours.hdf", "foreground")["stat"].max()
     assert any(
-        abs(float(own) - loudest) < 0.01 for own in re.findall(r"\d+\.\d+", (folder / "foreground.html").read_text())
+        abs(float(text) - loudest) < 0.01 for text in re.findall(r"\d+\.\d+", (folder / "foreground.html").read_text())
     )
 
 
