@@ -6,6 +6,7 @@ CYTHON := $(shell find src -name '*.pyx' -o -name '*.pxi')
 IN_PLACE := setup.py --quiet build_ext --inplace
 BUILD_TOOLS := 'pip>=25.1' 'setuptools>=77' 'Cython>=3.1'
 EDITABLE := --no-build-isolation --editable .
+CHECKED := build/checked$(if $(WHEEL),-wheel)
 KERNEL_TESTS := tests/test_against_reference.py tests/test_large_cells.py tests/test_significance.py \
 	tests/test_cases.py tests/test_compat.py tests/test_scan.py tests/test_methods.py tests/test_searches.py
 TEXT_TESTS := $(patsubst %,tests/io/test_read_%.py,text fuzz ligolw segments units ragged hdf5_bytes)
@@ -29,16 +30,16 @@ test: build .venv/tools
 # The compiled code with bounds checks, with and without AVX2. WHEEL names a wheel that was built so, to use instead.
 test-checked: export FASTSLIDES_EXAMPLES ?= 40
 test-checked: .venv/tools
-	rm -rf build/checked
 ifdef WHEEL
-	$(BIN)/python -m zipfile --extract $(WHEEL) build/checked
+	rm -rf $(CHECKED)
+	$(BIN)/python -m zipfile --extract $(WHEEL) $(CHECKED)
 else
-	FASTSLIDES_CHECKED=1 $(BIN)/python setup.py --quiet build --build-lib build/checked
+	FASTSLIDES_CHECKED=1 $(BIN)/python setup.py --quiet build --build-lib $(CHECKED)
 endif
-	PYTHONPATH=build/checked $(BIN)/python -m pytest -q -n 2 $(KERNEL_TESTS) $(TEXT_TESTS) \
+	PYTHONPATH=$(CHECKED) $(BIN)/python -m pytest -q -n 2 $(KERNEL_TESTS) $(TEXT_TESTS) \
 		tests/test_bunches.py tests/test_pycbc_command.py tests/test_pycbc_statistics.py tests/test_swings.py \
 		tests/test_gamma.py
-	PYTHONPATH=build/checked FASTSLIDES_AVX2=0 $(BIN)/python -m pytest -q -n 2 $(KERNEL_TESTS)
+	PYTHONPATH=$(CHECKED) FASTSLIDES_AVX2=0 $(BIN)/python -m pytest -q -n 2 $(KERNEL_TESTS)
 
 test-lowest: build
 	PYTHON=$(BIN)/python .ci/lowest

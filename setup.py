@@ -29,7 +29,7 @@ KERNEL, AVX2_KERNEL = "fastslides._core", "fastslides._core_avx2"
 
 FLAGS = [
     "-std=c++17",
-    "-O3" if OPTIMISED else "-O1",
+    "-Og" if KIND == "quick" else "-O1" if CHECKED else "-O3",
     "-g0",
     "-ffp-contract=off",  # no fused multiply-add: a rank must round the same way on every machine
     "-fwrapv",

@@ -44,8 +44,8 @@ def ring():
     rings, veto = list(segments["H1"] & segments["L1"]), (60, 65)
     figure = Figure((8, 2.3), layout="constrained")
     ax, circle = figure.subplots(1, 2, width_ratios=(3, 1.1))
-    for row, (name, own) in enumerate(segments.items()):
-        ax.broken_barh([(start, end - start) for start, end in own], (row - 0.22, 0.44), color=COLOURS[name])
+    for row, (name, stretches) in enumerate(segments.items()):
+        ax.broken_barh([(start, end - start) for start, end in stretches], (row - 0.22, 0.44), color=COLOURS[name])
     ax.broken_barh([(veto[0], veto[1] - veto[0])], (0.78, 0.44), facecolor="white", hatch="////", edgecolor=FAINT)
     ax.text(np.mean(veto), 0.7, "veto", ha="center", color=FAINT)
     for number, (start, end) in enumerate(rings, 1):
