@@ -183,6 +183,24 @@ def test_the_primarys_bunches_bound_the_variance_and_lengthen_the_tail():
     assert slid_counts(steady, 60, spread=3, skew=30).log10_p > chance.log10_p + 1
 
 
+def test_a_slide_that_ties_with_zero_lag_reaches_it():
+    slides = [0] * 99 + [9]
+    tied, beaten = slid_counts(slides, 9), slid_counts(slides, 10)
+    assert (tied.extrapolated[0], beaten.extrapolated[0]) == (False, True)
+    assert 10**tied.log10_p == pytest.approx(2 / 101)
+
+
+def test_each_trial_is_judged_as_it_would_be_alone():
+    """The primary's bunches weigh more in the wider window."""
+    rng, slides = np.random.default_rng(11), fs.Slides.regular(3, 40, circular=False)
+    primary = fs.Triggers(np.repeat(rng.uniform(0, 4999, 20), 10) + rng.uniform(0, 1, 200), segments=DAY)
+    channels = {"aux": noise(rng, 30)}
+    trials = fs.scan(primary, channels, [0.01, 1], [5, 8], slides).trials("aux")
+    for window, threshold, error in zip(trials["window"], trials["threshold"], trials["expected_error"], strict=True):
+        alone = fs.scan(primary, channels, window, threshold, slides).trials("aux")
+        assert alone["expected_error"] == pytest.approx(error)
+
+
 def test_times_on_a_grid_are_no_link():
     rng = np.random.default_rng(9)
     first, second = (rng.choice(5000, 1000, replace=False) * 1.0 for _ in range(2))

@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import os
+import resource
 import signal
 import subprocess
 import sys
@@ -52,10 +53,19 @@ def test_workers_end_with_their_parent(tmp_path):
             os.close(end)
 
 
+@contextlib.contextmanager
+def files_limited_to(size):
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+
+
 @pytest.mark.parametrize("spooled", ["rows of a file", "channels for rounds"])
 def test_a_full_temporary_folder_is_named(spooled, tmp_path, monkeypatch):
-    resource = pytest.importorskip("resource")
-    times = np.arange(200.0)  # few enough to stay in a write buffer
+    times = np.arange(200.0)
     channels, rounds = {"aux": times}, 2
     if spooled == "rows of a file":
         channels, rounds = tmp_path / "aux.csv", None
@@ -63,11 +73,14 @@ def test_a_full_temporary_folder_is_named(spooled, tmp_path, monkeypatch):
     monkeypatch.setattr(spool, "_BYTES_KEPT_IN_MEMORY", 100)
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
 
-    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (1000, limits[1]))
-    try:
-        with pytest.raises(OSError, match="set TMPDIR to a folder with room") as caught:
-            fs.scan([1.0], channels, 0.1, segments=[(0, 5000)], rounds=rounds)
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    with files_limited_to(1000), pytest.raises(OSError, match="set TMPDIR to a folder with room") as caught:
+        fs.scan([1.0], channels, 0.1, segments=[(0, 5000)], rounds=rounds)
     assert (caught.value.errno, caught.value.filename) == (errno.EFBIG, str(tmp_path))
+
+
+def test_a_write_that_fits_in_a_buffer_fails_at_once_too(monkeypatch):
+    """Or the failure would come with a later read, and be taken for the fault of one channel."""
+    monkeypatch.setattr(spool, "_BYTES_KEPT_IN_MEMORY", 100)
+    waiting = spool.Spool(bytes(900))
+    with files_limited_to(1000), pytest.raises(OSError, match="TMPDIR"):
+        waiting.append(np.zeros(20))

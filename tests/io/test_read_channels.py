@@ -62,9 +62,9 @@ PLACES = {
     ),
     "LIGO_LW": xml,
     "partitions": lambda folder: FRAME.to_parquet(folder, partition_cols=["ifo", "channel"]),
-    "datasets": lambda folder: hdf5(folder / "a", {name: records(own) for name, own in CHANNELS.items()}),
+    "datasets": lambda folder: hdf5(folder / "a", {name: records(times) for name, times in CHANNELS.items()}),
     "SNAX bands": lambda folder: hdf5(
-        folder / "a", {f"{name}_32_2048/0_20": records(own) for name, own in CHANNELS.items()}
+        folder / "a", {f"{name}_32_2048/0_20": records(times) for name, times in CHANNELS.items()}
     ),
     "attribute": in_each_file(lambda path, channel, times: hdf5(path, {"time": times}, channel=channel)),
     "Omicron": in_each_file(lambda path, channel, times: hdf5(path, {"triggers": records(times)}, Mstreamname=channel)),

@@ -26,6 +26,8 @@ TRIAL = np.dtype(
 )
 #: Most channels share their livetime, and so a plan. Where each has its own, keeping them all would only cost memory.
 _PLANS_KEPT = 8
+#: But a later round saves much by the plans of the round before. It keeps up to so many shifts, of 40 bytes each.
+_SHIFTS_KEPT_FOR_ROUNDS = 1 << 20
 
 
 class Verdict(NamedTuple):
@@ -65,6 +67,7 @@ class CountedChannel(NamedTuple):
 
 class _Plan(NamedTuple):
     shifts: ShiftPlan
+    livetimes: Ints  # by shift
     exposure: Exposure
     warnings: list[str]
 
@@ -85,7 +88,8 @@ class Scanner:
                 f"none of the primary's {len(primary)} triggers is live: check its segments and vetoes, and their clock"
             )
         self._set_primary(times, self._first_live)
-        self._just_vetoed = times[:0]
+        self._just_vetoed, self._time_just_vetoed = times[:0], Segments(tick=primary.tick)
+        self._plans_before: dict[tuple[Segments, Segments], _Plan] = {}
         plan = self._plan_for(self._segments, self._segments)
         if not len(plan.exposure.slides):
             raise InputError("no slide has any livetime: give shorter shifts, or longer segments")
@@ -142,13 +146,14 @@ class Scanner:
         return float(chance.log10_p.min())
 
     def after(self, vetoes: Segments) -> Scanner | None:
-        """That of the next round; None if the `vetoes` leave no trigger."""
+        """That of the next round; None if the `vetoes`, which lie within the live time, leave no trigger."""
         is_vetoed = is_inside(vetoes, self.primary + self._origin)
         if is_vetoed.all():
             return None
         scanner = copy.copy(self)
         scanner._set_primary(self.primary[~is_vetoed], self.live - vetoes)
-        scanner._just_vetoed = self.primary[is_vetoed]
+        scanner._just_vetoed, scanner._time_just_vetoed = self.primary[is_vetoed], vetoes
+        scanner._plans_before = self._plans
         return scanner
 
     def judge_again(
@@ -212,12 +217,19 @@ class Scanner:
         )
 
     def _plan_for(self, segments: Segments, live: Segments) -> _Plan:
-        if (plan := self._plans.get((segments, live))) is None:
+        if (plan := self._plans.get((segments, live))) is not None:
+            return plan
+        if (before := self._plans_before.get((segments, live))) is not None:
+            shifts, warnings = before.shifts, before.warnings
+            livetimes = before.livetimes - shifts.livetimes(self._time_just_vetoed)
+        else:
             with collecting_warnings() as warnings:
                 shifts = ShiftPlan(self._slides, self._timing(segments, live, self._windows.item(-1)), self._origin)
-            if len(self._plans) >= _PLANS_KEPT:
-                self._plans = {}
-            self._plans[segments, live] = plan = _Plan(shifts, shifts.exposure(self.live), warnings)
+            livetimes = shifts.livetimes(self.live)
+        room = _SHIFTS_KEPT_FOR_ROUNDS // len(livetimes) if len(self._just_vetoed) else 0
+        if len(self._plans) >= max(room, _PLANS_KEPT):
+            self._plans = {}
+        self._plans[segments, live] = plan = _Plan(shifts, livetimes, shifts.exposure(livetimes), warnings)
         return plan
 
 

@@ -4,7 +4,7 @@ Each round judges the channels just as a new scan would, of the primary with all
 
 1. No channel is read again. Its live triggers and its counts wait in a `ChannelStore`.
 2. Only the primary triggers that were just vetoed are counted, and taken off. So all later rounds together visit no
-   more pairs of triggers than the first.
+   more pairs of triggers than the first. The slides' livetimes are lowered in the same way.
 3. In most channels every trial is reached by some slide. That alone rules them out, and no law is fitted to them.
 
 P-values are corrected for the trials of the first round. Once none is significant the rounds end, so unrelated

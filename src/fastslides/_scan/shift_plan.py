@@ -86,16 +86,22 @@ class ShiftPlan:
             self._step, first, last = (stride, first, last) if stride > 0 else (-stride, -last, -first)
         self._rings = np.column_stack([table.rings.starts - origin, table.rings.lengths, first, last])
 
-    def exposure(self, primary_live: Segments) -> Exposure:
+    def livetimes(self, primary_live: Segments) -> Ints:
+        """By shift, the ticks for which the channel is live together with this part of the primary's livetime."""
         timing = self._table.timing._replace(live=[primary_live, self._table.timing.live[1]])
-        by_number = np.zeros(self._table.count + 1, np.int64)  # zero lag is no slide, and keeps its 0
-        zero_lag_livetime = sum(dataclasses.replace(self._table, timing=timing).livetimes(by_number[1:])[1])
-        livetimes = by_number[self._numbers]
+        by_number = np.zeros(self._table.count + 1, np.int64)  # zero lag has the number 0
+        by_number[0] = sum(dataclasses.replace(self._table, timing=timing).livetimes(by_number[1:])[1])
+        return by_number[self._numbers]
+
+    def exposure(self, livetimes: Ints) -> Exposure:
+        zero_lag_livetime = livetimes.item(self.zero_lag)
         slides = np.flatnonzero(livetimes)
+        slides = slides[slides != self.zero_lag]
         by_distance = np.argsort(np.abs(self._shifts[slides]), kind="stable")
 
         def least_shifted(count: int) -> slice:
-            return slice(by_distance[:count].min(initial=len(slides)), by_distance[:count].max(initial=0) + 1)
+            places = by_distance[:count].tolist()
+            return slice(min(places, default=0), max(places, default=0) + 1)
 
         nearest = least_shifted(max(len(slides) // _SLIDES_PER_NEAREST, _LEAST_NEAREST))
         ratios = livetimes[slides] / max(zero_lag_livetime, 1)
