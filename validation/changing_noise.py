@@ -3,17 +3,16 @@
 `python validation/changing_noise.py [STUDY ...]` prints the tables of docs/validation.md. The tests run fewer trials.
 """
 
-import re
-
 import numpy as np
 from noise_studies import ALL, BANK, LONG, RANK, SHORT, network_of, power_law_bunches, run_studies, trials_of, vetoes_of
 
 import fastslides as fs
+from fastslides._drift.swings import swings_in
 from fastslides.errors import collecting_warnings
 
 DURATION, RATE = 20_000, 0.1
 RUN = [(0, DURATION)]
-SHARED_VETOES = vetoes_of(DURATION, 1)
+SHARED_VETOES = 5 * np.array(vetoes_of(DURATION // 5, 1))  # a fifth of the time, in pieces of about 25 s
 
 
 def network_from(times, rng, segments=RUN, vetoes=None):
@@ -94,14 +93,14 @@ SHARED = {
 }
 
 
-def stated_excess(result):
-    """The percentage in the finding on shared swings; NaN if there is none."""
-    stated = re.search(r"rise and fall together.* (\d+)% busier", " ".join(result.findings))
-    return float(stated[1]) if stated else np.nan
+def stated_excess(network):
+    """The percentage that a run of all slides would state; NaN if it would find no swings. This spares the run."""
+    swings = swings_in(network._prepared(ALL))
+    return 100 * swings.excess if swings.found else np.nan
 
 
-def stated_excesses(draw, trials, seed=0, slides=ALL):
-    return trials_of(draw, lambda network: stated_excess(network.background(slides)), trials, seed)
+def stated_excesses(draw, trials, seed=0):
+    return trials_of(draw, stated_excess, trials, seed)
 
 
 def print_false_alarms(trials):
@@ -111,20 +110,24 @@ def print_false_alarms(trials):
 
 
 def print_swings(trials):
+    print("| Shared noise | Fires in | Median stated |\n|---|--:|--:|")
+    for name, draw in SHARED.items():
+        stated = stated_excesses(draw, trials // 2)
+        fires = np.isfinite(stated)
+        median = f"{np.median(stated[fires]):.0f}%" if fires.any() else ""
+        print(f"| {name} | {fires.mean():.0%} | {median} |", flush=True)
+
+
+def print_remedy(trials):
     def measure(network):
         significances = (network.significance(fs.Slides.regular(1, block=block), keep=100) for block in (None, 30))
         p_values = [each.candidates()["p_value"].min(initial=1) for each in significances]
-        return stated_excess(network.background(ALL)), network.drift(ALL, bins=2).drifting, *p_values
+        return *(p_value < 0.1 for p_value in p_values), network.drift(ALL, bins=2).drifting
 
-    print(
-        f"| Shared noise | Fires in | Median stated | `drift` fires in | p < 0.1 | With `block=30` |\n|---|{'--:|' * 5}"
-    )
-    for name, draw in SHARED.items():
-        stated, drifting, whole, in_blocks = trials_of(draw, measure, trials // 5).T
-        fires = np.isfinite(stated)
-        cells = [f"{np.mean(each):.0%}" for each in (fires, drifting, whole < 0.1, in_blocks < 0.1)]
-        cells.insert(1, f"{np.median(stated[fires]):.0f}%" if fires.any() else "")
-        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+    print("| Shared noise | p < 0.1 | The same with `block=30` | `drift` fires in |\n|---|--:|--:|--:|")
+    name = "Storms of 100 s; 170%"
+    shares = trials_of(SHARED[name], measure, trials // 4).mean(axis=0)
+    print(f"| {name} | {' | '.join(f'{share:.0%}' for share in shares)} |", flush=True)
 
 
 # Periodic noise
@@ -157,7 +160,8 @@ def periodic_trials(draw, trials, seed=0, precision=0.02):
         with collecting_warnings() as said:
             thinned = network.significance(ALL, keep=100, precision=precision)
         warned = any("periodic" in message for message in said)
-        return thinned.background.rate / network.background(ALL).rate, warned, thinned.candidates()["p_value"].min()
+        least_p_value = thinned.candidates()["p_value"].min(initial=1)
+        return thinned.background.rate / network.background(ALL).rate, warned, least_p_value
 
     return trials_of(draw, measure, trials, seed).T
 
@@ -165,9 +169,10 @@ def periodic_trials(draw, trials, seed=0, precision=0.02):
 def print_periodic(trials):
     print("| Noise | Thinned / exact rate | Warns in | p < 0.1 |\n|---|--:|--:|--:|")
     for name, draw in PERIODIC.items():
-        ratios, warned, p_values = periodic_trials(draw, trials // 5)
+        ratios, warned, p_values = periodic_trials(draw, trials // 10)
         print(f"| {name} | {ratios.mean():.2f} | {warned.mean():.0%} | {np.mean(p_values < 0.1):.0%} |", flush=True)
 
 
 if __name__ == "__main__":
-    run_studies({"false-alarms": print_false_alarms, "swings": print_swings, "periodic": print_periodic}, __doc__)
+    on_swings = {"false-alarms": print_false_alarms, "swings": print_swings, "remedy": print_remedy}
+    run_studies(on_swings | {"periodic": print_periodic}, __doc__)
