@@ -1,7 +1,7 @@
 """The two programs beside PyCBC's on set P: whole processes, each on one core, once each.
 
 PyCBC's take over twenty minutes on all of P, so both sides run on a share of the templates, and ours on all of them
-too. PyCBC's time for all is its start, from a job with no templates, and the rest of its time in proportion.
+too. PyCBC's time for all is its start, from a job with nothing to do, and the rest of its time in proportion.
 """
 
 import os
@@ -28,12 +28,12 @@ def programs(tmp_path, monkeypatch):
     for path in folder.glob("[HL]1-MERGE.hdf"):
         path.read_bytes()  # into the page cache
 
-    def run(side, ranking, parts):
+    def run(side, ranking, parts, statmap_options=""):
         coincs, statmap = (tmp_path / f"{side}-{parts}-{kind}.hdf" for kind in ("COINC", "STATMAP"))
         part = f"--template-fraction-range 0/{parts} --randomize-template-order"
         commands = {
             "coinc_findtrigs": f"{SEARCH} {ranking} {part} --output-file {coincs}",
-            "coinc_statmap": f"--coinc-files {coincs} --ifos H1 L1 {CLUSTER} --output-file {statmap}",
+            "coinc_statmap": f"--coinc-files {coincs} --ifos H1 L1 {CLUSTER} --output-file {statmap} {statmap_options}",
         }
         costs = {}
         for program, options in commands.items():
@@ -57,7 +57,7 @@ def described(seconds, peak):
     ids=["quadsum", "exp_fit"],
 )
 def test_the_two_programs(programs, note, tmp_path, name, ranking):
-    starts = programs("pycbc", ranking, 2 * SETS["P"]["templates"])
+    starts = programs("pycbc", ranking, 2 * SETS["P"]["templates"], "--help")  # its statmap fails on no events
     theirs, ours = (programs(side, ranking, PARTS) for side in ("pycbc", "fastslides"))
     whole = ours if PARTS == 1 else programs("fastslides", ranking, 1)
     for program, aim in AIMS.items():
