@@ -14,6 +14,8 @@ from .._significance.competition import room_factor
 from .._significance.finish import finish
 from .._statistics.events import loudest_first
 from .._statistics.totals import Totals
+from .._util import parallel
+from .._util.compiled import core
 from .._util.types import Column, Ints, Rows, Table
 from ..segments import total_length
 from ..significance import Significance
@@ -68,8 +70,11 @@ def significance_of(
 
 def _numbered(ticks: Ints, ties: Column) -> tuple[Ints, Rows]:
     """The ticks of the distinct triggers, in the look-back's order, and each one's number among them."""
-    distinct, numbers = np.unique(ticks, return_inverse=True)
-    if (radix := int(ties.max(initial=0)) + 1) > 1:
-        keys, numbers = np.unique(numbers * radix + ties.astype(np.int64), return_inverse=True)
-        distinct = distinct[keys // radix]
-    return distinct, numbers.astype(np.int32)
+    order = np.argsort(ties, kind="stable")
+    order = order.take(core.stable_order(ticks.take(order), parallel.poll))
+    ticks, ties = ticks.take(order), ties.take(order)
+    is_new = np.ones(len(order), bool)
+    is_new[1:] = (ticks[1:] != ticks[:-1]) | (ties[1:] != ties[:-1])
+    numbers = np.empty(len(order), np.int32)
+    numbers[order] = np.cumsum(is_new, dtype=np.int32) - 1
+    return ticks[is_new], numbers
