@@ -17,7 +17,7 @@ from test_searches import check_tiers
 
 import fastslides as fs
 from fastslides._bunches import survey
-from fastslides._run import passes, pieces, runner
+from fastslides._run import passes, pieces, pilot, runner
 from fastslides._run.exclusions import ReusedSearch, cut_to_live_time, made_reusable
 from fastslides._significance import loudest, sparing
 from fastslides._significance.finish import finish
@@ -71,12 +71,14 @@ def in_small_pieces(monkeypatch):
 
 
 @pytest.mark.usefixtures("in_small_pieces")
-@pytest.mark.parametrize(("louder_template", "passes_needed"), [(None, [True]), (1, [True, False])])
+@pytest.mark.parametrize(
+    ("louder_template", "passes_needed"), [(None, [pilot.likely_share]), (1, [pilot.likely_share, pilot.safe_share])]
+)
 def test_a_pilot_spares_work_and_a_wrong_one_costs_only_a_second_pass(tmp_path, louder_template, passes_needed):
     paths = write_files(tmp_path, louder_template)
     with mock.patch.object(passes, "_pass", wraps=passes._pass) as made:
         result = network_of(paths, fs.open_triggers, threads=2).significance(LINEAR, **OPTIONS)
-    assert [call.kwargs["has_pilot"] for call in made.call_args_list] == passes_needed
+    assert [call.args[-1] for call in made.call_args_list] == passes_needed
     assert_as_deep_and_exact(result, network_of(paths, fs.read_triggers), OPTIONS["keep"])
 
 
@@ -129,9 +131,9 @@ def test_a_guess_that_is_too_high_is_followed_by_a_lower_one(tmp_path):
     expected = network.significance(LINEAR, keep=500)
     too_high = loudest.Guess(expected.exact_from + 1, 10)
     guesses = [too_high, too_high._replace(list_from=expected.exact_from + 0.3), loudest.Guess(-math.inf, 1e6)]
-    with mock.patch.object(loudest.EventFinder, "_pilot", side_effect=guesses) as pilot:
+    with mock.patch.object(loudest.EventFinder, "_pilot", side_effect=guesses) as guess:
         assert_same(network.significance(LINEAR, keep=500), expected)
-    assert pilot.call_count == 3
+    assert guess.call_count == 3
 
 
 @quiet

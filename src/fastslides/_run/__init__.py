@@ -6,7 +6,7 @@
        |
     runner       divides the run into `pieces`, by ring and by group
        |
-    passes       goes through the pieces, with the first few as a pilot for the rest. They are run by `workers`:
+    passes       goes through the pieces, with the first few as a `pilot` for the rest. They are run by `workers`:
        |         this thread, threads of our own, or an executor
     loading      reads, checks and sorts one piece's triggers. Triggers in memory are one piece, which is kept
        |

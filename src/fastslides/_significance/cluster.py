@@ -13,8 +13,9 @@ from .._statistics.events import survivors
 from .._util import parallel
 from .._util.rows import pick_rows
 from .._util.types import Bools, Table
+from ..segments import Segments
 from .candidates import index_columns, joined_candidates, shown_columns
-from .sparing import Sparing, deciding, holds_any, triggers_in
+from .sparing import deciding, holds_any, triggers_in
 
 _EVENT_COST = 20  # nanoseconds, at least, of any work on a tier
 
@@ -26,12 +27,9 @@ def clustered(record: SignificanceRecord) -> SignificanceRecord:
     return dataclasses.replace(record, tiers=tiers, zero_lag=zero_lag, awaits_clustering=False)
 
 
-def deciding_tiers(record: SignificanceRecord, sparing: Sparing | None) -> list[Tier]:
+def deciding_tiers(record: SignificanceRecord, spared_time: Segments | None) -> list[Tier]:
     """With only the survivors that count towards the length of their lists, and only what `thinning` reads of them."""
-    spared = None
-    if sparing is not None and record.zero_lag.table is not None:
-        segments = sparing.segments(record.zero_lag.table[".time"], record.run.settings.tick)
-        spared = triggers_in(segments, record.trigger_ticks or ())
+    spared = None if spared_time is None else triggers_in(spared_time, record.trigger_ticks or ())
 
     def deciding_tier(tier: Tier) -> Tier:
         is_spared = None if spared is None else holds_any(tier.events, spared)

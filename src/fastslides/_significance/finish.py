@@ -20,7 +20,7 @@ from .._util.rows import pick_rows
 from .._util.types import Ints
 from .cluster import clustered, deciding_tiers, for_each_tier
 from .grid import grid_ranks
-from .sparing import Sparing
+from .sparing import Sparing, spared_time
 from .thinning import Depth, needed_ranks
 
 #: Events that await clustering are kept this many times as deep as is asked for. Other groups may yet outrank a few
@@ -74,7 +74,7 @@ def shortened(record: SignificanceRecord, sparing: Sparing | None) -> Significan
     first = record.tiers[0]
     if len(record.tiers) == 1 or (first.complete_from == -math.inf and len(first.events["rank"]) < depth.keep):
         return record
-    ranks, _ = needed_ranks(deciding_tiers(record, sparing), depth)
+    ranks, _ = needed_ranks(deciding_tiers(record, spared_time(record, sparing)), depth)
     return _cut_at(record, [*ranks[:-1], -math.inf])  # no grid can be counted before clustering
 
 

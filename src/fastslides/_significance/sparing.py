@@ -13,6 +13,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._records.schema import SignificanceRecord
 from .._statistics.events import trigger_columns
 from .._util.compiled import core
 from .._util.types import Bools, Floats, Ints, Table
@@ -30,6 +31,13 @@ class Sparing:
 
     def segments(self, zero_lag_ticks: Ints, tick: float) -> Segments:
         return padded(np.append(zero_lag_ticks, self.other_ticks), self.padding, tick)
+
+
+def spared_time(record: SignificanceRecord, sparing: Sparing | None) -> Segments | None:
+    """Of a record that awaits clustering. None if it has no zero lag to go by."""
+    if sparing is None or record.zero_lag.table is None:
+        return None
+    return sparing.segments(record.zero_lag.table[".time"], record.run.settings.tick)
 
 
 def triggers_in(segments: Segments, ticks: Sequence[Ints]) -> list[Bools]:
