@@ -34,9 +34,9 @@ def test_rings_count_by_their_length():
     }
     planner = fs.Planner(fs.Network(detectors, WINDOW))
     rings = [(rates, 200), (RATES, 800)]
-    count = sum(fs.theory.mean_rate(own, WINDOW) * length for own, length in rings)
+    count = sum(fs.theory.mean_rate(rates, WINDOW) * length for rates, length in rings)
     poisson, reuse = sum(
-        np.array(fs.theory.variance_terms(own, WINDOW, length, 1)) * length**2 for own, length in rings
+        np.array(fs.theory.variance_terms(rates, WINDOW, length, 1)) * length**2 for rates, length in rings
     )
     assert (planner.floor, planner.saturation) == pytest.approx((math.sqrt(reuse) / count, poisson / reuse))
     assert planner.forecast(10).relative_error == pytest.approx(math.sqrt(poisson / 10 + reuse) / count)

@@ -113,9 +113,11 @@ def test_rows_and_preparation_are_the_same_however_files_are_read(tmp_path, monk
             for column, values in (columns | {"search/start_time": [0], "search/end_time": [99]}).items():
                 file[f"H1/{column}"] = values
     options = {"where": where, "columns": {"snr": "snr", "place": "sigmasq", "template_id": "template_id"}}
-    whole = fs.read_triggers(names, "H1", **options).shifted(2).with_columns(late=lambda own: own.ticks)
-    source = fs.open_triggers(names, "H1", **options).shifted(2).with_columns(late=lambda own: own.ticks)
-    part, rows = source._read_part(lambda own: own["template_id"] == 1, GroupTest("template_id", lambda ids: ids == 1))
+    whole = fs.read_triggers(names, "H1", **options).shifted(2).with_columns(late=lambda triggers: triggers.ticks)
+    source = fs.open_triggers(names, "H1", **options).shifted(2).with_columns(late=lambda triggers: triggers.ticks)
+    part, rows = source._read_part(
+        lambda triggers: triggers["template_id"] == 1, GroupTest("template_id", lambda ids: ids == 1)
+    )
     assert part.ticks.tolist() == part["late"].tolist() == whole.ticks[rows].tolist()
     assert source.segments == part.segments == whole.segments == fs.Segments([(2, 101)])
     steps = {"columns": "place=sigmasq", "shift": "2.0 s", "added columns": "late"} | (

@@ -16,7 +16,7 @@ def enumerated(chances, bins, slides, needed, multipliers):
         weights *= np.array([chance**n * (1 - chance) ** (bins - n) for n in range(bins + 1)])[fired]
     counts = np.zeros(len(states))
     for slide in range(1, slides + 1):
-        shifted = sum(np.roll(own, slide * m, axis=0) for own, m in zip(firing, multipliers, strict=True))
+        shifted = sum(np.roll(bins, slide * m, axis=0) for bins, m in zip(firing, multipliers, strict=True))
         counts += (shifted >= needed).sum(axis=0) / slides
     mean = weights @ counts
     return mean, weights @ (counts - mean) ** 2

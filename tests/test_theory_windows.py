@@ -68,7 +68,7 @@ def test_triples_of_poisson_triggers(window, multipliers):
     for trial in range(len(counts)):
         times = [simulate.triggers(rate, segments, seed=rng).times for rate in RATES.values()]
         for shift in shifts:
-            a, b, c = (own + m * shift for own, m in zip(times, multipliers, strict=True))
+            a, b, c = (unshifted + m * shift for unshifted, m in zip(times, multipliers, strict=True))
             counts[trial] += (near(a, b, ab, ring) @ near(b, c, bc, ring) * near(a, c, ac, ring)).sum()
     named = dict(zip(RATES, multipliers, strict=True))
     variance = theory.rate_variance(RATES, window, ring, len(shifts), 3, True, multipliers=named, bins=False)

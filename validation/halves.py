@@ -29,7 +29,7 @@ def differences(one, other, bunch):
         for half in block[::2], block[1::2]:
             segments = [(start, start + STRETCH - 0.01) for start in half]
             times = {
-                name: fs.Triggers.from_ticks(own.ticks, segments=segments) for name, own in (("A", one), ("B", other))
+                name: fs.Triggers.from_ticks(side.ticks, segments=segments) for name, side in (("A", one), ("B", other))
             }
             halves.append(fs.Network(times, 0.05, bunch=bunch).background(SLIDES))
         if error := np.hypot(*(half.rate_error for half in halves)):
@@ -41,8 +41,8 @@ def row(name, pairs):
     """The length of a bunch is found from all the data of a pair, as in a run on them."""
     lengths = [fs.Network(dict(zip("AB", pair, strict=True)), 0.05).background(SLIDES).bunch for pair in pairs]
     choices = [0] * len(pairs), lengths, ["auto"] * len(pairs)
-    found = [np.concatenate(list(map(differences, *zip(*pairs, strict=True), own))) for own in choices]
-    spreads = " | ".join(f"{np.sqrt(np.mean(own**2)):.2f}" for own in found)
+    found = [np.concatenate(list(map(differences, *zip(*pairs, strict=True), choice))) for choice in choices]
+    spreads = " | ".join(f"{np.sqrt(np.mean(found_once**2)):.2f}" for found_once in found)
     return f"| {name} | {len(found[0])} | {', '.join(f'{own:.2g}' for own in sorted({*lengths}))} s | {spreads} |"
 
 
@@ -63,7 +63,10 @@ def real_sets(folder):
     read = functools.partial(fs.read_triggers, segments=HVETO_TIME)
     strain = read(folder / "tables/H1-HVETO_RAW_*", "H1")
     channels = [read(path).shifted(3600) for path in sorted(folder.glob("tables/H1-HVETO_WINNER_*"))]
-    yield "Omicron, a day of H1: strain and four other channels, an hour later", [(strain, own) for own in channels]
+    yield (
+        "Omicron, a day of H1: strain and four other channels, an hour later",
+        [(strain, channel) for channel in channels],
+    )
 
 
 if __name__ == "__main__":

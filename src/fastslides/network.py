@@ -25,7 +25,7 @@ from ._engine.prepare.inputs import (
     why_never_together,
     why_no_room,
 )
-from ._engine.prepare.prepared import Prepared
+from ._engine.prepare.prepared import PreparedNetwork
 from ._engine.prepare.sorted_triggers import Extent
 from ._model.ranking import NO_RANK
 from ._model.slide_table import NetworkTiming, SlideTable, make_slide_table, zero_lag_table
@@ -496,7 +496,7 @@ class Network:
             cause = why_no_room(slides, slide_table)
         return f"the slides have no livetime, as {cause}"
 
-    def _prepared(self, slides: Slides) -> Prepared:
+    def _prepared(self, slides: Slides) -> PreparedNetwork:
         return self._runner.whole.zero_lag.with_slides(make_slide_table(slides, self._timing))
 
     def _threshold(self, threshold: float | None) -> float | None:

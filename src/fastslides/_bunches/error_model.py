@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._engine.prepare.prepared import Prepared
+from .._engine.prepare.prepared import PreparedNetwork
 from .._records.run import Settings
 from .._records.schema import ErrorModel, Partners, TriggerSample
 from .._util.compiled import core
@@ -17,7 +17,7 @@ from .detect import Survey, find_bunches
 from .variance import BunchCounter
 
 
-def partners_of(prepared: Prepared) -> Partners:
+def partners_of(prepared: PreparedNetwork) -> Partners:
     table = prepared.slide_table
     starts, lengths, _ = table.rings
     counts, livetimes = (np.empty((len(prepared.ordered), len(starts)), np.int64) for _ in range(2))

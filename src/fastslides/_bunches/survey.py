@@ -12,7 +12,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from .._engine.prepare.inputs import Source
-from .._engine.prepare.prepared import Prepared
+from .._engine.prepare.prepared import PreparedNetwork
 from .._model.ranking import Ranking
 from .._model.slide_table import NetworkTiming
 from .._records.schema import Bunches
@@ -36,7 +36,7 @@ def checked_bunch(bunch: object, tick: float) -> float | str:
     return float(bunch)
 
 
-def survey_prepared(prepared: Prepared, during: tuple[int, int] | None = None) -> dict[str, Survey]:
+def survey_prepared(prepared: PreparedNetwork, during: tuple[int, int] | None = None) -> dict[str, Survey]:
     """Of the live triggers that are in memory; or only of those from one tick up to another."""
     timing = prepared.slide_table.timing
     surveys = _empty_surveys(timing)

@@ -15,7 +15,7 @@ import numpy as np
 
 from .._engine.count.bands import list_in_bands
 from .._engine.count.totals import totals
-from .._engine.prepare.prepared import Prepared
+from .._engine.prepare.prepared import PreparedNetwork
 from .._model.ranking import Ranking
 from .._model.slide_table import SlideTable
 from .._model.thinned_slides import ThinnedSlides
@@ -46,7 +46,7 @@ class _Survivors:
 
 
 class BunchedTotals:
-    def __init__(self, prepared: Prepared, whole: SlideTable, settings: Settings, length: float) -> None:
+    def __init__(self, prepared: PreparedNetwork, whole: SlideTable, settings: Settings, length: float) -> None:
         """`prepared` may have only some of the rings of the `whole` run. Bunches last up to `length` seconds."""
         table = prepared.slide_table
         live = [segments.ticks for segments in table.timing.live]

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._bunches.totals import BunchedTotals
 from .._engine.count.totals import totals
-from .._engine.prepare.prepared import Prepared
+from .._engine.prepare.prepared import PreparedNetwork
 from .._model.slide_table import widest_strides
 from .._model.thinned_slides import ThinnedSlides
 from .._util import parallel
@@ -33,7 +33,7 @@ class _Run(NamedTuple):
 
 
 def measure_drift(
-    prepared: Prepared, threshold: float | None, bins: int, bunched: BunchedTotals | None
+    prepared: PreparedNetwork, threshold: float | None, bins: int, bunched: BunchedTotals | None
 ) -> tuple[Floats, Floats, Floats, float, float, float]:
     """The fields of a `Drift`."""
     table = prepared.slide_table
@@ -79,7 +79,7 @@ def _compare(meter: _Meter, short: list[_Run], long: list[_Run]) -> tuple[float,
 
 
 class _Meter:
-    def __init__(self, prepared: Prepared, threshold: float | None, bunched: BunchedTotals | None) -> None:
+    def __init__(self, prepared: PreparedNetwork, threshold: float | None, bunched: BunchedTotals | None) -> None:
         self._prepared, self._thresholds = prepared, None if threshold is None else [threshold]
         starts = prepared.slide_table.rings.starts
         self._rings = [

@@ -23,7 +23,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.prepare.prepared import Prepared
+from .._engine.prepare.prepared import PreparedNetwork
 from .._model.slide_table import SlideTable
 from .._records.swings import FALSE_ALARMS, BinnedTriggers, SharedSwings
 from .._util.types import Ints
@@ -137,7 +137,7 @@ def find_swings(binned: BinnedTriggers) -> SharedSwings:
     return SharedSwings(clearest.detectors, clearest.seconds, clearest.excess, clearest.chance, tests)
 
 
-def swings_in(prepared: Prepared) -> SharedSwings:
+def swings_in(prepared: PreparedNetwork) -> SharedSwings:
     """All the steps at once, for triggers in memory that are not being run."""
     slides = prepared.slide_table
     bins = time_bins(slides, sum(map(len, prepared.detectors.values())))

@@ -1,5 +1,5 @@
 """The curve and the candidates, cut down to what a person reads. Rates are per year."
-    legend += " The interval is on the rate of noise at that rank."""
+legend += " The interval is on the rate of noise at that rank."""
 
 from __future__ import annotations
 

@@ -14,7 +14,7 @@ from .._bunches.totals import BunchedTotals
 from .._drift import swings
 from .._engine.count.tasks import expected_pairs
 from .._engine.count.totals import totals
-from .._engine.prepare.prepared import Prepared
+from .._engine.prepare.prepared import PreparedNetwork
 from .._model.slide_table import SlideTable
 from .._model.thinned_slides import ThinnedSlides
 from .._records.run import Identity, Run, Settings
@@ -97,7 +97,9 @@ def unclustered_candidates(loaded: LoadedPiece) -> Table:
     return _candidates(loaded, None)
 
 
-def bunched_totals(prepared: Prepared, whole: SlideTable, settings: Settings, bunches: Bunches) -> BunchedTotals | None:
+def bunched_totals(
+    prepared: PreparedNetwork, whole: SlideTable, settings: Settings, bunches: Bunches
+) -> BunchedTotals | None:
     return BunchedTotals(prepared, whole, settings, bunches.length) if bunches.length else None
 
 
@@ -135,7 +137,7 @@ def _look_at_noise(job: Job, loaded: LoadedPiece) -> ErrorModel:
 
 
 def _significance(
-    request: Request, loaded: LoadedPiece, prepared: Prepared, run: Run, rings: RingTimes, model: ErrorModel
+    request: Request, loaded: LoadedPiece, prepared: PreparedNetwork, run: Run, rings: RingTimes, model: ErrorModel
 ) -> SignificanceRecord:
     settings, table, ranking = request.settings, prepared.slide_table, prepared.ranking
     has_all_groups = loaded.piece.groups is None

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.prepare.prepared import Prepared
+from .._engine.prepare.prepared import PreparedNetwork
 from .._model.slide_table import SlideTable
 from .._records.describe import describe, digest_of_functions
 from .._records.run import Coverage, Identity, InputHashes, Settings
@@ -58,7 +58,7 @@ def settings_of(
     )
 
 
-def hashes_of(prepared: Prepared, identity: Identity) -> InputHashes:
+def hashes_of(prepared: PreparedNetwork, identity: Identity) -> InputHashes:
     return InputHashes([identity], [_coverage(prepared)], ring_digests(prepared.slide_table))
 
 
@@ -85,7 +85,7 @@ def _identify(triggers: Triggers) -> dict[str, object]:
     return {"rows": len(triggers), "sha256": digest.hexdigest()}
 
 
-def _coverage(prepared: Prepared) -> Coverage:
+def _coverage(prepared: PreparedNetwork) -> Coverage:
     if not prepared.equal:
         return Coverage(prepared.slide_table.rings.starts, None)
     keys = []

@@ -5,7 +5,7 @@ from __future__ import annotations
 from .._engine.count.methods import Method, choose_method
 from .._engine.count.tasks import expected_pairs
 from .._engine.count.totals import totals
-from .._engine.prepare.prepared import Prepared
+from .._engine.prepare.prepared import PreparedNetwork
 from .._model.thinned_slides import thinnings_of
 from .._records.run import Settings
 from .._significance.thinning import FEWEST_SLIDES
@@ -17,7 +17,7 @@ _CLUSTER_COST = 60.0
 _FUNCTION_COST = 150.0
 
 
-def long_run_notice(prepared: Prepared, settings: Settings, pieces: float = 1) -> str | None:
+def long_run_notice(prepared: PreparedNetwork, settings: Settings, pieces: float = 1) -> str | None:
     """For a run that has so many `pieces` like this one to do in turn."""
     if settings.keep is None or settings.precision is not None:
         return None

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._engine.prepare.idle_time import TimeSample, check_times
 from .._engine.prepare.inputs import Source, check_rounding, count_outside, warn_if_mostly_outside
-from .._engine.prepare.prepared import Prepared, equal_columns, prepare
+from .._engine.prepare.prepared import PreparedNetwork, equal_columns, prepare
 from .._engine.prepare.sorted_triggers import Extent
 from .._model.ranking import Ranking
 from .._model.slide_table import NetworkTiming
@@ -27,7 +27,7 @@ from .request import Request
 @dataclasses.dataclass(frozen=True)
 class LoadedPiece:
     piece: Piece
-    zero_lag: Prepared  # its triggers, unshifted
+    zero_lag: PreparedNetwork  # its triggers, unshifted
     rows: Mapping[str, Ints] | None  # by detector, their rows among all; None if they are all
 
 

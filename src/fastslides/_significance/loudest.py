@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._engine.count.bands import list_in_bands
-from .._engine.prepare.prepared import Prepared
+from .._engine.prepare.prepared import PreparedNetwork
 from .._model.thinned_slides import ThinnedSlides, thinnings_of
 from .._statistics.events import loudest_first, no_events, reaching
 from .._util import memory, parallel
@@ -68,7 +68,7 @@ class Listing:
 
 @dataclasses.dataclass(frozen=True)
 class EventFinder:
-    prepared: Prepared
+    prepared: PreparedNetwork
     cluster_ticks: int | None
     pairs: float  # about how many all the slides have
     keeps_outranked: bool = False

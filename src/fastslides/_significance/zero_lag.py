@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._engine.count.listing import coincidences_of
-from .._engine.prepare.prepared import Prepared
+from .._engine.prepare.prepared import PreparedNetwork
 from .._model.slide_table import NetworkTiming
 from .._statistics.events import survivors
 from .._util.ticks import array_to_ticks, duration_to_ticks, seconds_array
@@ -18,7 +18,7 @@ from ..segments import Segments
 DEFAULT_PADDING = 0.1
 
 
-def zero_lag_of(prepared: Prepared, threshold: float | None, cluster_ticks: int | None) -> Coincidences:
+def zero_lag_of(prepared: PreparedNetwork, threshold: float | None, cluster_ticks: int | None) -> Coincidences:
     events = coincidences_of(prepared, threshold, is_zero_lag=True)
     if cluster_ticks is None:
         return events
@@ -26,7 +26,7 @@ def zero_lag_of(prepared: Prepared, threshold: float | None, cluster_ticks: int 
     return rows_of(prepared, events, survivors(event_table(events) | {"rank": events.rank}, ticks, cluster_ticks))
 
 
-def rows_of(prepared: Prepared, zero_lag: Coincidences, wanted: Bools) -> Coincidences:
+def rows_of(prepared: PreparedNetwork, zero_lag: Coincidences, wanted: Bools) -> Coincidences:
     index = [rows[wanted] for rows in zero_lag.index.values()]
     columns = [np.ones(len(index[0]), np.int64), *index]
     return Coincidences(prepared.detectors, prepared.slide_table, prepared.ranking, columns, True, prepared.equal)

@@ -14,7 +14,7 @@ import numpy as np
 
 from .._engine.count.bands import list_in_bands
 from .._engine.count.tasks import expected_pairs
-from .._engine.prepare.prepared import Prepared, prepare
+from .._engine.prepare.prepared import PreparedNetwork, prepare
 from .._model.slide_table import NetworkTiming
 from .._model.thinned_slides import ThinnedSlides
 from .._util.types import Bools, Ints, Table
@@ -34,7 +34,7 @@ _SLIDES_BY_TIME = 256
 _ROUNDING = 1e-11  # more than a sum of two terms is off by, as a share of their sizes
 
 
-def prepared_from(rows: Sequence[TriggerRows], timing: NetworkTiming, rules: Rules) -> Prepared:
+def prepared_from(rows: Sequence[TriggerRows], timing: NetworkTiming, rules: Rules) -> PreparedNetwork:
     """The live ones among each detector's `rows`, ready for the engine."""
     detectors = {name: rules.triggers(each.ticks, each.columns) for name, each in zip(rules.names, rows, strict=True)}
     return prepare(detectors, rules.cuts, rules.ranking, 1, lambda extents: timing)
@@ -117,7 +117,7 @@ class Lister:
                 self.stores[number] = dataclasses.replace(store, floor=floor)
             self._feed(prepared, rows, [number])
 
-    def _feed(self, prepared: Prepared, rows: Sequence[TriggerRows], stores: Sequence[int]) -> None:
+    def _feed(self, prepared: PreparedNetwork, rows: Sequence[TriggerRows], stores: Sequence[int]) -> None:
         collector = _Collector([self.stores[number] for number in stores], rows, self._timing)
         slides = ThinnedSlides(self._slide_table, np.array([collector.stores[0].thinning]))
         list_in_bands(prepared, slides, None, 0, collector)

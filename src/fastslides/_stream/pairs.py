@@ -16,7 +16,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._model.slide_table import NetworkTiming
-from .._significance.thinning import FEWEST_SLIDES, RATIO
+from .._model.thinned_slides import RATIO
+from .._significance.thinning import FEWEST_SLIDES
 from .._util import memory
 from .._util.compiled import core
 from .._util.rows import join_rows, pick_rows

@@ -1,4 +1,4 @@
-"""Counts and lists of a `Prepared`'s coincidences. A *cell* is the triggers of one group in one ring.
+"""Counts and lists of a `PreparedNetwork`'s coincidences. A *cell* is the triggers of one group in one ring.
 
 ::
 

@@ -20,7 +20,7 @@ from ..._statistics.events import survivors
 from ..._util import parallel
 from ..._util.types import Bools, Floats, Table
 from ...events import Coincidences, event_table
-from ..prepare.prepared import Prepared
+from ..prepare.prepared import PreparedNetwork
 from .listing import TooManyError, coincidences_of
 from .streaming import Events, stream
 
@@ -40,7 +40,7 @@ class Collector(Protocol):
 
 
 def list_in_bands(
-    prepared: Prepared, slides: ThinnedSlides, cluster_ticks: int | None, expected: float, collector: Collector
+    prepared: PreparedNetwork, slides: ThinnedSlides, cluster_ticks: int | None, expected: float, collector: Collector
 ) -> None:
     """Give the `collector` every event that it wants, and say which survive clustering. About `expected` will come."""
     tables = [(every, table) for every, table in slides.tables() if table.slides_by_ring.any()]
@@ -53,7 +53,7 @@ def list_in_bands(
 
 @dataclasses.dataclass(frozen=True)
 class _Bands:
-    prepared: Prepared
+    prepared: PreparedNetwork
     every: int  # its slide k is slide k * every of the whole table
     cluster_ticks: int | None
     collector: Collector
@@ -76,7 +76,7 @@ class _Bands:
 
         parallel.map(list_band, bands, threads)
 
-    def _list_band(self, prepared: Prepared, first: int, last: int) -> None:
+    def _list_band(self, prepared: PreparedNetwork, first: int, last: int) -> None:
         parallel.poll()
         band, least = prepared.with_slides(prepared.slide_table.narrowed(first, last)), self.collector.list_from
         cannot_be_split = first == last and self.cluster_ticks is not None
@@ -89,7 +89,7 @@ class _Bands:
         for narrower in _split(first, last, 2 * _OVERFULL):
             self._list_band(prepared, *narrower)
 
-    def _list_in_batches(self, band: Prepared, least: float) -> None:
+    def _list_in_batches(self, band: PreparedNetwork, least: float) -> None:
         """For one slide that is too full for a list, and need not be clustered."""
 
         def receive(batch: Events) -> None:

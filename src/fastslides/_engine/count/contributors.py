@@ -6,11 +6,11 @@ import numpy as np
 
 from ..._records.tables import contributor_table, trigger_table
 from ..._util.types import Table
-from ..prepare.prepared import Prepared
+from ..prepare.prepared import PreparedNetwork
 from .totals import totals
 
 
-def find_contributors(prepared: Prepared, threshold: float | None, top: int | None) -> Table:
+def find_contributors(prepared: PreparedNetwork, threshold: float | None, top: int | None) -> Table:
     counts = [np.zeros((1, len(triggers)), np.int64) for triggers in prepared.detectors.values()]
     total = totals(prepared, None if threshold is None else [threshold], counts).counts[0]
     rows = [np.flatnonzero(by_row) for by_row in counts]

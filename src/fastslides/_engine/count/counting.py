@@ -12,7 +12,7 @@ from ..._statistics.totals import Totals
 from ..._util import parallel
 from ..._util.compiled import core
 from ..._util.types import Ints
-from ..prepare.prepared import Prepared
+from ..prepare.prepared import PreparedNetwork
 from .tasks import batches, task_cost
 
 _PAIR_COST = 15.0  # nanoseconds a trigger
@@ -22,7 +22,9 @@ _THRESHOLD_COST = 8.0
 class Tallies:
     """One tally for each thread that asks."""
 
-    def __init__(self, prepared: Prepared, least_sums: Sequence[float], per_trigger: Sequence[Ints] | None) -> None:
+    def __init__(
+        self, prepared: PreparedNetwork, least_sums: Sequence[float], per_trigger: Sequence[Ints] | None
+    ) -> None:
         self.least_sums = np.array(least_sums, np.float64)
         self._make = functools.partial(core.Tally, prepared.slide_table.compiled, self.least_sums, per_trigger)
         self._tallies: list[core.Tally] = []
@@ -37,7 +39,7 @@ class Tallies:
         return functools.reduce(Totals.plus, (Totals(*tally.result()) for tally in tallies))
 
 
-def count_cells(prepared: Prepared, ranked: bool, tallies: Tallies) -> Ints:
+def count_cells(prepared: PreparedNetwork, ranked: bool, tallies: Tallies) -> Ints:
     """Returns the cells that are left, since they hold more than two detectors."""
     cell_table, thresholds = prepared.cell_table(ranked), len(tallies.least_sums)
 

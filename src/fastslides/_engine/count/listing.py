@@ -13,7 +13,7 @@ from ..._util import memory, parallel
 from ..._util.compiled import core
 from ..._util.types import Ints, Rows
 from ...events import Coincidences
-from ..prepare.prepared import Prepared
+from ..prepare.prepared import PreparedNetwork
 from .counting import Tallies, count_cells
 from .methods import calls_back, counts_pairs, probes
 from .streaming import Events, stream
@@ -30,7 +30,7 @@ class TooManyError(Exception):
     """A list would be longer than its caller allowed."""
 
 
-def counts_by_slide(prepared: Prepared, threshold: float | None) -> Ints:
+def counts_by_slide(prepared: PreparedNetwork, threshold: float | None) -> Ints:
     counts = np.zeros(prepared.slide_table.count, np.int64)
     if calls_back(prepared, threshold is not None):
         lock = threading.Lock()
@@ -52,7 +52,7 @@ def counts_by_slide(prepared: Prepared, threshold: float | None) -> Ints:
 
 
 def coincidences_of(
-    prepared: Prepared, threshold: float | None, is_zero_lag: bool = False, most: float = math.inf
+    prepared: PreparedNetwork, threshold: float | None, is_zero_lag: bool = False, most: float = math.inf
 ) -> Coincidences:
     columns = list_coincidences(prepared, threshold, most)
     return Coincidences(
@@ -60,7 +60,7 @@ def coincidences_of(
     )
 
 
-def list_coincidences(prepared: Prepared, threshold: float | None, most: float = math.inf) -> list[Rows]:
+def list_coincidences(prepared: PreparedNetwork, threshold: float | None, most: float = math.inf) -> list[Rows]:
     """The slide numbers, then each detector's input rows. The order does not depend on the threads.
 
     Raises TooManyError, early if it can, when there are more than `most`.
@@ -83,7 +83,7 @@ def list_coincidences(prepared: Prepared, threshold: float | None, most: float =
         return _list_visits(prepared, visits, least_sum, capacity, most)
 
 
-def _list_visits(prepared: Prepared, visits: Visits, least_sum: float, capacity: int, most: float) -> list[Rows]:
+def _list_visits(prepared: PreparedNetwork, visits: Visits, least_sum: float, capacity: int, most: float) -> list[Rows]:
     """Each thread writes up to `capacity` rows, and then only counts. The tasks that did not fit are run again."""
     sizes = [0] * len(visits.tasks)
     written: dict[int, list[Rows]] = {}
@@ -138,13 +138,13 @@ def _list_visits(prepared: Prepared, visits: Visits, least_sum: float, capacity:
     return columns
 
 
-def _require_rows(prepared: Prepared, rows: int, most: float, what: str, copies: int = 1) -> None:
+def _require_rows(prepared: PreparedNetwork, rows: int, most: float, what: str, copies: int = 1) -> None:
     if rows > most:
         raise TooManyError
     memory.require(rows * (8 + 4 * len(prepared.ordered)) * copies, what, _LIST_REMEDY)
 
 
-def _collect(prepared: Prepared, threshold: float | None, most: float) -> list[Rows]:
+def _collect(prepared: PreparedNetwork, threshold: float | None, most: float) -> list[Rows]:
     """Join what is streamed."""
     nothing: list[Rows] = [np.zeros(0, np.int64), *(np.zeros(0, np.int32) for _ in prepared.ordered)]
     parts: list[tuple[int, list[Rows]]] = [(-1, nothing)]

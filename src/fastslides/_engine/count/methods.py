@@ -13,7 +13,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..prepare.prepared import Prepared
+from ..prepare.prepared import PreparedNetwork
 from .tasks import PROBE_COST, expected_pairs
 
 _PAIRS_WORTH_CORRECTING = 30  # for each trigger
@@ -59,17 +59,17 @@ def forcing(method: Method) -> Iterator[None]:
         _forced.reset(token)
 
 
-def calls_back(prepared: Prepared, ranked: bool) -> bool:
+def calls_back(prepared: PreparedNetwork, ranked: bool) -> bool:
     ranks_by_function = ranked and prepared.ranking.function is not None
     return bool(prepared.cut_functions) or ranks_by_function or _forced.get() is Method.CALL_BACK
 
 
-def counts_pairs(prepared: Prepared) -> bool:
+def counts_pairs(prepared: PreparedNetwork) -> bool:
     """Whether the cells that hold two detectors need no visit, unless a user's function does."""
     return prepared.slide_table.strides is not None and not prepared.kernel_cuts
 
 
-def choose_method(prepared: Prepared, ranked: bool, may_list: bool = True) -> Method:
+def choose_method(prepared: PreparedNetwork, ranked: bool, may_list: bool = True) -> Method:
     """The fastest method that can give the totals. Without `may_list`, the fastest that holds no list.
 
     Under the first two methods, the cells that hold three detectors or more are still visited.
@@ -94,7 +94,7 @@ def choose_method(prepared: Prepared, ranked: bool, may_list: bool = True) -> Me
     return next(method for method, possible in applies.items() if possible and method >= (first or 0))
 
 
-def probes(prepared: Prepared, threshold: float | None) -> bool:
+def probes(prepared: PreparedNetwork, threshold: float | None) -> bool:
     """Whether a list is found faster by probing than by visits."""
     table, forced = prepared.slide_table, _forced.get()
     if len(prepared.ordered) != 2 or (table.circular and table.strides is None):
@@ -127,7 +127,7 @@ def probes(prepared: Prepared, threshold: float | None) -> bool:
     return bool(probing < lookups * sizes.sum() * _VISITED_TRIGGER_COST + loud * wanted * pair_cost)
 
 
-def _share_reaching(prepared: Prepared, least_sum: float) -> float:
+def _share_reaching(prepared: PreparedNetwork, least_sum: float) -> float:
     """About what share of two detectors' pairs have terms that reach `least_sum`."""
     if least_sum == -math.inf:
         return 1.0

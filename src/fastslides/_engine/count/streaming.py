@@ -16,7 +16,7 @@ from ..._util.compiled import core
 from ..._util.types import Bools, Floats, Ints
 from ...batch import TriggerBatch
 from ...errors import InputError
-from ..prepare.prepared import Prepared
+from ..prepare.prepared import PreparedNetwork
 from .methods import probes
 from .sweeps import plan_visits, sweeps_by_trigger
 from .tasks import VisitTask, divide_probes, divide_sweeps, refusing_crowds
@@ -37,7 +37,7 @@ Receiver = Callable[[Events], None]
 
 
 def stream(
-    prepared: Prepared,
+    prepared: PreparedNetwork,
     threshold: float | None,
     make_receiver: Callable[[parallel.Poll], Receiver],
     by_trigger: bool = False,
@@ -53,7 +53,7 @@ def stream(
 
 
 def _stream_probes(
-    prepared: Prepared, threshold: float | None, make_receiver: Callable[[parallel.Poll], Receiver]
+    prepared: PreparedNetwork, threshold: float | None, make_receiver: Callable[[parallel.Poll], Receiver]
 ) -> None:
     least_sum = prepared.least_sum(threshold)
     cell_table = prepared.cell_table(least_sum > -math.inf)
@@ -68,7 +68,10 @@ def _stream_probes(
 
 
 def _stream_visits(
-    prepared: Prepared, threshold: float | None, make_receiver: Callable[[parallel.Poll], Receiver], by_trigger: bool
+    prepared: PreparedNetwork,
+    threshold: float | None,
+    make_receiver: Callable[[parallel.Poll], Receiver],
+    by_trigger: bool,
 ) -> None:
     least_sum = prepared.least_sum(threshold)
     every, slide_table = prepared.needs_every_clique, prepared.slide_table
@@ -89,7 +92,7 @@ def _stream_visits(
 
 
 def _relay(
-    prepared: Prepared,
+    prepared: PreparedNetwork,
     threshold: float | None,
     by_trigger: bool,
     receive: Receiver,
@@ -105,7 +108,7 @@ def _relay(
 
 
 def _wanted(
-    prepared: Prepared, rows: Ints, anchor: int, threshold: float | None, by_trigger: bool
+    prepared: PreparedNetwork, rows: Ints, anchor: int, threshold: float | None, by_trigger: bool
 ) -> tuple[Ints, Floats]:
     if prepared.cut_functions:
         rows = rows[_pass_cut_functions(prepared, rows[:, 2:])]
@@ -128,7 +131,7 @@ def _taken(rows: Ints, places: Ints) -> Ints:
     return rows.take(places, axis=0) if rows.flags.c_contiguous else rows.T.take(places, axis=1).T
 
 
-def _pass_cut_functions(prepared: Prepared, index: Ints) -> Bools:
+def _pass_cut_functions(prepared: PreparedNetwork, index: Ints) -> Bools:
     passes = np.ones(len(index), bool)
     for cut in prepared.cut_functions:
         for pair in itertools.combinations(enumerate(prepared.detectors.items()), 2):

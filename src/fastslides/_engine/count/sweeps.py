@@ -17,7 +17,7 @@ import numpy as np
 from ..._model.slide_table import SlideTable
 from ..._util.compiled import core
 from ..._util.types import Floats
-from ..prepare.prepared import Prepared
+from ..prepare.prepared import PreparedNetwork
 from .tasks import Sweep, Visits, divide_sweeps, expected_pairs
 
 _PARTNER_GROWTH = 4  # each stratum has this many times fewer partners than the one above
@@ -28,7 +28,7 @@ _ROUNDING = 1e-11  # more than a sum of terms is off by, as a share of its size
 _TINY = 1e-300  # the same for a sum of 0
 
 
-def plan_visits(prepared: Prepared, least_sum: float) -> Visits:
+def plan_visits(prepared: PreparedNetwork, least_sum: float) -> Visits:
     """Visits that find each coincidence whose terms reach `least_sum` once."""
     slide_table, sizes = prepared.slide_table, [len(triggers.times) for triggers in prepared.pairable]
     needed = slide_table.timing.min_detectors
@@ -61,7 +61,9 @@ def _sweep(slide_table: SlideTable, detector: int, others: Sequence[int]) -> Swe
     return Sweep(detector, np.array(ranges))
 
 
-def _by_strata(prepared: Prepared, cell_table: core.CellTable, least_sum: float, plain: list[Sweep]) -> list[Sweep]:
+def _by_strata(
+    prepared: PreparedNetwork, cell_table: core.CellTable, least_sum: float, plain: list[Sweep]
+) -> list[Sweep]:
     """The sweeps of all strata, or the `plain` ones if they cost less."""
     slide_table = prepared.slide_table
     terms = [triggers.terms for triggers in prepared.pairable if triggers.terms is not None]

@@ -16,7 +16,7 @@ from ..._util import parallel
 from ..._util.compiled import core
 from ..._util.types import Ints
 from ...errors import TooLargeError
-from ..prepare.prepared import Prepared
+from ..prepare.prepared import PreparedNetwork
 from .counting import Tallies, count_cells
 from .listing import TooManyError, list_coincidences
 from .methods import Method, choose_method
@@ -31,7 +31,7 @@ _PAIRING_COST = 60.0  # for each trigger
 
 
 def totals(
-    prepared: Prepared, thresholds: Sequence[float] | None = None, per_trigger: Sequence[Ints] | None = None
+    prepared: PreparedNetwork, thresholds: Sequence[float] | None = None, per_trigger: Sequence[Ints] | None = None
 ) -> Totals:
     """`thresholds` ascend. Each detector's counts, by threshold and input row, are added to `per_trigger`."""
     method = choose_method(prepared, thresholds is not None)
@@ -63,7 +63,7 @@ def totals(
     return tallies.totals()
 
 
-def _counters(prepared: Prepared, method: Method) -> int:
+def _counters(prepared: PreparedNetwork, method: Method) -> int:
     """How many the method needs for each threshold."""
     if method is Method.COUNT_AND_CORRECT and prepared.slide_table.timing.min_detectors == 2:
         return 2 * (len(prepared.ordered) + 1) * sum(map(len, prepared.detectors.values()))
@@ -72,7 +72,7 @@ def _counters(prepared: Prepared, method: Method) -> int:
     return 0
 
 
-def _call_back(prepared: Prepared, threshold: float | None, tallies: Tallies) -> None:
+def _call_back(prepared: PreparedNetwork, threshold: float | None, tallies: Tallies) -> None:
     def new_receiver(poll: parallel.Poll) -> Receiver:
         tally = tallies.new(poll)
         return lambda events: tally.add_events(events.detector, events.rows, events.ranks)
@@ -80,7 +80,7 @@ def _call_back(prepared: Prepared, threshold: float | None, tallies: Tallies) ->
     stream(prepared, threshold, new_receiver, by_trigger=True)
 
 
-def _visit(prepared: Prepared, ranked: bool, cells: Ints | None, tallies: Tallies) -> None:
+def _visit(prepared: PreparedNetwork, ranked: bool, cells: Ints | None, tallies: Tallies) -> None:
     # Later detectors have more shared triggers to sort out, and should not be left to last.
     sweeps = sweeps_by_trigger(prepared.slide_table, reversed(range(len(prepared.ordered))))
     visits = divide_sweeps(prepared.slide_table, prepared.cell_table(ranked), sweeps, prepared.threads, cells)
@@ -93,7 +93,7 @@ def _visit(prepared: Prepared, ranked: bool, cells: Ints | None, tallies: Tallie
         )
 
 
-def _count_and_correct(prepared: Prepared, thresholds: Sequence[float] | None, tallies: Tallies) -> None:
+def _count_and_correct(prepared: PreparedNetwork, thresholds: Sequence[float] | None, tallies: Tallies) -> None:
     """Nothing is added to `tallies` before the last step, which cannot be refused."""
     timing, terms = prepared.slide_table.timing, prepared.ranking.terms if thresholds else ()
     pairs_count, larger, threshold = timing.min_detectors == 2, prepared, thresholds[0] if thresholds else None
@@ -129,7 +129,7 @@ def _count_and_correct(prepared: Prepared, thresholds: Sequence[float] | None, t
         )
 
 
-def _pairs_by_trigger(prepared: Prepared, thresholds: Sequence[float] | None) -> dict[tuple[int, int], Ints]:
+def _pairs_by_trigger(prepared: PreparedNetwork, thresholds: Sequence[float] | None) -> dict[tuple[int, int], Ints]:
     """For detectors (a, b), the pairs that each trigger of a makes with those of b, by threshold and input row."""
     sizes, each = [len(triggers) for triggers in prepared.detectors.values()], len(thresholds or [None])
     counts = {(a, b): np.zeros((each, sizes[a]), np.int64) for a, b in itertools.permutations(range(len(sizes)), 2)}

@@ -1,4 +1,4 @@
-"""From a network's arguments to a `Prepared`: all that is done once, however many counts and lists follow.
+"""From a network's arguments to a `PreparedNetwork`: all that is done once, however many counts and lists follow.
 
 ::
 

@@ -24,7 +24,7 @@ Result = TypeVar("Result")
 
 
 @dataclasses.dataclass(frozen=True)
-class Prepared:
+class PreparedNetwork:
     detectors: Mapping[str, Triggers]
     ordered: Sequence[SortedTriggers]
     kernel_cuts: Sequence[tuple[str, int, float]]
@@ -34,7 +34,7 @@ class Prepared:
     slide_table: SlideTable
     equal: Sequence[str] = ()  # the columns that group the triggers
 
-    def with_slides(self, slide_table: SlideTable) -> Prepared:
+    def with_slides(self, slide_table: SlideTable) -> PreparedNetwork:
         """The same triggers for other slides, whose live time may be less."""
         ordered = self.ordered
         if slide_table.timing is not self.slide_table.timing:
@@ -81,7 +81,7 @@ def prepare(
     ranking: Ranking,
     threads: int,
     timing_of: Callable[[Sequence[Extent]], NetworkTiming],
-) -> Prepared:
+) -> PreparedNetwork:
     """Check the columns, and put the live triggers in order. Live time may depend on the triggers' extent."""
     sorted_cuts = sort_cuts(cuts, detectors)
     codes: Sequence[Ints | None] = sorted_cuts.codes or [None] * len(detectors)
@@ -104,7 +104,9 @@ def prepare(
         ranking = dataclasses.replace(ranking, terms=[column for column in terms if column is not None])
     slide_table = zero_lag_table(timing)
     kernel_cuts, functions = sorted_cuts.kernel, sorted_cuts.functions
-    return Prepared(detectors, ordered, kernel_cuts, functions, ranking, threads, slide_table, equal_columns(cuts))
+    return PreparedNetwork(
+        detectors, ordered, kernel_cuts, functions, ranking, threads, slide_table, equal_columns(cuts)
+    )
 
 
 def equal_columns(cuts: Sequence[Cut]) -> list[str]:

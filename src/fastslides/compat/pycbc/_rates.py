@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Callable, Iterable, Mapping
-from typing import NamedTuple
 
 import numpy as np
 
@@ -26,7 +25,8 @@ _LEAST_FITTED_COUNT = 1e-250
 _EVENTS_AT_ONCE = 1 << 16  # so that what is worked out on the way stays in the cache
 
 
-class Fit(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class Fit:
     """The background above `threshold`, as `count` events that fall off as ``exp(-slope * excess)``."""
 
     function: str

@@ -103,7 +103,7 @@ def _in_row_order(flags: Bools, rows: Column) -> Bools:
 def clear_of(vetoes: Segments, ticks: Iterable[Ints]) -> Bools:
     """Which events have no trigger inside the `vetoes`, given each detector's `ticks`."""
     edges = vetoes.ticks.ravel()
-    return ~np.logical_or.reduce([core.mark_inside(column, edges) for column in ticks])
+    return np.asarray(~np.logical_or.reduce([core.mark_inside(column, edges) for column in ticks]))
 
 
 def ticks_of(seconds: Floats) -> Ints:
