@@ -5,6 +5,7 @@
     pushes          checks one detector's new triggers, and cuts them into blocks
        |
     look_back       one detector's newest segments, its vetoes, and its triggers in `blocks`, each with an `index`
+       |            (and `group_sizes`)
        |
     listing         gathers the partners of the new triggers, and has the engine list their pairs
        |

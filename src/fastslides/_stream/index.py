@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._util.types import Bools, Floats, Ints
+from . import _lookup
 
 Keys = NDArray[np.uint64]
 #: For each of some buckets: the first key that is wanted, and the one after the last.
@@ -24,6 +25,7 @@ _ROW_BITS, _QUIETNESS_BITS, _BUCKET_BITS = 21, 19, 24
 BUCKETS = 1 << _BUCKET_BITS
 
 _KEYS_ON_A_PAGE = 4  # of the directory, at least, on average
+_TAG_BITS = 16  # kept for every trigger, in order of time
 _FILTER_BITS = 19  # few enough to stay in the cache
 
 _ROW_MASK = np.uint64((1 << _ROW_BITS) - 1)
@@ -35,7 +37,7 @@ _SIGN, _MAGNITUDE = np.uint32(1 << 31), np.uint32((1 << 31) - 1)
 
 
 class Index:
-    """The sorted `keys`, and a directory that tells where to begin a search."""
+    """The sorted `keys`, a directory that tells where to search among them, and a short tag of each row's group."""
 
     def __init__(self, groups: Ints, terms: Floats | None) -> None:
         """`groups` are well-mixed hashes."""
@@ -46,10 +48,10 @@ class Index:
         self.keys.sort()
 
         page_bits = max((len(groups) // _KEYS_ON_A_PAGE).bit_length() - 1, 1)
-        self._page_shift = np.uint64(64 - page_bits)
-        sizes = np.bincount((self.keys >> self._page_shift).view(np.int64), minlength=1 << page_bits)
-        self._page_starts = (np.cumsum(sizes) - sizes).astype(np.int32)
-        self._halvings = int(sizes.max()).bit_length()
+        self._page_shift = 64 - page_bits
+        sizes = np.bincount((self.keys >> np.uint64(self._page_shift)).view(np.int64), minlength=1 << page_bits)
+        self._page_starts = np.append(0, np.cumsum(sizes)).astype(np.int32)
+        self._tags = _tags_of(groups.view(np.uint64))
 
     def in_buckets(self, start: int, stop: int) -> Keys:
         """The keys of the buckets from `start` to before `stop`."""
@@ -58,27 +60,19 @@ class Index:
 
     def find(self, wanted: Wanted) -> tuple[Ints, Ints]:
         """Where each range that is not empty starts among the keys, and its length."""
-        first, stop = wanted
-        starts = self._search(first)
-        filled = np.flatnonzero((starts < len(self.keys)) & (self.keys.take(starts, mode="clip") < stop))
-        starts = starts.take(filled)
-        return starts, self._search(stop.take(filled)) - starts
+        return _lookup.find_ranges(self.keys, self._page_starts, self._page_shift, *wanted)
 
-    def _search(self, keys: Keys) -> Ints:
-        """As `searchsorted`. But all the searches take each step together, so that their waits for memory overlap."""
-        places = self._page_starts.take((keys >> self._page_shift).view(np.int64)).astype(np.int64)
-        for halving in reversed(range(self._halvings)):
-            step = 1 << halving
-            places += step * (self.keys[step - 1 :].take(places, mode="clip") < keys)
-        return np.minimum(places, len(self.keys))
+    def rows_passing(self, groups: GroupFilter, starts: Ints, stops: Ints) -> Ints:
+        """Of the rows from each start up to its stop, those whose tag is that of one of the `groups`."""
+        return _lookup.rows_with_tags(self._tags, starts, stops, groups.has_tag.view(np.uint8))
 
 
 class GroupFilter:
-    """Tells the triggers that may be in some groups from most of the others."""
+    """Tells the triggers that may be in some groups from most of the others: roughly by their tags, and then finely."""
 
     def __init__(self, keys: Keys) -> None:
-        self._is_wanted = np.zeros(1 << _FILTER_BITS, bool)
-        self._is_wanted[self._places(keys)] = True
+        self.has_tag, self._is_wanted = np.zeros(1 << _TAG_BITS, bool), np.zeros(1 << _FILTER_BITS, bool)
+        self.has_tag[_tags_of(keys)] = self._is_wanted[self._places(keys)] = True
 
     def passes(self, groups: Ints) -> Bools:
         return self._is_wanted.take(self._places(groups.view(np.uint64)))
@@ -86,6 +80,11 @@ class GroupFilter:
     @staticmethod
     def _places(keys: Keys) -> Ints:
         return (keys >> np.uint64(64 - _FILTER_BITS)).view(np.int64)
+
+
+def _tags_of(keys: Keys) -> NDArray[np.uint16]:
+    """The low bits of the bucket."""
+    return (keys >> _BUCKET_SHIFT).astype(np.uint16)
 
 
 def wanted_from(keys: Keys, least_terms: Floats) -> Wanted:

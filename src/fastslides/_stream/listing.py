@@ -74,7 +74,7 @@ class Lister:
         groups, partners = index.GroupFilter(np.concatenate([block.index.keys for block in new])), []
         for block in others:
             starts, stops = block.rows.ticks.searchsorted(stretches).T
-            places = ranges(starts, stops - starts)
+            places = block.index.rows_passing(groups, starts, stops)
             places = places[groups.passes(rules.groups_of(block.rows.ticks, block.rows.columns, places))]
             partners.append(block.rows.pick(places, names))
         return new.joined([block.rows for block in new], names), others.joined(partners, names)

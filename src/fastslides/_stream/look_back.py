@@ -14,9 +14,8 @@ from .._util.types import Ints
 from ..segments import Segments, total_length
 from ..triggers import Triggers, with_livetime
 from .blocks import Blocks
+from .group_sizes import GroupSizes
 from .rules import Rules
-
-_MOST_CHANGES = 32
 
 
 class Arrival(NamedTuple):
@@ -28,49 +27,6 @@ class Arrival(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True)
-class GroupSizes:
-    """How many live triggers each group has. The upper limit on a rate needs the largest."""
-
-    groups: Ints  # ascending
-    sizes: Ints
-    #: The groups of triggers that came (1) or went (-1). They wait, as adding many takes little longer than few.
-    changes: tuple[tuple[Ints, int], ...] = ()
-
-    @property
-    def largest(self) -> int:
-        return int(self._settled.sizes.max(initial=0))
-
-    def plus(self, groups: Ints, change: int) -> GroupSizes:
-        waiting = sum(len(groups) for groups, _ in self.changes)
-        is_due = "_settled" in vars(self) or len(self.changes) >= _MOST_CHANGES or waiting > len(self.groups)
-        earlier = self._settled if is_due else self
-        return GroupSizes(earlier.groups, earlier.sizes, (*earlier.changes, (groups, change)))
-
-    @functools.cached_property
-    def _settled(self) -> GroupSizes:
-        settled = GroupSizes(self.groups, self.sizes)
-        for sign in (1, -1):
-            if changed := [groups for groups, change in self.changes if change == sign]:
-                groups, counts = np.unique(np.concatenate(changed), return_counts=True)
-                settled = settled._added(groups, sign * counts)
-        return settled
-
-    def _added(self, groups: Ints, added: Ints) -> GroupSizes:
-        places = self.groups.searchsorted(groups)
-        is_new = places == len(self.groups)
-        is_new[~is_new] = self.groups[places[~is_new]] != groups[~is_new]
-        sizes = self.sizes.copy()
-        sizes[places[~is_new]] += added[~is_new]
-        if not is_new.any():
-            return GroupSizes(self.groups, sizes)
-        groups = np.insert(self.groups, places[is_new], groups[is_new])
-        sizes = np.insert(sizes, places[is_new], added[is_new])
-        if 2 * np.count_nonzero(sizes) < len(sizes):  # or groups that come and go would pile up
-            return GroupSizes(groups[sizes > 0], sizes[sizes > 0])
-        return GroupSizes(groups, sizes)
-
-
-@dataclasses.dataclass(frozen=True)
 class LookBack:
     segments: Segments
     vetoes: Segments  # they may reach into time that is still to come
@@ -79,8 +35,7 @@ class LookBack:
 
     @classmethod
     def empty(cls, tick: float) -> LookBack:
-        nothing = np.zeros(0, np.int64)
-        return cls(Segments(tick=tick), Segments(tick=tick), Blocks(), GroupSizes(nothing, nothing))
+        return cls(Segments(tick=tick), Segments(tick=tick), Blocks(), GroupSizes())
 
     @functools.cached_property
     def live(self) -> Segments:
