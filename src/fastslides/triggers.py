@@ -21,13 +21,13 @@ from ._util.ticks import (
     checked_tick,
     checked_ticks,
     duration_to_ticks,
-    exact_tick,
     float_rounding,
     lie_between_ticks,
     rounded_to_ticks,
     scalar_to_ticks,
     seconds_array,
     shifted_ticks,
+    ticks_per_second,
     to_seconds,
 )
 from ._util.types import Column, Floats, Ints, Table
@@ -75,7 +75,7 @@ class Triggers:
         tick = checked_tick(tick)
         seconds = _one_dimensional(seconds_array(times, "times"), "times")
         ticks, rounding = array_to_ticks(seconds, tick, "times"), float_rounding(seconds)
-        if lie_between_ticks(seconds, 1 / exact_tick(tick)):
+        if lie_between_ticks(seconds, ticks_per_second(tick)):
             rounding = rounded_to_ticks(rounding, tick)
         provenance = Provenance(range(len(ticks)), rounding=rounding)
         self._fill(ticks, _copied_columns(columns, len(ticks)), segments, vetoes, tick, provenance)

@@ -24,6 +24,7 @@ WORTH_A_THREAD = 6e5
 
 _observer: contextvars.ContextVar[Callable[[float], None] | None] = contextvars.ContextVar("observer", default=None)
 _limit: contextvars.ContextVar[int | None] = contextvars.ContextVar("limit", default=None)
+_NO_CHANGE = contextlib.nullcontext()
 #: For each of the runs that this thread works for, the errors that any of its threads have raised.
 _failures: contextvars.ContextVar[tuple[list[BaseException], ...]] = contextvars.ContextVar("failures", default=())
 
@@ -63,9 +64,13 @@ def poll() -> None:
         raise _StoppedError
 
 
-@contextlib.contextmanager
-def observing(observer: Callable[[float], None] | None) -> Iterator[None]:
+def observing(observer: Callable[[float], None] | None) -> contextlib.AbstractContextManager[None]:
     """Call `observer` now and then with the share that is done of the current pass over the data."""
+    return _NO_CHANGE if observer is _observer.get() else _observed_by(observer)
+
+
+@contextlib.contextmanager
+def _observed_by(observer: Callable[[float], None] | None) -> Iterator[None]:
     token = _observer.set(observer)
     try:
         yield
@@ -95,6 +100,8 @@ class _StoppedError(Exception):
 
 def map(function: Callable[[Task], Result], tasks: Sequence[Task], threads: int) -> list[Result]:
     """The result of each task, in order, from at most `threads` threads. Long tasks should call `poll`."""
+    if min(threads, len(tasks)) == 1 and _observer.get() is None:  # a small call would feel the bookkeeping
+        return [function(task) for task in tasks]
     results: dict[int, Result] = {}
 
     def work(_: None, place: int) -> None:

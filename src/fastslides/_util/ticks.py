@@ -63,6 +63,11 @@ def exact_tick(tick: float) -> Fraction:
     return Fraction(repr(tick))
 
 
+@functools.lru_cache(maxsize=32)
+def ticks_per_second(tick: float) -> Fraction:
+    return 1 / exact_tick(tick)
+
+
 def checked_tick(tick: float) -> float:
     if not isinstance(tick, numbers.Real) or not 1e-18 <= float(tick) <= 1e9:
         raise InputError(f"tick is {tick!r}: give the length of one tick in seconds, such as 1e-12")
@@ -202,7 +207,7 @@ def seconds_array(values: Any, what: str) -> Column:
 def array_to_ticks(seconds: Column, tick: float, what: str) -> Ints:
     """A new int64 array of the ticks nearest to the one-dimensional `seconds`."""
     try:
-        return scaled_to_ticks(seconds, 1 / exact_tick(tick), what)
+        return scaled_to_ticks(seconds, ticks_per_second(tick), what)
     except BadValueError as error:
         scalar_to_ticks(seconds[error.row], tick, f"{what}[{error.row}]")  # says what is wrong in seconds
         raise
@@ -262,10 +267,10 @@ def lie_between_ticks(counts: Column, ticks_in_one: Fraction) -> bool:
         return False
     if sample.dtype.kind != "f":
         return any_between_ticks(sample.tolist(), ticks_in_one)
-    with np.errstate(all="ignore"):  # bad values are refused elsewhere
-        ticks = sample.astype(np.float64) * float(ticks_in_one)
-        noise = _ON_A_TICK + 2 * float(np.finfo(sample.dtype).eps) * np.abs(ticks)
-        return bool((np.abs(ticks - np.rint(ticks)) > noise).any())
+    scale, precision = float(ticks_in_one), 2 * float(np.finfo(sample.dtype).eps)
+    ticks = (float(count) * scale for count in sample.tolist())
+    finite = filter(math.isfinite, ticks)  # bad values are refused elsewhere
+    return any(abs(each - round(each)) > _ON_A_TICK + precision * abs(each) for each in finite)
 
 
 def any_between_ticks(counts: Iterable[Any], ticks_in_one: Fraction) -> bool:

@@ -54,10 +54,10 @@ def checked_min_detectors(min_detectors: int, detectors: int) -> int:
 def check_rounding(detectors: Mapping[str, Triggers], timing: NetworkTiming) -> None:
     for d, (name, triggers) in enumerate(detectors.items()):
         if (rounding := provenance_of(triggers).rounding) is not None:
-            windows = np.delete(timing.windows[d], d)
-            _check_rounding(name, rounding, timing.seconds(windows.min()), timing.tick)
-            if rounding.to_ticks and windows.any():  # a window of zero asks for the same tick
-                _check_resolution(name, int(windows[windows > 0].min()), timing)
+            windows = [window for other, window in enumerate(timing.windows[d].tolist()) if other != d]
+            _check_rounding(name, rounding, timing.seconds(min(windows)), timing.tick)
+            if rounding.to_ticks and any(windows):  # a window of zero asks for the same tick
+                _check_resolution(name, min(window for window in windows if window), timing)
 
 
 def _check_resolution(name: str, window: int, timing: NetworkTiming) -> None:
