@@ -3,30 +3,36 @@
 The public API is the names below, the modules `theory`, `simulate` and `plot`, and `compat.pycbc`.
 """
 
-from . import plot, simulate, theory
+import importlib
+import importlib.util
+from typing import TYPE_CHECKING
+
 from ._version import __version__
 from .batch import Batch, TriggerBatch
 from .cuts import Equal, Overlap, Ratio, Within
 from .drift import Drift
 from .errors import FastslidesWarning, InputError, TooLargeError
 from .events import Coincidences, PerSlide
-from .io import open_triggers, read_segments, read_slides, read_triggers
 from .merging import merge
 from .network import Network
-from .planning import Forecast, Planner
 from .ranks import Bounded, Quadrature, Sum
-from .report import write_report
 from .results import Background, Estimate
-from .scan_result import Scan
-from .scanning import scan
 from .segments import Segments
 from .significance import Hierarchy, Louder, Significance
 from .slides import Slides
 from .sources import TriggerSource
-from .storage import load
-from .stream import Stream
 from .triggers import Triggers
 from .windows import LightTravel
+
+if TYPE_CHECKING:
+    from . import plot, simulate, theory
+    from .io import open_triggers, read_segments, read_slides, read_triggers
+    from .planning import Forecast, Planner
+    from .report import write_report
+    from .scan_result import Scan
+    from .scanning import scan
+    from .storage import load
+    from .stream import Stream
 
 __all__ = [
     "Background",
@@ -72,3 +78,27 @@ __all__ = [
     "theory",
     "write_report",
 ]
+
+#: These are imported when first used, so that a job pays only for what it uses. Modules are too.
+_MODULE_OF = {
+    **dict.fromkeys(["open_triggers", "read_segments", "read_slides", "read_triggers"], "io"),
+    **dict.fromkeys(["Forecast", "Planner"], "planning"),
+    "write_report": "report",
+    "Scan": "scan_result",
+    "scan": "scanning",
+    "load": "storage",
+    "Stream": "stream",
+}
+
+if not TYPE_CHECKING:  # or a type checker would accept any name
+
+    def __getattr__(name: str) -> object:
+        if name in _MODULE_OF:
+            globals()[name] = getattr(importlib.import_module(f".{_MODULE_OF[name]}", __name__), name)
+            return globals()[name]
+        if name.isidentifier() and not name.startswith("_") and importlib.util.find_spec(f".{name}", __name__):
+            return importlib.import_module(f".{name}", __name__)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})
