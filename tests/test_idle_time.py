@@ -49,8 +49,8 @@ def test_the_warning_and_its_remedies(tmp_path, read):
     np.save(tmp_path / "a.npy", np.random.default_rng(2).uniform(1000, 2000, 3000))
     (tmp_path / "none.txt").write_text("")
 
-    def run(file="a.npy", segments=LIVE, shard=None, **options):
-        detectors = {"A": read(tmp_path / "a.npy", segments=segments), "B": read(tmp_path / file, columns={"time": 0})}
+    def run(file="a.npy", of_a=LIVE, shard=None, **options):
+        detectors = {"A": read(tmp_path / "a.npy", segments=of_a), "B": read(tmp_path / file, columns={"time": 0})}
         return fs.Network(detectors, 0.1, **options).background(fs.Slides.regular(count=5, block=5e3), shard=shard)
 
     with pytest.warns(fs.FastslidesWarning, match=r"no triggers in 9.9e\+04 s of its 1e\+05 s.*`span`.*1000 to 2000"):

@@ -105,5 +105,5 @@ def test_every_pass_over_files_keeps_to_the_networks_threads(job, tmp_path):
         return read(*arguments)
 
     with mock.patch.object(FileSource, "_read_part", note_and_read):
-        fs.Network(files, 0.05, threads=3).background(fs.Slides.regular(1))
+        fs.Network(files, 0.05, threads=3).background(fs.Slides.regular(1), shard=(1, 2))
     assert allowed == [3] * 4  # two detectors, in the test for bunches and in the run

@@ -103,7 +103,8 @@ def test_neither_the_pilot_nor_the_threads_change_the_result(tmp_path, monkeypat
 
 
 @pytest.mark.usefixtures("in_small_pieces")
-def test_shards_read_only_their_own_rows_and_still_find_the_bunches_of_the_whole(tmp_path):
+def test_shards_read_only_their_own_rows_and_still_find_the_bunches_of_the_whole(tmp_path, monkeypatch):
+    monkeypatch.setattr(passes, "PIECES_WORTH_A_PILOT", 100)  # which may need a second pass
     paths = write_files(tmp_path, glitch_rate=0.03)
     whole = network_of(paths, fs.read_triggers)
     with mock.patch.object(FileSource, "_read_part", autospec=True, side_effect=FileSource._read_part) as read:

@@ -18,6 +18,7 @@ from samples import assert_same, bank
 
 import fastslides as fs
 from fastslides._records import layout
+from fastslides.significance import record_of
 
 ALL = fs.Slides.regular(1)
 SAVED = Path(__file__).parent / "saved"
@@ -74,20 +75,24 @@ def test_a_closed_box_stays_closed(tmp_path):
 
 def test_a_closed_result_says_which_triggers_make_its_background_but_not_when(tmp_path):
     network = bank()
-    expected = network.significance(ALL, keep=300).contributors(top=None)
-    network.significance(ALL, keep=300).save(tmp_path / "whole.h5", candidates=False)
+    opened = network.significance(ALL, keep=300)
+    opened.save(tmp_path / "whole.h5", candidates=False)
+    expected, closed_whole = opened.contributors(top=None), fs.load(tmp_path / "whole.h5")
     network.significance(ALL, keep=300, shard=(1, 2)).save(tmp_path / "shard.h5", candidates=False)
     merged = fs.merge([fs.load(tmp_path / "shard.h5"), network.significance(ALL, keep=300, shard=(2, 2))])
 
     def rows(table):
         return sorted(zip(*(table[name].tolist() for name in ("count", "detector", "loudness", "share")), strict=True))
 
-    for closed in (fs.load(tmp_path / "whole.h5"), merged):
+    for closed in (closed_whole, merged):
         table = closed.contributors(top=None)
         assert list(table) == list(expected)
         assert rows(table) == rows(expected) != []
         assert (table["index"] == -1).all()
         assert np.isnan(table["time"]).all()
+    in_time_order, stored = (record_of(each).triggers[0]["loudness"] for each in (opened, closed_whole))
+    assert sorted(stored) == sorted(in_time_order)
+    assert (stored == in_time_order).mean() < 0.1
     with pytest.raises(ValueError, match="format 2 with the box closed"):
         fs.load(SAVED / "version-2-closed.h5").contributors()
 
