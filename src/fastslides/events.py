@@ -136,7 +136,7 @@ class Coincidences(Batch):
             ticks[f".ticks_{d}"] = detector.ticks.take(rows) if len(detector) else np.zeros(len(rows), np.int64)
         places = [np.where(rows < 0, -1, np.cumsum(rows >= 0) - 1) for rows in self.index.values()]
         table: Table = {"time": self.time, "rank": self.rank}
-        table |= trigger_details(present, places, self._slide_table.timing.tick, taken=table)
+        table |= trigger_details(present, places, self._slide_table.timing.tick, in_use=table)
         return table | {".time": self._placed["time"], ".fraction": self._placed["fraction"]} | ticks
 
     def __repr__(self) -> str:

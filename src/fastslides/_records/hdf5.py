@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._util.hdf5 import write_hdf5
+from .._util.rows import constant, is_constant
 from .._util.types import Column, Table
 from ..errors import InputError, import_extra
 from .migrations import read_version_1, version_2_to_3
@@ -83,9 +84,10 @@ def _checksum(arrays: Table) -> bytes:
 def _encode(value: object, path: str, arrays: Table) -> object:
     """As JSON can hold it. Arrays are put into `arrays`, by their `path` in the tree."""
     if isinstance(value, np.ndarray) and value.dtype.kind in "UO":
-        texts = value.tolist()
+        texts = value[:1].tolist() if is_constant(value) else value.tolist()
         numbers = {text: number for number, text in enumerate(dict.fromkeys(texts))}
-        arrays[path] = np.fromiter(map(numbers.__getitem__, texts), np.min_scalar_type(len(numbers)), len(texts))
+        places = np.fromiter(map(numbers.__getitem__, texts), np.min_scalar_type(len(numbers)), len(texts))
+        arrays[path] = places.repeat(len(value)) if is_constant(value) else places
         return {"text": {"values": list(map(str, numbers)), "places": path, "objects": value.dtype.kind == "O"}}
     if isinstance(value, np.ndarray):
         arrays[path] = value
@@ -107,6 +109,8 @@ def _decode(node: Any, arrays: Table) -> Any:
     [(tag, content)] = node.items()
     if tag == "array":
         return arrays[content]
+    if tag == "text" and content["objects"] and len(content["values"]) == 1:
+        return constant(content["values"][0], len(arrays[content["places"]]))
     if tag == "text":
         return np.array(content["values"], object if content["objects"] else str).take(arrays[content["places"]])
     if tag == "tuple":

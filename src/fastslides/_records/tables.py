@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from .._util.rows import join_rows, pick_rows
+from .._util.rows import join_rows, pick_rows, taken
 from .._util.ticks import array_to_seconds
 from .._util.types import Column, Ints, Rows, Table
 from ..errors import InputError, worded
@@ -29,7 +29,7 @@ def trigger_table(triggers: Triggers, index: Rows, loudness: str | None, equal_c
     return table | places_in_files(triggers, index)
 
 
-def trigger_details(triggers: Mapping[str, Table], rows: Sequence[Rows], tick: float, taken: Table) -> Table:
+def trigger_details(triggers: Mapping[str, Table], rows: Sequence[Rows], tick: float, in_use: Table) -> Table:
     """The columns that say which triggers some events hold, given their `rows` in each detector's table."""
     first: Table = {}
     shared: Table = {}
@@ -40,12 +40,12 @@ def trigger_details(triggers: Mapping[str, Table], rows: Sequence[Rows], tick: f
             is_shared = name.startswith(SHARED) or name == "input"
             if is_shared:
                 name = name.removeprefix(SHARED)
-                name = f"equal_{name}" if name in taken else name
+                name = f"equal_{name}" if name in in_use else name
                 if name in shared and not len(column):
                     continue
             elif name == "loudness":
                 continue
-            values = column.take(its_rows) if len(column) else np.zeros(len(its_rows), column.dtype)
+            values = taken(column, its_rows) if len(column) else np.zeros(len(its_rows), column.dtype)
             if is_shared:
                 shared[name] = (
                     np.where(its_rows < 0, shared[name], values) if name in shared and len(absent) else values
@@ -59,6 +59,7 @@ def trigger_details(triggers: Mapping[str, Table], rows: Sequence[Rows], tick: f
 
 
 def _blanked(values: Column, rows: Ints, nothing: object) -> Column:
+    values = values if values.flags.writeable else values.copy()
     values[rows] = nothing
     return values
 

@@ -76,7 +76,7 @@ def _list_from_thin_to_thick(
 
     def thinnest_with_enough(events: float) -> int:
         """If all the slides hold so many `events`."""
-        enough = _WHOLE_TIER_MARGIN * RATIO / (precision or 1) ** 2
+        enough = _WHOLE_TIER_MARGIN * RATIO * depth.gathered / (precision or 1) ** 2
         number = max((number for number, tier in enumerate(slides) if events * tier.share >= enough), default=0)
         return max(number, not_below.index(-math.inf))
 
@@ -90,12 +90,11 @@ def _list_from_thin_to_thick(
             listings = {number: finder.from_rank(slides[number], finder.everything)}
 
     while number:
-        assert precision is not None
         thinner = listings[number]
 
         # 2. See from which rank up a thicker tier is needed, and which rank the `keep` loudest are likely to reach.
         thinning = thinner.slides.thinning
-        too_few_from = sparse_from(thinner.deciding, thinning, thinning * weights, precision)
+        too_few_from = sparse_from(thinner.deciding, thinning, thinning * weights, depth)
         needed = thinner.guess_at(max(too_few_from, thinner.complete_from, not_below[number - 1]))
         loudest = max(thinner.guess_for(keep), thinner.guess_at(not_below[0]))
 

@@ -33,7 +33,7 @@ def event_listing(record: SignificanceRecord, curve: Curve) -> Table:
     table |= {name: events[name].copy() for name in ("rank", "weight", "thinned")}
     if is_open:
         triggers = dict(zip(settings.detectors, record.triggers or (), strict=True))
-        table |= trigger_details(triggers, trigger_columns(events), settings.tick, taken=table)
+        table |= trigger_details(triggers, trigger_columns(events), settings.tick, in_use=table)
     return table
 
 

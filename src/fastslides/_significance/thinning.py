@@ -35,6 +35,8 @@ class Depth(NamedTuple):
     keep: int
     precision: float | None
     shares: Sequence[int] | None  # by ring, in the rate that is to have that precision; None if rings are pooled
+    #: Below 1, the precision is to be met once the events have grown by the inverse of this.
+    gathered: float = 1.0
 
     @classmethod
     def of(cls, settings: Settings, zero_lag_livetimes: Sequence[int]) -> Depth:
@@ -57,14 +59,18 @@ class Depth(NamedTuple):
         keep = math.ceil(factor * self.keep) + SURE_COUNT
         if self.precision is None:
             return self._replace(keep=keep)
-        precision = min(self.precision / math.sqrt(factor), max(self.precision, SURE_COUNT**-0.5))
-        return self._replace(keep=keep, precision=precision)
+        if factor >= 1:
+            return self._replace(keep=keep, precision=self.precision / math.sqrt(factor))
+        gathered = max(factor * self.gathered, min(SURE_COUNT * self.precision**2, 1))
+        return self._replace(keep=keep, gathered=gathered)
 
 
-def thinning_error(events: Table, thinning: Ints, weights: Floats) -> float:
+def thinning_error(events: Table, thinning: Ints, weights: Floats, gathered: float = 1.0) -> float:
     """The relative error that thinning adds to the weighted count of these events. The arrays are by ring.
 
     It comes from the differences between neighbouring slides, so it allows for glitches that crowd into one slide.
+    If only a share of the events is `gathered`, it is the error that all of them will have. Only its Poisson part
+    falls as more come: slides that differ in livetime, or in how they meet the grid of samples, go on differing.
     """
     rings = events["ring"].astype(np.int64)
     steps = events["slide"] // thinning[rings]
@@ -77,17 +83,19 @@ def thinning_error(events: Table, thinning: Ints, weights: Floats) -> float:
     squares = np.where(gaps == 1, np.diff(counts) ** 2, counts[1:] ** 2 + counts[:-1] ** 2) * (np.diff(rings) == 0)
     totals = np.bincount(rings, counts, len(weights))
     variances = np.maximum(np.bincount(rings[1:], squares, len(weights)) / 2, totals)
+    variances -= (1 - gathered) * totals
     return math.sqrt((weights**2 * (1 - 1 / thinning) * variances).sum()) / max(float((weights * totals).sum()), 1e-300)
 
 
-def sparse_from(events: Table, thinning: Ints, weights: Floats, precision: float) -> float:
+def sparse_from(events: Table, thinning: Ints, weights: Floats, depth: Depth) -> float:
     """The rank from which these events, loudest first, are too few for the precision; -inf if all are."""
-    ranks = events["rank"]
-    count = math.ceil(precision**-2)  # even Poisson events need so many
+    ranks, precision = events["rank"], depth.precision
+    assert precision is not None  # or else there is only the first tier
+    count = math.ceil(depth.gathered * precision**-2)  # even Poisson events need so many
     while count <= len(ranks):
         count = reaching(ranks, ranks[count - 1])  # with all the ties, since their order is not fixed
         loudest = {name: events[name][:count] for name in ("ring", "slide")}
-        if thinning_error(loudest, thinning, weights) <= precision:
+        if thinning_error(loudest, thinning, weights, depth.gathered) <= precision:
             return math.nextafter(ranks[count - 1], math.inf)
         count = math.ceil(count * _GROWTH)
     return -math.inf
@@ -136,6 +144,5 @@ def is_deep_enough(tiers: Sequence[Tier], depth: Depth) -> bool:
 
 
 def _sparse_from(tier: Tier, first: Tier, depth: Depth) -> float:
-    assert depth.precision is not None  # or else there is only the first tier
     weights = ring_weights(depth.shares or first.livetimes, tier.livetimes)
-    return sparse_from(tier.events, tier.thinning, weights, depth.precision)
+    return sparse_from(tier.events, tier.thinning, weights, depth)

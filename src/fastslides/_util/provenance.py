@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from .rows import constant
 from .ticks import Rounding
 from .types import Column, Ints, Table
 
@@ -38,6 +39,9 @@ class Provenance:
 
     def places(self, index: Ints) -> Table:
         present = index >= 0
+        if len(self.files) == 1 and present.all():
+            rows = np.asarray(self.select(index).rows, np.int64) - self.file_starts[0]
+            return {"row": rows, "file": constant(self.files[0], len(index))}
         numbers = np.asarray(self.select(index[present]).rows)
         which = np.searchsorted(self.file_starts, numbers, "right") - 1
         table: Table = {"row": np.full(len(index), -1, np.int64)}

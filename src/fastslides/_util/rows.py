@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from . import parallel
-from .types import Bools, Rows, Table
+from .types import Bools, Column, Rows, Table
 
 _PICK_COST = 5  # nanoseconds a value
 
@@ -17,9 +17,9 @@ def pick_rows(table: Table, rows: Rows | Bools | slice, threads: int = 1) -> Tab
         return {name: column[rows] for name, column in table.items()}
     places = np.flatnonzero(rows) if rows.dtype == bool else rows
     if threads == 1 or len(places) * _PICK_COST <= parallel.WORTH_A_THREAD:
-        return {name: column.take(places) for name, column in table.items()}
+        return {name: taken(column, places) for name, column in table.items()}
     with parallel.quietly():
-        columns = parallel.map(lambda column: column.take(places), list(table.values()), threads)
+        columns = parallel.map(lambda column: taken(column, places), list(table.values()), threads)
     return dict(zip(table, columns, strict=True))
 
 
@@ -30,4 +30,23 @@ def join_rows(tables: Sequence[Table]) -> Table:
     names = [name for name in tables[0] if all(name in table for table in tables)]
     # An empty column may be of any type, and must not change that of the others.
     filled = [table for table in tables if len(table[names[0]])] or tables[:1]
-    return {name: np.concatenate([table[name] for table in filled]) for name in names}
+    return {name: _joined([table[name] for table in filled]) for name in names}
+
+
+def constant(value: object, size: int) -> Column:
+    """A read-only column of objects that holds its value once. To copy objects is slow, and stops other threads."""
+    return np.broadcast_to(np.array(value, object), size)
+
+
+def is_constant(column: Column) -> bool:
+    return column.dtype.kind == "O" and column.strides == (0,) and len(column) > 0
+
+
+def taken(column: Column, rows: Rows) -> Column:
+    return constant(column[0], len(rows)) if is_constant(column) else column.take(rows)
+
+
+def _joined(columns: Sequence[Column]) -> Column:
+    if all(is_constant(column) and column[0] == columns[0][0] for column in columns):
+        return constant(columns[0][0], sum(map(len, columns)))
+    return np.concatenate(columns)
