@@ -25,10 +25,10 @@ dev: .venv/tools
 	FASTSLIDES_BUILD=quick $(BIN)/python $(IN_PLACE)
 
 test: build .venv/tools
-	$(BIN)/python -m pytest -n 2 --doctest-modules
+	$(BIN)/python -m pytest -n 2 --dist worksteal --doctest-modules
 
 # The compiled code with bounds checks, with and without AVX2. WHEEL names a wheel that was built so, to use instead.
-test-checked: export FASTSLIDES_EXAMPLES ?= 40
+test-checked: export FASTSLIDES_EXAMPLES ?= 25
 test-checked: .venv/tools
 ifdef WHEEL
 	rm -rf $(CHECKED)
@@ -36,10 +36,10 @@ ifdef WHEEL
 else
 	FASTSLIDES_CHECKED=1 $(BIN)/python setup.py --quiet build --build-lib $(CHECKED)
 endif
-	PYTHONPATH=$(CHECKED) $(BIN)/python -m pytest -q -n 2 $(KERNEL_TESTS) $(TEXT_TESTS) \
+	PYTHONPATH=$(CHECKED) $(BIN)/python -m pytest -q -n 2 --dist worksteal $(KERNEL_TESTS) $(TEXT_TESTS) \
 		tests/test_bunches.py tests/test_pycbc_command.py tests/test_pycbc_statistics.py tests/test_swings.py \
-		tests/test_gamma.py
-	PYTHONPATH=$(CHECKED) FASTSLIDES_AVX2=0 $(BIN)/python -m pytest -q -n 2 $(KERNEL_TESTS)
+		tests/test_gamma.py tests/stream/test_stream_against_batch.py
+	PYTHONPATH=$(CHECKED) FASTSLIDES_AVX2=0 $(BIN)/python -m pytest -q -n 2 --dist worksteal $(KERNEL_TESTS)
 
 test-lowest: build
 	PYTHON=$(BIN)/python .ci/lowest

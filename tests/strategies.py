@@ -83,11 +83,11 @@ class Search(NamedTuple):
 
 
 @contextlib.contextmanager
-def finely_divided():
+def finely_divided(batch_rows=7):
     """Make small inputs take the paths that share out and batch up large ones."""
     with (
         mock.patch.object(parallel, "WORTH_A_THREAD", 1),
-        mock.patch.object(streaming, "BATCH_ROWS", 7),
+        mock.patch.object(streaming, "BATCH_ROWS", batch_rows),
         mock.patch.multiple(bands, EVENTS_AT_ONCE=5, _EVENTS_PER_TRIGGER=0, _OVERFULL=2),
         mock.patch.multiple(loudest, PILOT_EVENTS=8, SURE_COUNT=1, _SPARE_ERRORS=0),
         mock.patch.multiple(search, SURE_COUNT=1, FEWEST_SLIDES=1),

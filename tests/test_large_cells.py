@@ -70,7 +70,7 @@ def test_two_detectors(kind, length, count, circular, window, threads):
     numbers = slide_of_each_pair(*times, length, window, count, circular)
     ranks = loudness[0][:, None] + loudness[1][None, :]
     thresholds = [-np.inf, 0.5, 4.0, 13.0]
-    with finely_divided():
+    with finely_divided(batch_rows=997):  # there may be millions of pairs
         together = totals(network._prepared(slides), thresholds)
         for level, threshold in enumerate([None, *thresholds[1:]]):
             meets = (numbers > 0) & (ranks >= thresholds[level])

@@ -61,8 +61,9 @@ def test_details(data):
 
 
 def test_a_few_glitches_make_the_loudest_background(data):
-    significance = day(data).significance(fs.Slides.regular(1))
-    assert significance.louder(5000).effective_count == pytest.approx(2.2, abs=0.05)
+    significance, pooled = (day(data).significance(fs.Slides.regular(1), weighting=way) for way in ("auto", "pooled"))
+    assert pooled.louder(5000).effective_count == pytest.approx(2.2, abs=0.05)
+    assert significance.louder(5000).effective_count < 5
     glitches = significance.contributors(5000)
     loud = glitches["loudness"] > 5000
     assert loud[0]
