@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from conftest import ROWS
 
-OUR_STRIDES, PEER_STRIDES = 1000, 5
+OUR_STRIDES, PEER_STRIDES = 1000, 10
 PEER, MOST_BYTES = "PyCBC Live's estimator", 1.5e9
 
 
