@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+from fractions import Fraction
 from pathlib import Path
 
 import h5py
@@ -491,3 +492,17 @@ def test_pycbc_s_answer_for_a_real_search(data, monkeypatch):
     assert set(ours) - set(theirs) == {"library_version"}
     for name, value in theirs.items():
         assert np.asarray(ours[name]).dtype == np.asarray(value).dtype or name.endswith("/stat"), name
+
+
+@pytest.mark.parametrize("cells", [1, 7, 1000, 1 << 19])
+@pytest.mark.parametrize("count", [0, 1, 40])
+@pytest.mark.parametrize("origin", [-5000, START * NS])
+def test_the_coarse_map_of_vetoes_clears_the_right_events(monkeypatch, cells, count, origin):
+    monkeypatch.setattr(clustering, "_MOST_CELLS", cells)
+    rng = np.random.default_rng(count)
+    edges = origin + np.sort(rng.choice(10_000, 2 * count, replace=False)).reshape(-1, 2)
+    vetoes = fs.Segments([[Fraction(int(edge), NS) for edge in pair] for pair in edges])
+    first = origin + np.arange(-20_000, 30_000)
+    second = rng.permutation(first)
+    vetoed = [((edges[:, :1] <= ticks) & (ticks < edges[:, 1:])).any(axis=0) for ticks in (first, second)]
+    assert np.array_equal(clustering.clear_of(vetoes, [first, second]), ~(vetoed[0] | vetoed[1]))

@@ -44,6 +44,16 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             os.replace(temporary, target)
 
 
+def start_saving(stream: BinaryIO, offset: int, size: int) -> None:
+    """Ask the system to start on putting these bytes on the disk, so that `replacing` need not wait for them all.
+
+    It is only advice, which some systems and streams do not take.
+    """
+    if hasattr(os, "posix_fadvise"):
+        with contextlib.suppress(OSError):
+            os.posix_fadvise(stream.fileno(), offset, size, os.POSIX_FADV_DONTNEED)
+
+
 def check_writable(path: str | os.PathLike[str]) -> None:
     """Raise the OSError that `replacing` would, without touching `path`."""
     with _naming(path):

@@ -15,13 +15,14 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ... import Segments
-from ..._util.atomic import replacing
+from ..._util.atomic import replacing, start_saving
 from ..._util.types import Column, Table
 from ..._version import __version__
 from ...errors import import_extra
 from ._files import Path
 
 _ROWS_PER_WRITE = 1 << 18  # so that a column which changes its type does so within the cache
+_LARGE_WRITE = 1 << 18  # bytes that are worth sending to the disk by themselves
 
 
 class Room(NamedTuple):
@@ -101,8 +102,10 @@ def _fill(stream: BinaryIO, layout: _Layout, places: Mapping[str, _Place], piece
     for name, piece in pieces:
         offset, (dtype, _) = places[name]
         for start in range(0, len(piece), _ROWS_PER_WRITE):
-            stream.seek(offset + (filled[name] + start) * np.dtype(dtype).itemsize)
-            stream.write(np.ascontiguousarray(piece[start : start + _ROWS_PER_WRITE], dtype).data)
+            position = stream.seek(offset + (filled[name] + start) * np.dtype(dtype).itemsize)
+            size = stream.write(np.ascontiguousarray(piece[start : start + _ROWS_PER_WRITE], dtype).data)
+            if size >= _LARGE_WRITE:
+                start_saving(stream, position, size)
         filled[name] += len(piece)
     assert filled == {name: place.room.length for name, place in places.items()}
 
