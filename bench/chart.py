@@ -27,7 +27,7 @@ for number, (ax, (title, group)) in enumerate(zip(axes, GROUPS.items(), strict=T
     style = {"color": f"C{number}", "hatch": "//" if group is production else None, "edgecolor": "white"}
     bars = ax.barh(names, [ratio - 1 for ratio in ratios], left=1, **style)
     ax.bar_label(bars, [f"{ratio:.0f}x" if ratio >= 10 else f"{ratio:.1f}x" for ratio in ratios], padding=3)
-    ax.set(xscale="log", xlim=(0.3, 2 * highest), ylim=(len(group) - 0.4, -0.6))
+    ax.set(xscale="log", xlim=(0.2, 2 * highest), ylim=(len(group) - 0.4, -0.6))
     ax.set_title(title, loc="left", fontsize="medium", fontweight="bold")
     ax.axvline(1, color="black", linewidth=0.8)
     ax.spines[["top", "right"]].set_visible(False)
