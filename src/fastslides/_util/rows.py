@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
@@ -15,7 +16,7 @@ _PICK_COST = 5  # nanoseconds a value
 def pick_rows(table: Table, rows: Rows | Bools | slice, threads: int = 1) -> Table:
     if isinstance(rows, slice):
         return {name: column[rows] for name, column in table.items()}
-    places = np.flatnonzero(rows) if rows.dtype == bool else rows
+    places = cast(Rows, np.flatnonzero(rows) if rows.dtype == bool else rows)
     if threads == 1 or len(places) * _PICK_COST <= parallel.WORTH_A_THREAD:
         return {name: taken(column, places) for name, column in table.items()}
     with parallel.quietly():
