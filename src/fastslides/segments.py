@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from ._util.compiled import core
 from ._util.ticks import (
     NANOSECOND,
     TICK_LIMIT,
@@ -271,8 +272,7 @@ def _as_pairs(array: Any, what: str) -> Any:
 
 
 def _coalesce(edges: Ints, tick: float, what: str) -> Ints:
-    flat = edges.ravel()
-    if (flat[1:] > flat[:-1]).all():
+    if core.rises_strictly(edges.ravel()):
         return edges
     backwards = edges[:, 1] < edges[:, 0]
     if backwards.any():

@@ -16,6 +16,8 @@ cdef enum:
     FEWEST_BINS = 4  # in a stretch; with fewer, nearly every other bin is a neighbour
     GUARD_SHIFT = 3  # the first 1 / 2**3 of each bin is left out
     BINS_JOINED = 4  # from one length of bin to the next
+    AT_ONCE = 32  # ticks that are tested together, which vectors can do
+    IN_CACHE = 2048  # ticks
     CLIP = 4  # mean absolute deviations: 3 standard deviations of Gaussian noise, and far less than a loud glitch
 
 
@@ -58,21 +60,45 @@ def count_triggers(
     int64_t[::1] counts,  # out
 ):
     """Add the owned `ticks` to their bins. It is quickest if they come in runs that are in order of time."""
-    cdef int64_t width = <int64_t>1 << shift, guard = width >> GUARD_SHIFT
-    cdef int64_t origin, start, end, offset
-    cdef int64_t* bins
-    cdef Size stretch, i = 0, size = ticks.shape[0] if stretches.shape[0] else 0
+    cdef int64_t origin, start, end
+    cdef Size stretch, run, i = 0, size = ticks.shape[0] if stretches.shape[0] else 0
     with nogil:
         while i < size:
             stretch = stretch_at(stretches, ticks[i])
-            origin, bins = stretches[stretch, 0], &counts[first_bins[stretch]]
+            origin = stretches[stretch, 0]
             start, end = max(origin, owned_from), min(stretches[stretch, 1], owned_until)
-            if not start <= ticks[i] < end:
-                i += 1
-            while i < size and start <= ticks[i] < end:
-                offset = ticks[i] - origin
-                bins[offset >> shift] += (offset & (width - 1)) >= guard
-                i += 1
+            run = leading_within(&ticks[i], min(size - i, <Size>IN_CACHE), start, end)
+            count_run(&ticks[i], run, origin, shift, &counts[first_bins[stretch]])
+            i += max(run, 1)
+
+
+cdef inline Size leading_within(const int64_t* ticks, Size size, int64_t start, int64_t end) noexcept nogil:
+    """How many ticks come before the first that is outside [start, end)."""
+    cdef Size passed = 0, i
+    cdef int64_t signs
+    while passed + AT_ONCE <= size and start <= ticks[passed] < end:
+        signs = 0
+        for i in range(passed, passed + AT_ONCE):
+            signs |= (ticks[i] - start) | (end - 1 - ticks[i])
+        if signs < 0:
+            break
+        passed += AT_ONCE
+    while passed < size and start <= ticks[passed] < end:
+        passed += 1
+    return passed
+
+
+cdef inline void count_run(const int64_t* ticks, Size size, int64_t origin, int shift, int64_t* bins) noexcept nogil:
+    """Neighbours share a bin, and would wait for each other. So the quarters of the run are counted side by side."""
+    cdef int64_t width = <int64_t>1 << shift, guard = width >> GUARD_SHIFT, offset
+    cdef Size i, lane, quarter = size // 4
+    for i in range(quarter):
+        for lane in range(4):
+            offset = ticks[lane * quarter + i] - origin
+            bins[offset >> shift] += (offset & (width - 1)) >= guard
+    for i in range(4 * quarter, size):
+        offset = ticks[i] - origin
+        bins[offset >> shift] += (offset & (width - 1)) >= guard
 
 
 cdef inline Size stretch_at(const int64_t[:, ::1] stretches, int64_t time) noexcept nogil:

@@ -70,7 +70,7 @@ def time_bins(slides: SlideTable, triggers: int) -> TimeBins:
     least_width = max(
         min(int(_BIN_SECONDS / timing.tick), duration // _FEWEST_BINS),
         duration // max(affordable, 1),
-        _WINDOWS_PER_BIN * (max(timing.windows.ravel().tolist()) + 1),
+        _WINDOWS_PER_BIN * (timing.widest_window + 1),
     )
     shift = (min(least_width, duration + 1) - 1).bit_length()
 
@@ -83,9 +83,10 @@ def time_bins(slides: SlideTable, triggers: int) -> TimeBins:
 def _shifted_pairs(slides: SlideTable) -> tuple[Ints, int]:
     """The pairs of detectors that the slides shift against each other, and the longest such shift in ticks."""
     pairs, longest = [], 0
+    strides = None if slides.strides is None else slides.strides.tolist()
     for a, b in itertools.combinations(range(len(slides.timing.names)), 2):
-        if slides.strides is not None:
-            shift = abs(int(slides.strides[a] - slides.strides[b])) * max(slides.last.tolist(), default=0)
+        if strides is not None:
+            shift = abs(strides[a] - strides[b]) * max(slides.last.tolist(), default=0)
         else:
             assert slides.offsets is not None
             shift = int(np.abs(slides.offsets[:, a] - slides.offsets[:, b]).max(initial=0))

@@ -31,6 +31,10 @@ class NetworkTiming(NamedTuple):
     segments: Sequence[Segments]
     live: Sequence[Segments]
 
+    @property
+    def widest_window(self) -> int:
+        return int(max(self.windows.ravel().tolist()))
+
     def seconds(self, ticks: int) -> float:
         return to_seconds(ticks, self.tick)
 
@@ -138,7 +142,7 @@ def make_slide_table(slides: Slides, timing: NetworkTiming) -> SlideTable:
         return _explicit(slides.offsets, slides.circular, rings, timing)
 
     step = scalar_to_ticks(slides.step, timing.tick, "step")
-    widest = int(timing.windows.max())
+    widest = timing.widest_window
     if step <= 2 * widest:
         raise InputError(
             f"step {slides.step} s is no more than twice the window {timing.seconds(widest):g} s,"
@@ -146,7 +150,7 @@ def make_slide_table(slides: Slides, timing: NetworkTiming) -> SlideTable:
         )
     multipliers = _multipliers(slides, timing)
     _check_shift(2 * max(map(abs, multipliers)) * step, timing)
-    strides = np.array(multipliers) * step
+    strides = np.array([multiplier * step for multiplier in multipliers])
     slide_table = (_circular if slides.circular else _linear)(slides.count, step, strides, rings, timing)
     furthest = slide_table.count if slides.circular else slide_table.last.item()
     _check_shift(furthest * max(map(abs, multipliers)) * step, timing)
@@ -201,7 +205,7 @@ def widest_strides(strides: Ints, rings: Rings) -> Ints:
 
 def _circular(count: int | None, step: int, strides: Ints, rings: Rings, timing: NetworkTiming) -> SlideTable:
     last = np.maximum(rings.lengths - step, 0) // widest_strides(strides, rings)
-    possible = int(last.max(initial=0))
+    possible = max(last.tolist(), default=0)
     if count is not None and count <= possible:
         last, possible = np.minimum(last, count), count
     elif count is not None:
@@ -216,7 +220,7 @@ def _linear(count: int | None, step: int, strides: Ints, rings: Rings, timing: N
     # Any coincidence holds min_detectors detectors, which part at least this fast.
     ordered = np.sort(strides)
     parting = int((ordered[timing.min_detectors - 1 :] - ordered[: 1 - timing.min_detectors]).min())
-    furthest = (int(rings.lengths[0]) - 1 + int(timing.windows.max())) // parting
+    furthest = (int(rings.lengths[0]) - 1 + timing.widest_window) // parting
     count = 2 * furthest if count is None else count
     first, last = -min(count // 2, furthest), min((count + 1) // 2, furthest)
     return SlideTable(timing, False, rings, np.array([first]), np.array([last]), count, strides)

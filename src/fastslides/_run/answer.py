@@ -126,14 +126,15 @@ def _look_at_noise(job: Job, loaded: LoadedPiece) -> ErrorModel:
     times = [triggers.times for triggers in loaded.zero_lag.ordered]
     bins = swings.time_bins(request.slide_table, job.triggers)
     binned = swings.bin_triggers(bins, times, request.timing.live, piece.owned)
-    model = ErrorModel(swings=swings.find_swings(binned)) if piece.is_whole else ErrorModel(binned=binned)
-    if job.bunches is not None:
-        return dataclasses.replace(model, bunches=job.bunches)
-    surveys = survey_prepared(loaded.zero_lag, None if piece.owned == ALL_TIME else piece.owned)
     if piece.is_whole:
-        bunches = find_bunches(surveys, request.timing.tick, request.settings.given_bunch)
-        return dataclasses.replace(model, bunches=bunches)
-    return dataclasses.replace(model, samples=[survey.sample() for survey in surveys.values()])
+        bunches = job.bunches
+        if bunches is None:
+            bunches = find_bunches(survey_prepared(loaded.zero_lag), request.timing.tick, request.settings.given_bunch)
+        return ErrorModel(bunches, swings=swings.find_swings(binned))
+    if job.bunches is not None:
+        return ErrorModel(job.bunches, binned=binned)
+    surveys = survey_prepared(loaded.zero_lag, None if piece.owned == ALL_TIME else piece.owned)
+    return ErrorModel(samples=[survey.sample() for survey in surveys.values()], binned=binned)
 
 
 def _significance(

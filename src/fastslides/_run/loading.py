@@ -106,7 +106,7 @@ def select(request: Request, piece: Piece, name: str, source: Source) -> Selecte
     """The triggers that a piece needs of one detector."""
     groups, columns = piece.groups, equal_columns(request.cuts)
     # A candidate's survival depends on events within the cluster window, and they on triggers near theirs.
-    margin = 2 * int(request.timing.windows.max()) + 1 + (request.settings.cluster_ticks or 0)
+    margin = 2 * request.timing.widest_window + 1 + (request.settings.cluster_ticks or 0)
     start, end = piece.owned
     if request.is_ranked:
         start, end = max(start - margin, ALL_TIME[0]), min(end + margin, ALL_TIME[1])

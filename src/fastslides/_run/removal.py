@@ -44,7 +44,7 @@ def remove_in_turn(
     """`padding` is in ticks. A candidate is significant if its rate is at most `far`, or else if none is louder."""
     timing = request.timing
     # A candidate takes its whole cluster with it, and the triggers of that.
-    reach = max(padding, (request.settings.cluster_ticks or 0) + int(timing.windows.max()) + 1)
+    reach = max(padding, (request.settings.cluster_ticks or 0) + timing.widest_window + 1)
     request = made_reusable(runner, request, Sparing(padding))
     search, levels = ReusedSearch(runner, executor), Levels()
     record = search.add(runner.run([request], executor)[0])

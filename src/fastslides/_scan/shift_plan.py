@@ -79,7 +79,7 @@ class ShiftPlan:
             raise InputError(
                 f"the segments and slides span too long a time for ticks of {timing.tick:g} s: give shorter segments"
             )
-        self._circular, self._widest = table.circular, int(timing.windows.max())
+        self._circular, self._widest = table.circular, timing.widest_window
         self._step, first, last = 0, table.first, table.last
         if table.strides is not None:
             stride = int(table.strides[1] - table.strides[0])

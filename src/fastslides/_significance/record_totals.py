@@ -56,7 +56,7 @@ def weighted_sums(record: BackgroundRecord) -> tuple[float, float, float]:
     """The pooled count, its variance and the most on one trigger, making up for rings that were thinned unequally."""
     totals = record.totals
     if not record.thinned and not record.error_model.bunches.length and record.competition == 1:
-        return totals.counts[0], totals.variances[0], int(totals.ring_largest.max(initial=0))  # exact integers
+        return totals.counts[0], totals.variances[0], max(totals.ring_largest.ravel().tolist(), default=0)  # exact
     weights = ring_weights(record.rings.livetimes, record.counted_livetimes)
     mean, spread, largest = (float(column[0]) for column in weighted_totals(weights, totals))
     return mean, spread * record.competition, largest * math.sqrt(record.competition)

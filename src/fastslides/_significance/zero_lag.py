@@ -42,7 +42,7 @@ def ticks_to_exclude(events: Coincidences | ArrayLike, tick: float) -> Ints:
 
 def padding_ticks(padding: float, timing: NetworkTiming) -> int:
     """Enough to take in an event's own triggers. Where the default is not, it becomes twice the window."""
-    reach, widest = duration_to_ticks(padding, timing.tick, "padding"), int(timing.windows.max())
+    reach, widest = duration_to_ticks(padding, timing.tick, "padding"), timing.widest_window
     if reach > widest:
         return reach
     if padding == DEFAULT_PADDING:

@@ -38,8 +38,7 @@ class Totals:
 
     @property
     def counts(self) -> list[int]:
-        counts: list[int] = self.ring_counts.sum(axis=0).tolist()
-        return counts
+        return [sum(by_ring) for by_ring in self.ring_counts.T.tolist()]
 
     def plus(self, other: Totals) -> Totals:
         return Totals(

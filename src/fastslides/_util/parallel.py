@@ -17,6 +17,7 @@ from . import cgroups
 Worker = TypeVar("Worker")
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+Value = TypeVar("Value")
 Poll = Callable[[], None]
 
 #: Work shorter than this many nanoseconds is not worth starting a thread for.
@@ -47,15 +48,18 @@ def usable_threads(cost: float, threads: int) -> int:
     return max(1, min(threads, int(cost / WORTH_A_THREAD * 2)))
 
 
-@contextlib.contextmanager
-def limited_to(threads: int | None) -> Iterator[None]:
+def limited_to(threads: int | None) -> contextlib.AbstractContextManager[None]:
     """Inside, work that was given no number of threads uses at most this many. None sets no limit."""
-    outer = _limit.get()
-    token = _limit.set(outer if threads is None else min(resolve_threads(threads), outer or threads))
+    return _NO_CHANGE if threads is None else _setting(_limit, min(resolve_threads(threads), _limit.get() or threads))
+
+
+@contextlib.contextmanager
+def _setting(variable: contextvars.ContextVar[Value], value: Value) -> Iterator[None]:
+    token = variable.set(value)
     try:
         yield
     finally:
-        _limit.reset(token)
+        variable.reset(token)
 
 
 def poll() -> None:
@@ -66,16 +70,7 @@ def poll() -> None:
 
 def observing(observer: Callable[[float], None] | None) -> contextlib.AbstractContextManager[None]:
     """Call `observer` now and then with the share that is done of the current pass over the data."""
-    return _NO_CHANGE if observer is _observer.get() else _observed_by(observer)
-
-
-@contextlib.contextmanager
-def _observed_by(observer: Callable[[float], None] | None) -> Iterator[None]:
-    token = _observer.set(observer)
-    try:
-        yield
-    finally:
-        _observer.reset(token)
+    return _NO_CHANGE if observer is _observer.get() else _setting(_observer, observer)
 
 
 def report(share: float) -> None:

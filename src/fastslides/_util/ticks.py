@@ -45,7 +45,9 @@ class Rounding:
 
 def rounded_to_ticks(stored: Rounding | None, tick: float) -> Rounding:
     """What was known of how some times were stored, and that we have rounded them."""
-    return replace(stored or Rounding(tick, "rounded to ticks", "give a finer `tick`", certain=False), to_ticks=True)
+    if stored is None:
+        return Rounding(tick, "rounded to ticks", "give a finer `tick`", certain=False, to_ticks=True)
+    return replace(stored, to_ticks=True)
 
 
 class ExactSeconds(float):
@@ -190,7 +192,7 @@ def as_array(values: Any, what: str) -> Column:
         array = np.asarray(values)
     except (TypeError, ValueError) as error:
         raise InputError(f"{what} is not a regular array: {error}") from None
-    return array.astype(array.dtype.newbyteorder("="), copy=False)
+    return array if array.dtype.isnative else array.astype(array.dtype.newbyteorder("="))
 
 
 def seconds_array(values: Any, what: str) -> Column:
@@ -242,7 +244,8 @@ def _scaled_at_once(counts: Column, factor: int, divisor: int) -> Ints | None:
         return None
     if is_float and divisor == 1:
         ticks = np.empty(len(counts), np.int64)
-        return ticks if core.seconds_to_ticks(np.require(counts, np.float64, ["C", "A"]), factor, ticks) else None
+        plain = counts.astype(np.float64, "C", copy=not counts.flags.aligned)
+        return ticks if core.seconds_to_ticks(plain, factor, ticks) else None
     largest = max(-counts.min().item(), counts.max().item())
     if not (largest < 2**63 and (largest + 1) * factor < TICK_LIMIT * divisor):  # false for NaN too
         return None
@@ -267,10 +270,14 @@ def lie_between_ticks(counts: Column, ticks_in_one: Fraction) -> bool:
         return False
     if sample.dtype.kind != "f":
         return any_between_ticks(sample.tolist(), ticks_in_one)
-    scale, precision = float(ticks_in_one), 2 * float(np.finfo(sample.dtype).eps)
-    ticks = (float(count) * scale for count in sample.tolist())
-    finite = filter(math.isfinite, ticks)  # bad values are refused elsewhere
-    return any(abs(each - round(each)) > _ON_A_TICK + precision * abs(each) for each in finite)
+    numerator, denominator = ticks_in_one.as_integer_ratio()
+    plain = sample.astype(np.float64)
+    return core.any_off_whole(plain, numerator / denominator, _ON_A_TICK, _relative_precision(sample.dtype))
+
+
+@functools.cache
+def _relative_precision(floats: np.dtype[Any]) -> float:
+    return 2 * float(np.finfo(floats).eps)
 
 
 def any_between_ticks(counts: Iterable[Any], ticks_in_one: Fraction) -> bool:

@@ -39,7 +39,8 @@ class PreparedNetwork:
         ordered = self.ordered
         if slide_table.timing is not self.slide_table.timing:
             ordered = [triggers.during(live) for triggers, live in zip(ordered, slide_table.timing.live, strict=True)]
-        return dataclasses.replace(self, slide_table=slide_table, ordered=ordered)
+        cuts = self.kernel_cuts, self.cut_functions
+        return PreparedNetwork(self.detectors, ordered, *cuts, self.ranking, self.threads, slide_table, self.equal)
 
     def least_sum(self, threshold: float | None) -> float:
         """The sum of terms below which the kernel may drop a coincidence."""

@@ -94,7 +94,7 @@ def find_runs(detector: str, ticks: Ints, codes: Ints | None) -> Runs:
 
 def arrange(runs: Runs, live: Segments) -> SortedTriggers:
     """The triggers inside `live`, by group and time."""
-    in_group_order = len(runs.codes) <= 1 or (runs.codes[1:] > runs.codes[:-1]).all()
+    in_group_order = core.rises_strictly(runs.codes)
     if in_group_order and runs.in_time_order:
         return SortedTriggers(runs.ticks, None, runs.codes, runs.starts).during(live, runs.extent)
 

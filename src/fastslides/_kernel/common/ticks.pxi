@@ -17,3 +17,14 @@ def seconds_to_ticks(const double[::1] seconds, int64_t per_second, int64_t[::1]
             part = (source[i] - (whole - rounder)) * scale + rounder
             target[i] = (bits_of(whole) - zero) * per_second + bits_of(part) - zero
     return not bad
+
+
+def any_off_whole(const double[::1] values, double scale, double margin, double relative_margin):
+    """Whether one of the finite `values`, times `scale`, is further from a whole number than the margins together."""
+    cdef double scaled
+    cdef Size i
+    for i in range(values.shape[0]):
+        scaled = values[i] * scale
+        if fabs(scaled - rint(scaled)) > margin + relative_margin * fabs(scaled):
+            return True
+    return False

@@ -46,6 +46,14 @@ cdef inline bint is_sorted(Span[int64_t] times) noexcept nogil:
     return gaps >= 0
 
 
+def rises_strictly(const int64_t[::1] values):
+    cdef Size i
+    for i in range(1, values.shape[0]):
+        if values[i] <= values[i - 1]:
+            return False
+    return True
+
+
 def sort_runs(const int64_t[::1] starts, int64_t[::1] ticks, int64_t[::1] rows, poll):
     """Sort each run of `ticks` in place, and `rows` with it."""
     cdef Worker worker = Worker(poll)
