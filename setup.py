@@ -32,6 +32,7 @@ FLAGS = [
     "-Og" if KIND == "quick" else "-O1" if CHECKED else "-O3",
     "-g0",
     "-ffp-contract=off",  # no fused multiply-add: a rank must round the same way on every machine
+    "-fno-trapping-math",  # lets a loop that chooses between floats run on vectors; no value changes
     "-fwrapv",
     "-fvisibility=hidden",
 ]

@@ -165,8 +165,8 @@ def test_a_high_threshold_spares_most_pairs(detectors, needed, threshold):
 @pytest.mark.parametrize(("detectors", "step"), [("AB", 100), ("ABC", 1)], ids=["probed", "visited"])
 def test_a_list_may_be_limited(detectors, step):
     prepared = uniform_network(detectors)._prepared(fs.Slides.regular(step))
-    size = len(list_coincidences(prepared, 2.0)[0])
-    assert len(list_coincidences(prepared, 2.0, size)[0]) == size
+    size = len(list_coincidences(prepared, 2.0)[0][0])
+    assert len(list_coincidences(prepared, 2.0, size)[0][0]) == size
     with pytest.raises(TooManyError):
         list_coincidences(prepared, 2.0, size - 1)
 

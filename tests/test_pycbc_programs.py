@@ -494,15 +494,14 @@ def test_pycbc_s_answer_for_a_real_search(data, monkeypatch):
         assert np.asarray(ours[name]).dtype == np.asarray(value).dtype or name.endswith("/stat"), name
 
 
-@pytest.mark.parametrize("cells", [1, 7, 1000, 1 << 19])
-@pytest.mark.parametrize("count", [0, 1, 40])
+@pytest.mark.parametrize("count", [0, 1, 2, 40, 1000, 4000])  # so that the kernel goes with and without its coarse map
 @pytest.mark.parametrize("origin", [-5000, START * NS])
-def test_the_coarse_map_of_vetoes_clears_the_right_events(monkeypatch, cells, count, origin):
-    monkeypatch.setattr(clustering, "_MOST_CELLS", cells)
+def test_vetoes_clear_the_right_events(count, origin):
     rng = np.random.default_rng(count)
     edges = origin + np.sort(rng.choice(10_000, 2 * count, replace=False)).reshape(-1, 2)
     vetoes = fs.Segments([[Fraction(int(edge), NS) for edge in pair] for pair in edges])
     first = origin + np.arange(-20_000, 30_000)
     second = rng.permutation(first)
-    vetoed = [((edges[:, :1] <= ticks) & (ticks < edges[:, 1:])).any(axis=0) for ticks in (first, second)]
+    inside = [tick for start, end in edges for tick in range(start, end)]
+    vetoed = [np.isin(ticks, inside) for ticks in (first, second)]
     assert np.array_equal(clustering.clear_of(vetoes, [first, second]), ~(vetoed[0] | vetoed[1]))

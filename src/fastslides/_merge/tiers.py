@@ -79,7 +79,7 @@ def _joined_tier(
 ) -> Tier:
     tiers = [part.tiers[min(number, len(part.tiers) - 1)] for part in parts]  # short rings are thinned no further
     scales_bunches = union.error_model.bunches.length and not parts[0].awaits_clustering and not recounts_bunches
-    left_out = ("trigger_", "adds_by_bunch") if recounts_bunches else ("trigger_",)
+    left_out = ("trigger_", "survives", *(["adds_by_bunch"] if recounts_bunches else []))
     tables = []
     for place, tier in enumerate(tiers):
         events = {name: column for name, column in tier.events.items() if not name.startswith(left_out)}
@@ -98,6 +98,7 @@ def _joined_tier(
         livetimes=union.by_ring([tier.livetimes for tier in tiers]),
         complete_from=complete_from,
         events=loudest_first(join_rows(tables), complete_from, in_runs=True),
+        slide_livetimes=tiers[0].slide_livetimes if len(union.rings.starts) == 1 else None,
     )
 
 

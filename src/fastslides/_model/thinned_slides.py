@@ -14,6 +14,8 @@ from .slide_table import SlideTable
 #: Each thinning has one in so many of the slides of the one before. A round number would make a step that is a whole
 #: number of samples or of seconds, which beats against the grid that real times lie on, and biases the count.
 RATIO = 7
+#: Among more linear slides than this, neighbours are nearly alike in livetime.
+_FEW_SLIDES = 256
 
 
 @dataclasses.dataclass(frozen=True)
@@ -36,6 +38,18 @@ class ThinnedSlides:
 
     def livetimes(self) -> list[int]:
         return [sum(ring) for ring in zip(*(table.livetimes()[0] for _, table in self.tables()), strict=True)]
+
+    @functools.cached_property
+    def slide_livetimes(self) -> Ints | None:
+        """In ticks, by the numbers of these slides among themselves. Only for a few linear ones, which differ most."""
+        if self.whole.circular or self.whole.strides is None or self.thinning.item() == 1:
+            return None
+        table = self.whole.thinned(self.thinning.item())
+        if (count := table.slides_by_ring.item()) > _FEW_SLIDES:
+            return None
+        livetimes = np.zeros(count, np.int64)
+        dataclasses.replace(table, count=count).livetimes(livetimes)
+        return livetimes
 
     @functools.cached_property
     def share(self) -> float:

@@ -27,6 +27,9 @@ class Part:
     #: The attribute that holds a field, where that has another name.
     stored_as: Mapping[str, str] = dataclasses.field(default_factory=dict)
 
+    #: The fields that a file may lack, which are then None.
+    optional: str = ""
+
     @property
     def attributes(self) -> dict[str, str]:
         """By saved name."""
@@ -45,7 +48,8 @@ class Part:
             return None
         if isinstance(tree, list):
             return [self.from_tree(item) for item in tree]
-        fields = tree | {name: part.from_tree(tree[name]) for name, part in self.parts.items()}
+        fields = dict.fromkeys(self.optional.split()) | tree
+        fields |= {name: part.from_tree(tree[name]) for name, part in self.parts.items()}
         return self.make(**{attribute: fields[name] for name, attribute in self.attributes.items()})
 
 
@@ -72,7 +76,7 @@ _NOISE = Part(
     },
     stored_as={"room": "room_factor"},
 )
-_TIER = Part(schema.Tier, "thinning livetimes complete_from events")
+_TIER = Part(schema.Tier, "thinning livetimes complete_from events slide_livetimes", optional="slide_livetimes")
 _ZERO_LAG = Part(schema.ZeroLag, "livetimes table removals at_removal")
 
 #: By the kind that a file says it holds.

@@ -81,6 +81,7 @@ class Tier:
     livetimes: list[int]  # by ring, of those slides
     complete_from: float
     events: Table  # see _statistics/events.py; their triggers are rows of SignificanceRecord.triggers
+    slide_livetimes: Ints | None = None  # of each of those slides, if they are few and linear
 
 
 @dataclasses.dataclass(frozen=True)

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-import math
 import operator
 
 from .._bunches.error_model import partners_of
@@ -97,9 +96,11 @@ def cut_to_live_time(record: SignificanceRecord, request: Request) -> Significan
     vetoed = triggers_in(functools.reduce(operator.or_, gone), ticks)
 
     def cut(tier: Tier) -> Tier:
-        livetimes = rings.livetimes if tier is record.tiers[0] else ThinnedSlides(table, tier.thinning).livetimes()
-        events = pick_rows(tier.events, ~holds_any(tier.events, vetoed))
-        return dataclasses.replace(tier, livetimes=livetimes, events=events)
+        slides = ThinnedSlides(table, tier.thinning)
+        livetimes = rings.livetimes if tier is record.tiers[0] else slides.livetimes()
+        events = {name: column for name, column in tier.events.items() if name != "survives"}
+        events = pick_rows(events, ~holds_any(events, vetoed))
+        return Tier(tier.thinning, livetimes, tier.complete_from, events, slides.slide_livetimes)
 
     whole_run = record.run
     run = Run(
@@ -130,4 +131,4 @@ def _covers(record: SignificanceRecord, request: Request) -> bool:
 
 
 def _is_deep_enough(record: SignificanceRecord) -> bool:
-    return record.tiers[0].complete_from == -math.inf or is_deep_enough(record.tiers, Depth.of_record(record))
+    return is_deep_enough(record.tiers, Depth.of_record(record))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 from collections.abc import Callable, Sequence
 
 from .._merge.joining import Joiner
@@ -11,20 +10,18 @@ from .._records.run import Shard
 from .._records.schema import Record, SignificanceRecord
 from .._significance.cluster import deciding_tiers
 from .._significance.search import Guidance
-from .._significance.sparing import spared_time
 from .._significance.thinning import Depth, is_deep_enough
 from .._util import parallel
 from . import pilot
 from .answer import Job
 from .loading import LoadedPiece, TimesSeen
 from .pieces import ALL_TIME, Piece
-from .request import Request
 from .workers import Workers
 
-#: While the first piece runs, all other workers wait. That pays only if each has more than so many to do.
+#: Each worker's first piece is a pilot, and all wait for the last of those. That pays only if each has more to do.
 PIECES_WORTH_A_PILOT = 3
-#: The pieces of each stage, over those done before it: 1, then 4, then 20. Workers wait at the end of each.
-_STAGE_GROWTH = 4
+#: The guidance is renewed each time that so many times as many pieces are done, up to this share of them all.
+_LOOK_AGAIN, _LAST_LOOK = 3, 0.7
 
 
 def answer_pieces(job: Job, pieces: Sequence[Piece], workers: Workers, shard: Shard | None) -> list[Record]:
@@ -34,7 +31,7 @@ def answer_pieces(job: Job, pieces: Sequence[Piece], workers: Workers, shard: Sh
     if not (are_alike and job.requests[0].can_defer_clustering and len(pieces) > PIECES_WORTH_A_PILOT * workers.count):
         return _pass(job, pieces, workers, shard, None)
     records = _pass(job, pieces, workers, shard, pilot.likely_share)
-    if all(map(_is_deep_enough, records, job.requests)):
+    if all(map(_is_deep_enough, records)):
         return records
     del records
     workers.times_seen = TimesSeen()
@@ -59,29 +56,30 @@ def _pass(
     shard: Shard | None,
     share_wanted: Callable[[float], float] | None,
 ) -> list[Record]:
-    """With `share_wanted`, it goes in stages, and the pieces that are done are a `pilot` for the next."""
+    """With `share_wanted`, the pieces that are done are a `pilot` for the next."""
     # The pieces of a shard never make a whole run, which one part more, that never comes, stands for.
     count = len(pieces) if shard is None else len(pieces) + 1
     parts = [Shard("pieces", number, count) if count > 1 else None for number in range(1, len(pieces) + 1)]
     joiners = [Joiner(request.sparing) for request in job.requests]
 
-    done = 0
-    while done < len(pieces):
-        stop, guided = len(pieces), job
-        if share_wanted and not done:
-            stop, guided = 1, _guided(job, [Guidance(share=share_wanted(1 / len(pieces)))] * len(joiners))
-        elif share_wanted:
-            stop = min(done + max(_STAGE_GROWTH * done, workers.count), len(pieces))
-            share = share_wanted(done / len(pieces))
-            guided = _guided(job, [pilot.guidance(joiner.so_far(), joiner.sparing, share) for joiner in joiners])
-        silent = dataclasses.replace(guided, turns=None)  # one warning of a long run is enough
-        tasks = [(_AsPart(silent if n else guided, parts[n]), pieces[n]) for n in range(done, stop)]
-        with parallel.as_share(done / len(pieces), stop / len(pieces)):
-            for records in workers.results(tasks):
+    guided = job if share_wanted is None else _guided(job, [Guidance(share_wanted(1 / len(pieces)))] * len(joiners))
+    pilots = len(pieces) if share_wanted is None else workers.count
+    done, next_look = 0, pilots
+
+    def work_on(number: int) -> _AsPart:
+        """With the guidance of the moment at which the piece is handed out. One warning of a long run is enough."""
+        return _AsPart(dataclasses.replace(guided, turns=None) if number else guided, parts[number])
+
+    for stage in (range(pilots), range(pilots, len(pieces))):
+        with parallel.as_share(stage.start / len(pieces), stage.stop / len(pieces)):
+            for records in workers.results(pieces, stage, work_on, are_guided=share_wanted is not None):
                 for joiner, record in zip(joiners, records, strict=True):
                     joiner.add(record)
                 del records, record  # the joiners may have let go of them
-        done = stop
+                done += 1
+                if share_wanted and done == next_look and done <= _LAST_LOOK * len(pieces):
+                    share, next_look = share_wanted(done / len(pieces)), _LOOK_AGAIN * done
+                    guided = _guided(job, [pilot.guidance(each.so_far(), each.sparing, share) for each in joiners])
     return [_marked(joiner.joined(), shard) for joiner in joiners]
 
 
@@ -90,11 +88,10 @@ def _guided(job: Job, guidance: Sequence[Guidance]) -> Job:
     return dataclasses.replace(job, requests=[dataclasses.replace(asked, guidance=told) for asked, told in pairs])
 
 
-def _is_deep_enough(record: Record, request: Request) -> bool:
+def _is_deep_enough(record: Record) -> bool:
+    """As it stands. If it is too short once time is cut out, a search without that time is the cheaper remedy."""
     assert isinstance(record, SignificanceRecord)
-    if record.tiers[0].complete_from == -math.inf:
-        return True
-    return is_deep_enough(deciding_tiers(record, spared_time(record, request.sparing)), Depth.of_record(record))
+    return is_deep_enough(deciding_tiers(record, None), Depth.of_record(record))
 
 
 def _marked(record: Record, shard: Shard | None) -> Record:

@@ -19,7 +19,7 @@ from .._significance.cluster import deciding_tiers
 from .._significance.finish import MARGIN_FOR_VETOES
 from .._significance.search import Guidance
 from .._significance.sparing import Sparing, spared_time
-from .._significance.thinning import Depth, needed_ranks
+from .._significance.thinning import Depth, needed_ranks, sparse_in
 from .._statistics.events import trigger_columns
 from ..segments import Segments
 
@@ -49,7 +49,12 @@ def guidance(so_far: Record, sparing: Sparing | None, share: float) -> Guidance:
     if first.complete_from == -math.inf and len(first.events["rank"]) < depth.keep:
         return Guidance()
     not_counted = _busiest_moments(so_far) | (spared_time(so_far, sparing) or ())
-    ranks, _ = needed_ranks(deciding_tiers(so_far, not_counted), depth)
+    tiers = deciding_tiers(so_far, not_counted)
+    ranks, _ = needed_ranks(tiers, depth)
+    # The last tier has so few slides that differences among them may spoil its precision, however many events are to
+    # come. Until it has shown that they do not, the tier before it is kept at every rank.
+    if len(tiers) > 1 and sparse_in(tiers[-1], tiers[0], Depth.of_record(so_far)) == -math.inf:
+        ranks[-2] = -math.inf
     return Guidance(not_below=ranks)
 
 

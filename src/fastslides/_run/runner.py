@@ -116,7 +116,7 @@ class Runner:
         count = count_pieces(request, self.sources, executor)
         pieces = small_pieces(request, self.sources, WHOLE, count) or split(request, count)
         with workers_for(self.sources, request, pieces, executor, self.threads) as workers:
-            return list(workers.results([(work, piece) for piece in pieces]))
+            return list(workers.results(pieces, range(len(pieces)), lambda _: work))
 
     def bunches(self, request: Request, executor: Executor | None = None) -> Bunches:
         """Of all the triggers. They are found once."""

@@ -22,6 +22,8 @@ Result = TypeVar("Result")
 
 #: Each holds a piece, and spends some of its time in Python. So further threads are better used inside the pieces.
 _MOST_PIECES_AT_ONCE = 8
+#: Pieces for each worker that are handed out ahead, so that it has work while results are joined.
+_AHEAD = 2
 
 
 @dataclasses.dataclass(frozen=True)
@@ -54,27 +56,35 @@ class Workers:
         executor: Executor | None,
         count: int,
         threads_each: int | None,
-        threads_alone: int | None,
     ) -> None:
-        """A piece has `threads_each`, or `threads_alone` if no other runs beside it."""
         self.count, self.times_seen = count, TimesSeen()
         self._sources, self._request, self._executor = sources, request, executor
-        self._threads_each, self._threads_alone = threads_each, threads_alone
+        self._threads_each = threads_each
         self._said: set[str] = set()
         self._outside = contextvars.copy_context()  # where no piece is collecting warnings
 
-    def results(self, tasks: Sequence[tuple[Callable[[LoadedPiece], Result], Piece]]) -> Iterator[Result]:
-        """Of some work on each piece, in the order in which they are ready."""
-        threads = self._threads_alone if len(tasks) == 1 else self._threads_each
+    def results(
+        self,
+        pieces: Sequence[Piece],
+        numbers: range,
+        work_on: Callable[[int], Callable[[LoadedPiece], Result]],
+        are_guided: bool = False,
+    ) -> Iterator[Result]:
+        """Of some work on the pieces with these `numbers`, in the order in which they are ready.
+
+        `work_on` is asked as each is handed out. If they `are_guided` by earlier results, that is as late as it can
+        be without leaving a worker idle.
+        """
         show_at_once = self._warn_once if self._executor is None else None
-        calls: list[Call[_Done[Result]]] = [
+        calls: Iterator[Call[_Done[Result]]] = (
             Call(
-                functools.partial(run_piece, work, self._request, piece, threads, show_at_once),
-                functools.partial(self._data_of, piece),
+                functools.partial(run_piece, work_on(n), self._request, pieces[n], self._threads_each, show_at_once),
+                functools.partial(self._data_of, pieces[n]),
             )
-            for work, piece in tasks
-        ]
-        with contextlib.closing(run_on(self._executor, calls)) as all_done:
+            for n in numbers
+        )
+        at_once = _AHEAD * self.count + 1 if are_guided else None
+        with contextlib.closing(run_on(self._executor, calls, at_once, len(numbers))) as all_done:
             for done in all_done:
                 for message in done.warnings:
                     self._warn_once(message)
@@ -106,17 +116,17 @@ def workers_for(
     """Without an executor, small pieces run side by side. Large ones run in turn, each on all the threads."""
     if executor is not None:
         threads = threads_for_a_call(executor, threads)
-        yield Workers(sources, request, executor, workers_of(executor), threads, threads)
+        yield Workers(sources, request, executor, workers_of(executor), threads)
         return
     all_threads = parallel.resolve_threads(threads)
     count = min(all_threads, len(pieces), _MOST_PIECES_AT_ONCE)
     if count == 1 or not pieces[0].is_small:
-        yield Workers(sources, request, None, 1, threads, threads)
+        yield Workers(sources, request, None, 1, threads)
         return
     from concurrent.futures import ThreadPoolExecutor
 
     pool = ThreadPoolExecutor(count)
     try:
-        yield Workers(sources, request, pool, count, all_threads // count, all_threads)
+        yield Workers(sources, request, pool, count, all_threads // count)
     finally:
         pool.shutdown(cancel_futures=True)

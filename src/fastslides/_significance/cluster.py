@@ -15,29 +15,44 @@ from .._util.rows import pick_rows
 from .._util.types import Bools, Table
 from ..segments import Segments
 from .candidates import index_columns, joined_candidates, shown_columns
-from .sparing import deciding, holds_any, triggers_in
+from .sparing import affordable, holds_any, triggers_in
 
 _EVENT_COST = 20  # nanoseconds, at least, of any work on a tier
 
 
 def clustered(record: SignificanceRecord) -> SignificanceRecord:
-    tiers = for_each_tier(lambda tier: _with_rows(tier, _survives(record, tier)), record.tiers)
+    def only_survivors(tier: Tier) -> Tier:
+        events = {name: column for name, column in tier.events.items() if name != "survives"}
+        return dataclasses.replace(tier, events=pick_rows(events, _survives(record, tier)))
+
+    tiers = for_each_tier(only_survivors, record.tiers)
     candidates = record.zero_lag.table and clustered_candidates(record.zero_lag.table, record.run.settings)
     zero_lag = dataclasses.replace(record.zero_lag, table=candidates)
     return dataclasses.replace(record, tiers=tiers, zero_lag=zero_lag, awaits_clustering=False)
 
 
+def with_survivors_marked(record: SignificanceRecord) -> SignificanceRecord:
+    """The marks hold until events are added, or others than the quietest are taken away."""
+
+    def marked(tier: Tier) -> Tier:
+        return dataclasses.replace(tier, events=tier.events | {"survives": _survives(record, tier)})
+
+    return dataclasses.replace(record, tiers=for_each_tier(marked, record.tiers))
+
+
 def deciding_tiers(record: SignificanceRecord, spared_time: Segments | None) -> list[Tier]:
     """With only the survivors that count towards the length of their lists, and only what `thinning` reads of them."""
-    spared = None if spared_time is None else triggers_in(spared_time, record.trigger_ticks or ())
-
-    def deciding_tier(tier: Tier) -> Tier:
-        is_spared = None if spared is None else holds_any(tier.events, spared)
-        rows = deciding(tier.events["rank"], _survives(record, tier), is_spared)
-        light = dataclasses.replace(tier, events={name: tier.events[name] for name in ("rank", "ring", "slide")})
-        return _with_rows(light, rows)
-
-    return for_each_tier(deciding_tier, record.tiers)
+    rows = [_survives(record, tier) for tier in record.tiers]
+    if spared_time is not None:
+        spared = triggers_in(spared_time, record.trigger_ticks or ())
+        is_spared = [holds_any(tier.events, spared) for tier in record.tiers]
+        if affordable(is_spared):
+            rows = [survives & ~left_out for survives, left_out in zip(rows, is_spared, strict=True)]
+    light = ({name: tier.events[name] for name in ("rank", "ring", "slide")} for tier in record.tiers)
+    return [
+        dataclasses.replace(tier, events=pick_rows(events, its_rows))
+        for tier, events, its_rows in zip(record.tiers, light, rows, strict=True)
+    ]
 
 
 def for_each_tier(work: Callable[[Tier], Tier], tiers: Sequence[Tier]) -> list[Tier]:
@@ -52,13 +67,11 @@ def for_each_tier(work: Callable[[Tier], Tier], tiers: Sequence[Tier]) -> list[T
 
 
 def _survives(record: SignificanceRecord, tier: Tier) -> Bools:
+    if "survives" in tier.events:
+        return tier.events["survives"]
     ticks = record.trigger_ticks
     assert ticks is not None  # even a closed box keeps them until it is clustered
     return survivors(tier.events, ticks, record.run.settings.cluster_ticks or 0)
-
-
-def _with_rows(tier: Tier, rows: Bools) -> Tier:
-    return dataclasses.replace(tier, events=pick_rows(tier.events, rows))
 
 
 def clustered_candidates(table: Table, settings: Settings) -> Table:

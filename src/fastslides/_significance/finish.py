@@ -12,16 +12,17 @@ import numpy as np
 
 from .._bunches.error_model import bunch_counter, with_verdict
 from .._records.schema import SignificanceRecord, Tier
-from .._statistics.events import reaching, trigger_columns
+from .._statistics.events import trigger_columns
 from .._statistics.sharing import running_variance
 from .._statistics.totals import Totals
 from .._util import parallel
+from .._util.compiled import core
 from .._util.rows import pick_rows
 from .._util.types import Ints
-from .cluster import clustered, deciding_tiers, for_each_tier
+from .cluster import clustered, deciding_tiers, for_each_tier, with_survivors_marked
 from .grid import grid_ranks
 from .sparing import Sparing, spared_time
-from .thinning import Depth, needed_ranks
+from .thinning import Depth, cut_at, needed_ranks
 
 #: Events that await clustering are kept this many times as deep as is asked for. Other groups may yet outrank a few
 #: of them, and a veto may take more.
@@ -74,19 +75,13 @@ def shortened(record: SignificanceRecord, sparing: Sparing | None) -> Significan
     first = record.tiers[0]
     if len(record.tiers) == 1 or (first.complete_from == -math.inf and len(first.events["rank"]) < depth.keep):
         return record
+    record = with_survivors_marked(record)
     ranks, _ = needed_ranks(deciding_tiers(record, spared_time(record, sparing)), depth)
     return _cut_at(record, [*ranks[:-1], -math.inf])  # no grid can be counted before clustering
 
 
 def _cut_at(record: SignificanceRecord, ranks: Sequence[float]) -> SignificanceRecord:
-    tiers = [
-        dataclasses.replace(
-            tier,
-            complete_from=max(rank, tier.complete_from),
-            events=pick_rows(tier.events, slice(reaching(tier.events["rank"], rank))),
-        )
-        for tier, rank in zip(record.tiers, ranks, strict=True)
-    ]
+    tiers = [cut_at(tier, rank) for tier, rank in zip(record.tiers, ranks, strict=True)]
     return without_unused_triggers(dataclasses.replace(record, tiers=tiers))
 
 
@@ -107,15 +102,9 @@ def used_triggers(tiers: Sequence[Tier], sizes: Sequence[int]) -> tuple[list[Tie
     tables = [dict(tier.events) for tier in tiers]
 
     def renumber(d: int) -> Ints:
-        is_used = np.zeros(sizes[d] + 1, bool)  # the last is for the row -1
-        for events in tables:
-            is_used[events[f"trigger_{d}"]] = True
-        used = np.flatnonzero(is_used[:-1])
-        if len(used) < sizes[d]:
-            numbers = np.empty(sizes[d] + 1, np.int32)
-            numbers[used], numbers[-1] = np.arange(len(used), dtype=np.int32), -1
-            for events in tables:
-                events[f"trigger_{d}"] = numbers.take(events[f"trigger_{d}"])
+        used, columns = core.renumber_rows([events[f"trigger_{d}"] for events in tables], sizes[d])
+        for events, rows in zip(tables, columns, strict=True):
+            events[f"trigger_{d}"] = rows
         return used
 
     used = _for_each_detector(renumber, sizes)

@@ -14,6 +14,7 @@ import numpy as np
 from .._engine.count.bands import list_in_bands
 from .._engine.prepare.prepared import PreparedNetwork
 from .._model.thinned_slides import ThinnedSlides, thinnings_of
+from .._records.schema import Tier
 from .._statistics.events import loudest_first, no_events, reaching
 from .._util import memory, parallel
 from .._util.rows import join_rows, pick_rows
@@ -54,6 +55,11 @@ class Listing:
     grid_top: float  # -inf if fewer were found than were asked for
     events_per_survivor: float
     quietest: float | None  # of all the events that could be kept, if all were seen
+
+    @property
+    def deciding_tier(self) -> Tier:
+        """All that `thinning` reads of a tier, which is not its livetimes by ring."""
+        return Tier(self.slides.thinning, [], self.complete_from, self.deciding, self.slides.slide_livetimes)
 
     def guess_at(self, rank: float) -> Guess:
         survivors = reaching(self.deciding["rank"], rank) + _UNSEEN
@@ -181,7 +187,7 @@ class _LoudestCollector:
         self._cut()
         events = deciding_events = loudest_first(join_rows(self._parts), threads=self._finder.prepared.threads)
         if self._finder.keeps_outranked:
-            rows = deciding(events["rank"], events.pop("survives"), events.pop("spared", None))
+            rows = deciding(events["rank"], events["survives"], events.pop("spared", None))
             deciding_events = pick_rows({name: events[name] for name in ("rank", "ring", "slide")}, rows)
         return Listing(
             slides,

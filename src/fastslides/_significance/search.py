@@ -16,7 +16,7 @@ from .._util import parallel
 from .._util.rows import pick_rows
 from .._util.types import Floats
 from .loudest import EventFinder, Listing
-from .thinning import FEWEST_SLIDES, SURE_COUNT, Depth, sparse_from
+from .thinning import FEWEST_SLIDES, SURE_COUNT, Depth, cut_at, sparse_from
 
 #: A tier is listed whole if it is the thinnest that has this many times the events that the next thinner would need.
 #: They are estimated before cuts and clustering, which take some away.
@@ -49,15 +49,19 @@ def find_tiers(
 ) -> Found:
     """`slides` are by tier, and the `livetimes` of all slides by ring."""
     weights = ring_weights(depth.shares or livetimes, livetimes)
-    not_below, searched = [-math.inf] * len(slides), slides
-    if guidance is not None:
-        depth, not_below = depth.scaled(guidance.share), list(guidance.not_below or not_below)
-        # The last tier has so few slides that differences among them may spoil its precision, however many events
-        # the whole run has. No piece can tell, so each lists the tier before it at every rank.
-        searched = slides[:-1] or slides
-        not_below[len(searched) - 1] = -math.inf
-    listings = _list_from_thin_to_thick(finder, searched, depth, weights, not_below)
-    tiers, thinnest = _fill_in(listings, slides, livetimes), listings[max(listings)]
+    if guidance is None:
+        listings = _list_from_thin_to_thick(finder, slides, depth, weights, [-math.inf] * len(slides))
+        tiers = _fill_in(listings, slides, livetimes)
+    else:
+        # A piece has too few events to tell whether the last tier will do. So it lists the one before at every rank,
+        # which holds the last one's events too, and then keeps what the whole run may need of it.
+        searched, not_below = slides[:-1] or slides, guidance.not_below or [-math.inf] * len(slides)
+        limits = [*not_below[: len(searched) - 1], -math.inf]
+        listings = _list_from_thin_to_thick(finder, searched, depth.scaled(guidance.share), weights, limits)
+        tiers = _fill_in(listings, slides, livetimes)
+        if len(tiers) > 1:
+            tiers[-2] = cut_at(tiers[-2], min(not_below[-2], *(tier.complete_from for tier in tiers[:-2]), math.inf))
+    thinnest = listings[max(listings)]
     grid_top = thinnest.grid_top if tiers[-1].events is thinnest.events else tiers[-1].complete_from
     return Found(tiers, grid_top, _least_terms(finder, slides[-1], thinnest.quietest))
 
@@ -93,8 +97,7 @@ def _list_from_thin_to_thick(
         thinner = listings[number]
 
         # 2. See from which rank up a thicker tier is needed, and which rank the `keep` loudest are likely to reach.
-        thinning = thinner.slides.thinning
-        too_few_from = sparse_from(thinner.deciding, thinning, thinning * weights, depth)
+        too_few_from = sparse_from(thinner.deciding_tier, thinner.slides.thinning * weights, depth)
         needed = thinner.guess_at(max(too_few_from, thinner.complete_from, not_below[number - 1]))
         loudest = max(thinner.guess_for(keep), thinner.guess_at(not_below[0]))
 
@@ -123,7 +126,9 @@ def _fill_in(listings: dict[int, Listing], slides: Sequence[ThinnedSlides], live
         else:
             complete_from, events = tiers[-1].complete_from, tiers[-1].events
             events = pick_rows(events, events["slide"] % its_slides.thinning.take(events["ring"]) == 0)
-        tiers.append(Tier(its_slides.thinning, its_slides.livetimes(), complete_from, events))
+        tiers.append(
+            Tier(its_slides.thinning, its_slides.livetimes(), complete_from, events, its_slides.slide_livetimes)
+        )
     return tiers
 
 

@@ -20,8 +20,9 @@ from .._util.types import Bools, Floats, Ints, Table
 from ..segments import Segments
 from .zero_lag import padded
 
-#: Of one list. Where zero lag is so dense that nearly every event is near it, the list would otherwise never end.
-MOST_SPARED = 1_000_000
+#: Of one listing, and of all a record's tiers together. In a large bank nearly every glitch has a zero-lag partner, and
+#: the lists would never end. They may then prove too short once cut, and a search without that time is made instead.
+MOST_SPARED = 800_000
 
 
 @dataclasses.dataclass(frozen=True)
@@ -51,6 +52,11 @@ def holds_any(events: Table, marked: Sequence[Bools]) -> Bools:
     for rows, is_marked in zip(trigger_columns(events), marked, strict=True):
         found |= is_marked.take(rows)
     return found
+
+
+def affordable(is_spared: Sequence[Bools]) -> bool:
+    """Whether a record can go on holding the events of its tiers that are marked so."""
+    return sum(map(np.count_nonzero, is_spared)) <= MOST_SPARED
 
 
 def deciding(ranks: Floats, survives: Bools, is_spared: Bools | None) -> Bools:

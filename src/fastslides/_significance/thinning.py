@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 import math
 from collections.abc import Sequence
@@ -9,12 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._model.slide_table import slide_numbers
 from .._model.thinned_slides import RATIO
 from .._records.run import Settings
 from .._records.schema import SignificanceRecord, Tier
 from .._statistics.events import reaching
 from .._statistics.weighting import ring_weights
-from .._util.types import Floats, Ints, Table
+from .._util.rows import pick_rows
+from .._util.types import Floats, Ints
 from .saved_rules import LAST_FORMAT
 
 #: A ring is thinned no further than leaves it this many slides, whose spread gives the thinning's error.
@@ -65,37 +68,53 @@ class Depth(NamedTuple):
         return self._replace(keep=keep, gathered=gathered)
 
 
-def thinning_error(events: Table, thinning: Ints, weights: Floats, gathered: float = 1.0) -> float:
-    """The relative error that thinning adds to the weighted count of these events. The arrays are by ring.
+def thinning_error(tier: Tier, count: int, weights: Floats, gathered: float = 1.0) -> float:
+    """The relative error that thinning adds to the weighted count of a tier's `count` loudest. `weights` are by ring.
 
     It comes from the differences between neighbouring slides, so it allows for glitches that crowd into one slide.
     If only a share of the events is `gathered`, it is the error that all of them will have. Only its Poisson part
-    falls as more come: slides that differ in livetime, or in how they meet the grid of samples, go on differing.
+    falls as more come: slides that differ in rate, or in how they meet the grid of samples, go on differing.
     """
-    rings = events["ring"].astype(np.int64)
-    steps = events["slide"] // thinning[rings]
-    steps -= steps > 0  # zero lag is no slide
+    rings = tier.events["ring"][:count].astype(np.int64)
+    steps = tier.events["slide"][:count] // (tier.thinning[rings] if len(weights) > 1 else tier.thinning.item())
+    totals = np.bincount(rings, minlength=len(weights))
+    if tier.slide_livetimes is None:
+        squares = _squared_differences(rings, steps, len(weights))
+    else:
+        squares = _squared_differences_in_rate(steps, tier.slide_livetimes)
+    variances = np.maximum(squares / 2, totals) - (1 - gathered) * totals
+    thinned_out = 1 - 1 / tier.thinning
+    return math.sqrt((weights**2 * thinned_out * variances).sum()) / max(float((weights * totals).sum()), 1e-300)
+
+
+def _squared_differences(rings: Ints, steps: Ints, ring_count: int) -> Floats:
+    """By ring, those between the counts of neighbouring slides. Events are in the slides `steps` of the tier."""
+    steps = steps - (steps > 0)  # zero lag is no slide
     steps -= steps.min()
     width = int(steps.max()) + 2
     keys, counts = np.unique(rings * width + steps, return_counts=True)
     rings, gaps = keys // width, np.diff(keys)
     # Each count is compared with the next, or with the empty slides between them. A ring's two ends have no neighbour.
     squares = np.where(gaps == 1, np.diff(counts) ** 2, counts[1:] ** 2 + counts[:-1] ** 2) * (np.diff(rings) == 0)
-    totals = np.bincount(rings, counts, len(weights))
-    variances = np.maximum(np.bincount(rings[1:], squares, len(weights)) / 2, totals)
-    variances -= (1 - gathered) * totals
-    return math.sqrt((weights**2 * (1 - 1 / thinning) * variances).sum()) / max(float((weights * totals).sum()), 1e-300)
+    return np.bincount(rings[1:], squares, ring_count).astype(np.float64)
 
 
-def sparse_from(events: Table, thinning: Ints, weights: Floats, depth: Depth) -> float:
-    """The rank from which these events, loudest first, are too few for the precision; -inf if all are."""
-    ranks, precision = events["rank"], depth.precision
+def _squared_differences_in_rate(steps: Ints, livetimes: Ints) -> Floats:
+    """The same for one ring, less what the slides' `livetimes` explain: a rate allows for those exactly."""
+    counts = np.bincount(slide_numbers(steps) - 1, minlength=len(livetimes))
+    residuals = counts - len(steps) / livetimes.sum(dtype=np.float64) * livetimes
+    by_offset = np.append(residuals[1::2][::-1], residuals[::2])
+    return np.array([(np.diff(by_offset) ** 2).sum()])
+
+
+def sparse_from(tier: Tier, weights: Floats, depth: Depth) -> float:
+    """The rank from which a tier's events are too few for the precision; -inf if all are."""
+    ranks, precision = tier.events["rank"], depth.precision
     assert precision is not None  # or else there is only the first tier
     count = math.ceil(depth.gathered * precision**-2)  # even Poisson events need so many
     while count <= len(ranks):
         count = reaching(ranks, ranks[count - 1])  # with all the ties, since their order is not fixed
-        loudest = {name: events[name][:count] for name in ("ring", "slide")}
-        if thinning_error(loudest, thinning, weights, depth.gathered) <= precision:
+        if thinning_error(tier, count, weights, depth.gathered) <= precision:
             return math.nextafter(ranks[count - 1], math.inf)
         count = math.ceil(count * _GROWTH)
     return -math.inf
@@ -113,6 +132,12 @@ def cut_to_loudest(ranks: Floats, keep: float, grid_top: float, complete_from: f
     return grid_top, math.nextafter(grid_top, math.inf) if too_many_ties else grid_top
 
 
+def cut_at(tier: Tier, rank: float) -> Tier:
+    """Without the events below that rank."""
+    events = pick_rows(tier.events, slice(reaching(tier.events["rank"], rank)))
+    return dataclasses.replace(tier, complete_from=max(rank, tier.complete_from), events=events)
+
+
 def needed_ranks(tiers: Sequence[Tier], depth: Depth, grid_top: float = -math.inf) -> tuple[list[float], float]:
     """The rank down to which each tier is needed, and the new `grid_top`. The tiers must hold survivors only."""
     first, last = tiers[0], tiers[-1]
@@ -125,7 +150,7 @@ def needed_ranks(tiers: Sequence[Tier], depth: Depth, grid_top: float = -math.in
     _, needed_from = cut_to_loudest(first.events["rank"], depth.keep, -math.inf, first.complete_from)
     ranks = []
     for tier, thinner in itertools.pairwise(tiers):
-        needed_from = min(needed_from, max(tier.complete_from, _sparse_from(thinner, first, depth)))
+        needed_from = min(needed_from, max(tier.complete_from, sparse_in(thinner, first, depth)))
         ranks.append(max(needed_from, tier.complete_from))
     if lowest > ranks[-1]:
         lowest = grid_top = ranks[-1]
@@ -135,14 +160,17 @@ def needed_ranks(tiers: Sequence[Tier], depth: Depth, grid_top: float = -math.in
 def is_deep_enough(tiers: Sequence[Tier], depth: Depth) -> bool:
     """Whether these tiers of survivors reach as far down as `needed_ranks` would want of longer ones."""
     first = tiers[0]
-    if first.complete_from > -math.inf and len(first.events["rank"]) < depth.keep:
+    if first.complete_from == -math.inf:
+        return True
+    if len(first.events["rank"]) < depth.keep:
         return False
     return all(
-        thinner.complete_from >= tier.complete_from or _sparse_from(thinner, first, depth) >= tier.complete_from
+        thinner.complete_from >= tier.complete_from or sparse_in(thinner, first, depth) >= tier.complete_from
         for tier, thinner in itertools.pairwise(tiers)
     )
 
 
-def _sparse_from(tier: Tier, first: Tier, depth: Depth) -> float:
+def sparse_in(tier: Tier, first: Tier, depth: Depth) -> float:
+    """`sparse_from`, with the weights that follow from the livetimes of this tier and of the `first`."""
     weights = ring_weights(depth.shares or first.livetimes, tier.livetimes)
-    return sparse_from(tier.events, tier.thinning, weights, depth)
+    return sparse_from(tier, weights, depth)

@@ -4,6 +4,7 @@
 ``trigger_0``, ``trigger_1``, ...: each detector's row, or -1. Kept events are sorted loudest first, and also have
 what each ``adds_to_variance`` of those before it, and the most events so far ``on_one_trigger`` of theirs.
 Where triggers come in bunches, that is the most on one bunch, and each event also has what it ``adds_by_bunch``.
+Events that await clustering may say whether each ``survives`` among those of its table.
 """
 
 from __future__ import annotations

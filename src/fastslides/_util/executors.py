@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import itertools
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable
 from typing import Any, Generic, Protocol, TypeVar
 
 from ..errors import InputError, warn
@@ -60,19 +60,26 @@ def threads_for_a_call(executor: Executor | None, threads: int | None) -> int | 
 
 
 def run_on(
-    executor: Executor | None, calls: Sequence[Call[Result]], at_once: int | None = None
+    executor: Executor | None, calls: Iterable[Call[Result]], at_once: int | None = None, count: int | None = None
 ) -> Generator[Result, None, None]:
-    """The results, in the order in which they are ready. At most `at_once` calls, with their data, are under way."""
+    """The results, in the order in which they are ready. At most `at_once` calls, with their data, are under way.
+
+    If their `count` is given, each of the `calls` is taken only when its turn comes.
+    """
+    if count is None:
+        count = len(calls := list(calls))
     if executor is not None:
-        yield from _run_remotely(executor, calls, at_once or len(calls))
+        yield from _run_remotely(executor, calls, count, at_once or count)
         return
     for done, call in enumerate(calls):
-        with parallel.as_share(done / len(calls), (done + 1) / len(calls)):
+        with parallel.as_share(done / count, (done + 1) / count):
             result = [call.function(*call.data())]
         yield result.pop()
 
 
-def _run_remotely(executor: Any, calls: Sequence[Call[Result]], at_once: int) -> Generator[Result, None, None]:
+def _run_remotely(
+    executor: Any, calls: Iterable[Call[Result]], count: int, at_once: int
+) -> Generator[Result, None, None]:
     import concurrent.futures
 
     client = executor if hasattr(executor, "get_executor") else None
@@ -98,7 +105,7 @@ def _run_remotely(executor: Any, calls: Sequence[Call[Result]], at_once: int) ->
     pending: dict[concurrent.futures.Future[Result], tuple[Call[Result], int, object]] = {}
     done, waiting = 0, iter(calls)
     try:
-        while done < len(calls):
+        while done < count:
             for call in itertools.islice(waiting, at_once - len(pending)):
                 submit(call, 1)
             future = next(concurrent.futures.as_completed(pending))
@@ -108,7 +115,7 @@ def _run_remotely(executor: Any, calls: Sequence[Call[Result]], at_once: int) ->
                 submit(call, tries + 1)
                 continue
             done += 1
-            parallel.report(done / len(calls))
+            parallel.report(done / count)
             yield future.result()
     finally:
         for future in pending:

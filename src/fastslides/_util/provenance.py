@@ -31,7 +31,7 @@ class Provenance:
         rows = self.rows
         if not isinstance(rows, range) or isinstance(index, slice):
             return replace(self, rows=rows[index])  # type: ignore[arg-type]
-        numbers = np.flatnonzero(index) if index.dtype == bool else index.astype(np.int64) % max(len(rows), 1)
+        numbers = np.flatnonzero(index) if index.dtype == bool else _from_the_start(index, len(rows))
         return replace(self, rows=numbers if rows.start == 0 and rows.step == 1 else rows.start + rows.step * numbers)
 
     def after(self, setting: str, value: str) -> Provenance:
@@ -50,6 +50,11 @@ class Provenance:
             table["file"] = np.full(len(index), "", object)
             table["file"][present] = np.array(self.files, object)[which]
         return table
+
+
+def _from_the_start(index: Column, size: int) -> Ints:
+    numbers = index.astype(np.int64)
+    return numbers if numbers.min(initial=0) >= 0 else numbers % size
 
 
 def with_step(steps: Mapping[str, str], setting: str, value: str) -> dict[str, str]:

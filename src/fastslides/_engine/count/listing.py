@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._util import memory, parallel
 from ..._util.compiled import core
-from ..._util.types import Ints, Rows
+from ..._util.types import Floats, Ints, Rows
 from ...events import Coincidences
 from ..prepare.prepared import PreparedNetwork
 from .counting import Tallies, count_cells
@@ -54,16 +54,21 @@ def counts_by_slide(prepared: PreparedNetwork, threshold: float | None) -> Ints:
 def coincidences_of(
     prepared: PreparedNetwork, threshold: float | None, is_zero_lag: bool = False, most: float = math.inf
 ) -> Coincidences:
-    columns = list_coincidences(prepared, threshold, most)
-    return Coincidences(
+    columns, ranks = list_coincidences(prepared, threshold, most)
+    events = Coincidences(
         prepared.detectors, prepared.slide_table, prepared.ranking, columns, is_zero_lag, prepared.equal
     )
+    if ranks is not None:
+        events.rank = ranks
+    return events
 
 
-def list_coincidences(prepared: PreparedNetwork, threshold: float | None, most: float = math.inf) -> list[Rows]:
-    """The slide numbers, then each detector's input rows. The order does not depend on the threads.
+def list_coincidences(
+    prepared: PreparedNetwork, threshold: float | None, most: float = math.inf
+) -> tuple[list[Rows], Floats | None]:
+    """The slide numbers, then each detector's input rows; and the ranks, if they were worked out on the way.
 
-    Raises TooManyError, early if it can, when there are more than `most`.
+    The order does not depend on the threads. Raises TooManyError, early if it can, when there are more than `most`.
     """
     if calls_back(prepared, threshold is not None) or probes(prepared, threshold):
         return _collect(prepared, threshold, most)
@@ -80,7 +85,7 @@ def list_coincidences(prepared: PreparedNetwork, threshold: float | None, most: 
     likely = 2 * visits.pairs + sum(len(triggers.times) for triggers in prepared.ordered)
     capacity = 0 if surely_long else int(min(most, likely, 2 * _SHORT_LIST / visits.threads))
     with refusing_crowds(prepared.slide_table.timing):
-        return _list_visits(prepared, visits, least_sum, capacity, most)
+        return _list_visits(prepared, visits, least_sum, capacity, most), None
 
 
 def _list_visits(prepared: PreparedNetwork, visits: Visits, least_sum: float, capacity: int, most: float) -> list[Rows]:
@@ -144,10 +149,11 @@ def _require_rows(prepared: PreparedNetwork, rows: int, most: float, what: str, 
     memory.require(rows * (8 + 4 * len(prepared.ordered)) * copies, what, _LIST_REMEDY)
 
 
-def _collect(prepared: PreparedNetwork, threshold: float | None, most: float) -> list[Rows]:
+def _collect(prepared: PreparedNetwork, threshold: float | None, most: float) -> tuple[list[Rows], Floats | None]:
     """Join what is streamed."""
     nothing: list[Rows] = [np.zeros(0, np.int64), *(np.zeros(0, np.int32) for _ in prepared.ordered)]
-    parts: list[tuple[int, list[Rows]]] = [(-1, nothing)]
+    no_ranks = np.zeros(0)
+    parts: list[tuple[int, list[Rows], Floats]] = [(-1, nothing, no_ranks)]
     seen = checked = 0
     lock = threading.Lock()
 
@@ -155,7 +161,7 @@ def _collect(prepared: PreparedNetwork, threshold: float | None, most: float) ->
         nonlocal seen, checked
         columns = [column.astype(empty.dtype) for column, empty in zip(events.rows.T[1:], nothing, strict=True)]
         with lock:
-            parts.append((events.order, columns))
+            parts.append((events.order, columns, no_ranks if threshold is None else events.ranks))
             seen += len(events.rows)
             if seen > min(_GROWTH_BETWEEN_CHECKS * checked, most):
                 checked = seen
@@ -163,4 +169,6 @@ def _collect(prepared: PreparedNetwork, threshold: float | None, most: float) ->
 
     stream(prepared, threshold, lambda poll: receive)
     parts.sort(key=lambda part: part[0])
-    return [np.concatenate(same_column) for same_column in zip(*(columns for _, columns in parts), strict=True)]
+    _, batches, ranks = zip(*parts, strict=True)
+    columns = [np.concatenate(same_column) for same_column in zip(*batches, strict=True)]
+    return columns, None if threshold is None else np.concatenate(ranks)

@@ -103,7 +103,7 @@ def _count_and_correct(prepared: PreparedNetwork, thresholds: Sequence[float] | 
         if any(column.min(initial=0) < 0 for column in terms):  # then a quiet triple can hide a loud pair
             threshold = None
     with parallel.as_share(0, 0.7):
-        index = list_coincidences(larger, threshold, _MOST_CORRECTIONS)[1:]
+        index = list_coincidences(larger, threshold, _MOST_CORRECTIONS)[0][1:]
 
     events = np.empty((len(index[0]), len(index) + 2), np.int64)
     for d, rows in enumerate(index):

@@ -16,6 +16,45 @@ def count_earlier(const int32_t[::1] keys, Size limit):
     return earlier
 
 
+def renumber_rows(columns, Size size):
+    """Which of `size` rows the `columns` name; and those columns with each row's place among them. -1 stays."""
+    # A bit for each row, and a running count for each word of them, fit in the cache where a table of numbers does not.
+    cdef vector[uint64_t] words = vector[uint64_t](size // 64 + 2)
+    cdef vector[int32_t] before = vector[int32_t](size // 64 + 3)
+    cdef Span[int32_t] rows, numbers
+    cdef Size i, bit, word, found = 0
+    cdef uint64_t bits
+    words[0] = 1  # row r has the bit r + 1, so that the row -1 has one too
+    for column in columns:
+        rows = short_ints(column)
+        with nogil:
+            for i in range(rows.size):
+                words[(rows[i] + 1) >> 6] |= <uint64_t>1 << ((rows[i] + 1) & 63)
+    for word in range(<Size>words.size()):
+        before[word + 1] = before[word] + count_bits(words[word])
+
+    result = np.empty(before[words.size()], np.int64)
+    cdef Span[int64_t] used = ints(result)
+    with nogil:
+        for word in range(<Size>words.size()):
+            bits = words[word]
+            while bits:
+                used[found] = 64 * word + trailing_zeros(bits) - 1
+                found += 1
+                bits &= bits - 1
+    if found > size:
+        return result[1:], columns
+
+    renumbered = [np.empty(len(column), np.int32) for column in columns]
+    for column, target in zip(columns, renumbered):
+        rows, numbers = short_ints(column), short_ints(target)
+        with nogil:
+            for i in range(rows.size):
+                word, bit = (rows[i] + 1) >> 6, (rows[i] + 1) & 63
+                numbers[i] = before[word] + count_bits(words[word] & ((<uint64_t>1 << bit) - 1)) - 1
+    return result[1:], renumbered
+
+
 cdef enum:
     RANK_STEPS = 2048
 

@@ -76,33 +76,6 @@ def sort_runs(const int64_t[::1] starts, int64_t[::1] ticks, int64_t[::1] rows, 
                 rows[start + i] = target[i].index
 
 
-cdef struct Interval:  # between two neighbouring edges of some segments
-    int64_t low, high
-    Size passed  # edges: an odd number inside a segment
-
-
-cdef inline bint is_inside(Span[int64_t] edges, int64_t time, Interval* last) noexcept nogil:
-    """Quick if the time is in the `last` interval, which it replaces, or soon after."""
-    if not last.low <= time < last.high:
-        last.passed = seek(edges, 0, time + 1, last.passed)
-        last.low = edges[last.passed - 1] if last.passed else INT64_MIN
-        last.high = edges[last.passed] if last.passed < edges.size else INT64_MAX
-    return last.passed & 1
-
-
-def mark_inside(const int64_t[::1] ticks, const int64_t[::1] edges):
-    """Which of the mostly ascending `ticks` lie inside the segments with these edges."""
-    inside = np.empty(ticks.shape[0], np.uint8)
-    cdef uint8_t[::1] result = inside
-    cdef Span[int64_t] bounds = ints(edges)
-    cdef Interval interval = Interval(0, 0, 0)
-    cdef Size i
-    with nogil:
-        for i in range(ticks.shape[0]):
-            result[i] = is_inside(bounds, ticks[i], &interval)
-    return inside.view(np.bool_)
-
-
 def gather_runs(
     const int64_t[::1] ticks, const int64_t[::1] starts, const int64_t[::1] order, const int64_t[::1] edges
 ):

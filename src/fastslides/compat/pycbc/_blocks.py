@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -30,6 +31,11 @@ class Block:
     def ticks(self) -> Ints:
         return self.triggers.ticks[self.rows]
 
+    @functools.cached_property
+    def templates(self) -> Ints:
+        """In the type that NumPy looks up fastest."""
+        return self["template_id"].astype(np.intp)
+
     def finite(self, name: str) -> Column:
         """A column from the file. NaN fails every comparison, and so would pass every test as a perfect signal."""
         values = self[name]
@@ -37,8 +43,9 @@ class Block:
         return values
 
     def positive(self, name: str) -> Column:
-        values = self.finite(name)
-        self.require(values > 0, name, "a positive number")
+        values = self[name]
+        if not 0 < values.min() <= values.max() < math.inf:
+            self.require(self.finite(name) > 0, name, "a positive number")
         return values
 
     def require(self, passes: Bools, name: str, needed: str) -> None:

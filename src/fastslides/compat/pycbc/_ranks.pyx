@@ -27,6 +27,15 @@ cdef struct Trigger:
     double delay, turns, amplitude, log_prior, sensitivity
 
 
+cdef struct Screened:  # one detector's triggers in some pairs
+    double[AT_ONCE] bounds, turns, amplitudes, log_priors
+
+
+cdef struct Cells:  # of the table that screens pairs
+    int32_t phases, ratios
+    double bins_in_a_turn, ratio_width
+
+
 def combine(list index, list columns, bint least):
     """For each coincidence, the sum of its triggers' values in `columns`, or the least of them."""
     cdef const int32_t[::1] rows
@@ -66,7 +75,7 @@ def screen_pairs(
     cdef const double[::1] bounds, turns, amplitudes, log_priors
     cdef const double* all_bounds[2]
     cdef Detector[2] detectors
-    cdef Py_ssize_t d, event, first, second, reference, phase_bin, ratio_bin, kept = 0
+    cdef Py_ssize_t d, block, start, count, event, kept = 0
     result = np.empty(first_rows.shape[0], np.int64)
     cdef int64_t[::1] places = result
     if not places.shape[0]:
@@ -74,29 +83,73 @@ def screen_pairs(
     for d, (bounds, turns, amplitudes, log_priors) in enumerate(columns):
         all_bounds[d] = &bounds[0]
         detectors[d] = Detector(NULL, NULL, &turns[0], &amplitudes[0], &log_priors[0], sensitivities[d])
-    cdef Trigger[2] pair
-    cdef double total, excess, bins_in_a_turn = 2 * M_PI / widths[1], ratio_width = widths[2]
-    cdef double last_phase = shortfalls.shape[1] - 1, last_ratio = shortfalls.shape[2] - 1
+    cdef Screened first, second
+    cdef int32_t[AT_ONCE] cells
+    cdef double[AT_ONCE] totals
+    cdef const double* shortfall = &shortfalls[0, 0, 0]
+    cdef Cells layout = Cells(shortfalls.shape[1], shortfalls.shape[2], 2 * M_PI / widths[1], widths[2])
+    cdef double weight = 2 if squared else 1
     with nogil:
-        for event in range(places.shape[0]):
-            first, second = first_rows[event], second_rows[event]
-            pair[0], pair[1] = trigger_at(&detectors[0], first, 0), trigger_at(&detectors[1], second, 0)
-            reference = reference_of(pair, 2)
-            phase_bin = bin_up_to(turns_ahead(&pair[reference], &pair[1 - reference]) * bins_in_a_turn, last_phase)
-            ratio_bin = bin_up_to(ratio_of(&pair[reference], &pair[1 - reference], ratio_width), last_ratio)
-            excess = shortfalls[reference, phase_bin, ratio_bin] - pair[reference].log_prior
-            excess += positive_part(pair[0].log_prior) + positive_part(pair[1].log_prior)
-            if squared:
-                total = all_bounds[0][first] ** 2 + all_bounds[1][second] ** 2 - 2 * excess
-            else:
-                total = all_bounds[0][first] + all_bounds[1][second] - excess
-            places[kept] = event
-            kept += total >= least_sum
+        # Three short loops, of which the second has no look-up and runs on vectors, beat one long one.
+        for block in range((places.shape[0] + AT_ONCE - 1) // AT_ONCE):
+            start = block * AT_ONCE
+            count = min(<Py_ssize_t>AT_ONCE, places.shape[0] - start)
+            for event in range(count):
+                fetch_screened(&detectors[0], all_bounds[0], first_rows[start + event], &first, event)
+                fetch_screened(&detectors[1], all_bounds[1], second_rows[start + event], &second, event)
+            for event in range(count if squared else 0):
+                first.bounds[event] *= first.bounds[event]
+                second.bounds[event] *= second.bounds[event]
+            find_cells(&first, &second, count, detectors[0].sensitivity, detectors[1].sensitivity, layout, cells)
+            for event in range(count):
+                totals[event] = first.bounds[event] + second.bounds[event] - weight * unused_prior(
+                    first.log_priors[event], second.log_priors[event]
+                )
+            for event in range(count):
+                places[kept] = start + event
+                kept += totals[event] - weight * shortfall[cells[event]] >= least_sum
     return result[:kept]
 
 
-cdef inline Py_ssize_t bin_up_to(double widths, double last) noexcept nogil:
-    return <Py_ssize_t>(widths if widths < last else last)
+cdef inline void fetch_screened(
+    const Detector* detector, const double* bounds, Py_ssize_t row, Screened* triggers, Py_ssize_t place
+) noexcept nogil:
+    triggers.bounds[place], triggers.turns[place] = bounds[row], detector.turns[row]
+    triggers.amplitudes[place], triggers.log_priors[place] = detector.amplitudes[row], detector.log_priors[row]
+
+
+cdef inline void find_cells(
+    const Screened* first, const Screened* second, Py_ssize_t count, double first_sensitivity,
+    double second_sensitivity, Cells layout,
+    int32_t* cells,  # OUT
+) noexcept nogil:
+    """By reference, phase bin and ratio bin, just as `key_of` finds them."""
+    cdef Py_ssize_t event
+    cdef double turns, ratio, theirs, ours, reference, last_phase = layout.phases - 1, last_ratio = layout.ratios - 1
+    cdef double first_amplitude, second_amplitude
+    for event in range(count):
+        reference = 1 if second.log_priors[event] > first.log_priors[event] else 0
+        turns = (1 - 2 * reference) * (first.turns[event] - second.turns[event])
+        turns = fraction_of(turns) * layout.bins_in_a_turn
+        first_amplitude, second_amplitude = first.amplitudes[event], second.amplitudes[event]
+        theirs = reference * (first_amplitude * first_sensitivity)
+        theirs += (1 - reference) * (second_amplitude * second_sensitivity)
+        ours = reference * second_amplitude + (1 - reference) * first_amplitude
+        ratio = theirs / (ours * layout.ratio_width)
+        cells[event] = (
+            (<int32_t>reference * layout.phases + bin_up_to(turns, last_phase)) * layout.ratios
+            + bin_up_to(ratio, last_ratio)
+        )
+
+
+cdef inline double unused_prior(double first, double second) noexcept nogil:
+    """What the bounds allow for the two triggers' priors, less the higher one, which the rank has."""
+    return positive_part(first) + positive_part(second) - max(first, second)
+
+
+cdef inline int32_t bin_up_to(double widths, double last) noexcept nogil:
+    widths = widths if widths < last else last
+    return <int32_t>(widths if widths > 0 else 0)
 
 
 cdef inline double positive_part(double value) noexcept nogil:
@@ -166,9 +219,13 @@ cdef inline Trigger trigger_at(const Detector* detector, Py_ssize_t row, double 
 
 cdef inline double turns_ahead(const Trigger* ours, const Trigger* theirs) noexcept nogil:
     """From 0 to 1."""
-    cdef double turns = ours.turns - theirs.turns
-    turns -= <int64_t>turns
-    return turns + <double><int>(turns < 0)
+    return fraction_of(ours.turns - theirs.turns)
+
+
+cdef inline double fraction_of(double turns) noexcept nogil:
+    """`turns` less its floor. Adding 1.5 * 2**52 rounds to a whole number, in a way that runs on vectors."""
+    turns -= (turns + 6755399441055744.0) - 6755399441055744.0
+    return turns + (1.0 if turns < 0 else 0.0)
 
 
 cdef inline double ratio_of(const Trigger* ours, const Trigger* theirs, double width) noexcept nogil:

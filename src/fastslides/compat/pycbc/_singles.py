@@ -57,16 +57,19 @@ class SingleRanking:
         measured = chisq = _reduced_chisq(block)
         if "psdvar" in self.name:
             variation = block.finite("psd_var_val").astype(np.float64)
-            trusted = np.where(variation < keywords["min_expected_psdvar"], 1, variation)
+            trusted = variation.copy()
+            trusted[variation < keywords["min_expected_psdvar"]] = 1
             ranking /= trusted ** keywords.get("scaling", 0.5)
             chisq = measured if "scaling" in keywords else measured / trusted
-        poor = np.flatnonzero(chisq > 1)
-        penalty = ((1 + chisq.take(poor) ** (keywords["q"] / keywords["n"])) / 2) ** (-1 / keywords["q"])
-        ranking[poor] = ranking.take(poor) * penalty
+        # Up to 1, either test divides by exactly 1. That is quicker than picking out the triggers that fail it.
+        penalty = np.maximum(chisq, 1)
+        penalty **= keywords["q"] / keywords["n"]
+        penalty += 1
+        penalty *= 0.5
+        penalty **= -1 / keywords["q"]
+        ranking *= penalty
         if "sgveto" in self.name:
-            excess = block.finite("sg_chisq") / _SINE_GAUSSIAN_LIMIT
-            glitches = np.flatnonzero(excess > 1)
-            ranking[glitches] /= np.sqrt(excess[glitches], dtype=np.float64)
+            ranking /= np.sqrt(np.maximum(block.finite("sg_chisq") / _SINE_GAUSSIAN_LIMIT, 1), dtype=np.float64)
         if "threshold" in keywords:
             ranking[measured > keywords["threshold"]] = _REJECTED
         elif "threshold" in self.name:
@@ -79,6 +82,8 @@ def _reduced_chisq(block: Block) -> Floats:
     """Where the search skipped the test, as it does below some SNR, chisq is 0 and the bins may be any number."""
     chisq, bins = block.finite("chisq"), block.finite("chisq_dof")
     block.require(chisq >= 0, "chisq", "zero or more")
-    block.require((bins > 1) | (chisq == 0), "chisq_dof", "more than one bin, unless chisq is 0")
-    with np.errstate(invalid="ignore"):
-        return np.asarray(chisq / (2.0 * bins - 2))
+    freedom = 2.0 * bins - 2
+    if bins.min() <= 1:
+        block.require((bins > 1) | (chisq == 0), "chisq_dof", "more than one bin, unless chisq is 0")
+        freedom[bins <= 1] = 1
+    return np.asarray(chisq / freedom)

@@ -239,25 +239,38 @@ class _Fit:
     dq_factors: Floats | None = None  # of the rate, by template and data-quality state
     dq_states: Mapping[int, Segments] = dataclasses.field(default_factory=dict)
 
+    @functools.cached_property
+    def _lines(self) -> tuple[Floats, Floats]:
+        """The slope of `rarity`, and what it takes off; by template, state, and whether below the threshold.
+
+        The second is NaN where there is no positive slope and rate.
+        """
+        below = self.slopes if self.slope_below == math.inf else np.full(len(self.slopes), self.slope_below)
+        rates = self.rates[:, None] * (1 if self.dq_factors is None else self.dq_factors)
+        slopes, rates = np.broadcast_arrays(np.column_stack([self.slopes, below])[:, None], rates[:, :, None])
+        return slopes.copy(), np.log(np.where((slopes > 0) & (rates > 0), slopes * rates, np.nan))
+
     def rarity(self, block: Block) -> Floats:
         """Minus the logarithm of the density of noise at each trigger."""
-        templates, excess = block["template_id"], block["sngl_ranking"] - self.threshold
+        templates, excess = block.templates, block["sngl_ranking"] - self.threshold
         if templates.max(initial=0) >= len(self.slopes):
             raise InputError(f"{self.origin} has no fit for template {templates.max()}: give the fits of this bank")
-        slopes, rates = self.slopes.take(templates), self.rates.take(templates)
-        if self.slope_below != math.inf:
-            slopes = np.where(excess < 0, self.slope_below, slopes)
+        slopes, logs = self._lines
+        places = templates * slopes[0].size + (excess < 0)
         if self.dq_factors is not None:
             states = np.zeros(len(templates), np.int64)
             for state, segments in self.dq_states.items():
                 states[is_inside(segments, block.ticks)] = state
-            rates = rates * self.dq_factors[templates, states]
-        if not (usable := (slopes > 0) & (rates > 0)).all():
+            if states.max() >= slopes.shape[1]:
+                raise InputError(f"the data-quality file has no rates for its state {states.max()}: make it again")
+            places += 2 * states
+        rarity = slopes.take(places) * excess - logs.take(places)
+        if (unusable := np.isnan(rarity)).any():
             raise InputError(
-                f"{self.origin} gives template {templates[usable.argmin()]}, which has triggers, no positive slope and"
-                " rate: give fits that are smoothed over the bank"
+                f"{self.origin} gives template {templates[unusable.argmax()]}, which has triggers, no positive slope"
+                " and rate: give fits that are smoothed over the bank"
             )
-        return np.asarray(slopes * excess - np.log(slopes * rates))
+        return np.asarray(rarity)
 
     def as_snr(self, detectors: int, block: Block) -> Floats:
         snr = self.threshold + (self.rarity(block) + math.log(_REFERENCE_SLOPE)) / _REFERENCE_SLOPE
@@ -300,17 +313,19 @@ class _ExpFit(_Rank):
     weakest: Any = None  # by template: the number of the detector that is usually the least sensitive
 
     def term(self, detector: str, block: Block) -> Floats:
-        return np.asarray(self.fits[detector].rarity(block) + self.offsets.take(block["template_id"]) / len(self.fits))
+        return np.asarray(self.fits[detector].rarity(block) + self.offsets.take(block.templates) / len(self.fits))
 
     def volume(self, block: Block) -> Floats:
         assert self.benchmarks is not None
-        benchmarks = self.benchmarks.take(block["template_id"], mode="clip")
-        return np.where(np.isnan(benchmarks), 0, 1.5 * np.log(block.positive("sigmasq"), dtype=np.float64) - benchmarks)
+        benchmarks = self.benchmarks.take(block.templates, mode="clip")
+        volumes = 1.5 * np.log(block.positive("sigmasq"), dtype=np.float64) - benchmarks
+        volumes[np.isnan(benchmarks)] = 0
+        return np.asarray(volumes)
 
     def bound(self, detector: str, block: Block) -> Floats:
         bound = block["term"] + (0 if self.density is None else self.density.bound(block))
         if self.benchmarks is not None:  # the least of the volumes is at most that of any one detector
-            bound += block["volume"] * (self.weakest.take(block["template_id"]) == list(self.fits).index(detector))
+            bound += block["volume"] * (self.weakest.take(block.templates) == list(self.fits).index(detector))
         return np.asarray(np.maximum(bound, self.floor / len(self.fits)) + _ROUNDING)
 
     def may_reach(self, batch: Batch, threshold: float) -> Ints | None:

@@ -25,7 +25,6 @@ from ...._util.types import Bools, Column, Floats, Ints, Table
 
 _EVENTS_PER_PART = 1 << 16
 _MOST_PARTS = 1024  # or a part's share of a stretch would be too small to be worth a call
-_MOST_CELLS = 1 << 19  # of the map of the vetoes, which then fits in the cache
 #: Odd, and 2³² over the golden ratio. It spreads the slides of decimated events, which have a common factor.
 _SCRAMBLER = np.uint32(0x9E3779B9)
 
@@ -103,24 +102,8 @@ def _in_row_order(flags: Bools, rows: Column) -> Bools:
 
 def clear_of(vetoes: Segments, ticks: Iterable[Ints]) -> Bools:
     """Which events have no trigger inside the `vetoes`, given each detector's `ticks`."""
-    return np.asarray(~np.logical_or.reduce([_inside(vetoes, column) for column in ticks]))
-
-
-def _inside(vetoes: Segments, ticks: Ints) -> Bools:
-    """The times are in no order, and a search for each is slow. A coarse map of the vetoes clears most of them."""
-    inside = np.zeros(len(ticks), bool)
-    if not vetoes:
-        return inside
-    first, last = int(vetoes.ticks[0, 0]), int(vetoes.ticks[-1, 1])
-    shift = ((last - first) // _MOST_CELLS).bit_length()
-    before = (first >> shift) - 1  # the map has an empty cell at either end, for all the times beyond it
-    first_cells, last_cells = ((vetoes.ticks >> shift) - before).T
-    runs = np.column_stack([first_cells, last_cells + 1]).ravel()
-    lengths = np.diff(np.maximum.accumulate(runs), prepend=0, append=runs[-1] + 1)  # in turn clear and vetoed
-    has_veto = np.repeat(np.arange(len(lengths)) % 2 == 1, lengths)
-    suspects = np.flatnonzero(has_veto.take((ticks >> shift) - before, mode="clip"))
-    inside[suspects] = core.mark_inside(ticks[suspects], vetoes.ticks.ravel())
-    return inside
+    edges = vetoes.ticks.ravel()
+    return np.asarray(~np.logical_or.reduce([core.mark_inside(column, edges) for column in ticks]))
 
 
 def ticks_of(seconds: Floats) -> Ints:
