@@ -247,7 +247,7 @@ def test_the_index_finds_every_trigger_that_is_wanted_whatever_the_size_of_its_t
     rng = np.random.default_rng(0)
     terms = np.append(rng.choice([-1, 1], 500) * 10.0 ** rng.uniform(-60, 60, 500), [0.0, -0.0, 1e300, -1e300, 1, 1])
     groups = rng.integers(-(2**63), 2**63 - 1, 3)[rng.integers(0, 3, len(terms))]
-    table = index.Index(groups, terms)
+    table = index.Index.of(groups, terms)
     assert (index.term_bounds(table.keys) >= terms[index.rows_of(table.keys)]).all()
     for group, least in zip(groups[::5], terms[::5], strict=True):
         [start], [length] = table.find(index.wanted_from(np.array([group]).view(np.uint64), np.array([least])))

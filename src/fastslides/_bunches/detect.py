@@ -161,9 +161,7 @@ class Survey:
     def most_within(self, reach: int) -> int:
         """The most triggers seen within `reach` ticks."""
         self._thin_sample()
-        samples = map(np.sort, [self._sample, *self._loud_samples()[:1]])
-        within_reach = (ticks.searchsorted(ticks + reach, "right") - np.arange(len(ticks)) for ticks in samples)
-        return max(int(counts.max(initial=1)) for counts in within_reach)
+        return max(core.most_within(np.sort(ticks), reach) for ticks in [self._sample, *self._loud_samples()[:1]])
 
     def _loud_samples(self) -> list[Ints]:
         """The ticks of the loudest triggers, and of ever fewer."""
@@ -217,7 +215,8 @@ class Survey:
 
     def _grid_step(self) -> int:
         """Of times that are all multiples of a step apart, to the microsecond that floats may be off by."""
-        times = np.unique(self._sample)[:256]
+        times = np.sort(self._sample)
+        times = times[core.run_starts(times)[:-1][:256]] if len(times) else times
         unit = max(round(1e-6 / self._tick), 1)
         gaps = np.diff(times)
         if len(gaps) < 8:

@@ -29,7 +29,7 @@ class ThinnedSlides:
 
     def tables(self) -> Iterator[tuple[int, SlideTable]]:
         """Each distinct thinning, with the slides of the rings that have it. Skipped slides cost nothing."""
-        distinct = np.unique(self.thinning).tolist() or [1]
+        distinct = sorted(set(self.thinning.tolist())) or [1]
         for every in distinct:
             table = self.whole.thinned(every)
             if len(distinct) > 1:

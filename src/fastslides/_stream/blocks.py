@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import itertools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -21,8 +22,8 @@ from .rules import Rules
 
 #: The most triggers in a block. It bounds the time and the memory that a merge takes. The index has room for 2**21.
 BLOCK_ROWS = 1 << 20
-#: A block is copied without its expired triggers when they make up more than this share of it.
-_MOST_EXPIRED = 0.25
+#: Blocks are copied without their expired triggers when those are more than this share of all the triggers.
+_MOST_EXPIRED = 1 / 16
 
 
 @dataclasses.dataclass(frozen=True)
@@ -79,7 +80,14 @@ class Block:
     @classmethod
     def of(cls, rows: TriggerRows, rules: Rules) -> Block:
         terms = rules.ranking.terms_of("", rules.triggers(rows.ticks, rows.columns))
-        return cls(rows, Index(rules.groups_of(rows.ticks, rows.columns), terms), rules)
+        return cls(rows, Index.of(rules.groups_of(rows.ticks, rows.columns), terms), rules)
+
+    @classmethod
+    def merged(cls, parts: Sequence[Block], types: Table) -> Block:
+        rows, rules = joined([part.rows for part in parts], types), parts[0].rules
+        if all(earlier.rows.ticks[-1] <= later.rows.ticks[0] for earlier, later in itertools.pairwise(parts)):
+            return cls(rows, Index.joined([part.index for part in parts]), rules)
+        return cls.of(rows.in_time_order(), rules)
 
     def places_during(self, stretches: Ints) -> Ints | slice:
         """`stretches` are rows of (start, end) that do not overlap, here and below."""
@@ -128,20 +136,20 @@ class Blocks:
 
     def extended(self, new: Blocks, start: int, rules: Rules) -> Blocks:
         """With the `new` triggers, and without most of those before the tick `start`."""
-        blocks = []
-        for block in self:
-            expired = int(block.rows.ticks.searchsorted(start))
-            if expired <= _MOST_EXPIRED * len(block.rows):
-                blocks.append(block)
-            elif expired < len(block.rows):
-                blocks.append(Block.of(joined([block.rows.pick(slice(expired, None))], new.types), rules))
+        found = ((block, int(block.rows.ticks.searchsorted(start))) for block in self)
+        left = [(block, expired) for block, expired in found if expired < len(block.rows)]
+        is_due = sum(expired for _, expired in left) > _MOST_EXPIRED * sum(len(block.rows) for block, _ in left)
+        blocks = [
+            Block.of(joined([block.rows.pick(slice(expired, None))], new.types), rules) if expired and is_due else block
+            for block, expired in left
+        ]
 
         for block in new:
-            parts, size = [block.rows], len(block.rows)
+            parts, size = [block], len(block.rows)
             while blocks and len(blocks[-1].rows) < 2 * size and len(blocks[-1].rows) + size <= BLOCK_ROWS:
-                parts.insert(0, blocks.pop().rows)
-                size += len(parts[0])
-            blocks.append(block if len(parts) == 1 else Block.of(joined(parts, new.types).in_time_order(), rules))
+                parts.insert(0, blocks.pop())
+                size += len(parts[0].rows)
+            blocks.append(block if len(parts) == 1 else Block.merged(parts, new.types))
         return Blocks(tuple(blocks), new.types)
 
     def count_before(self, ticks: Ints) -> Ints:

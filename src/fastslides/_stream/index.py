@@ -11,10 +11,12 @@ That does no harm, as the engine decides which of them pair.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
-from .._util.types import Bools, Floats, Ints
+from .._util.types import Floats, Ints
 from . import _lookup
 
 Keys = NDArray[np.uint64]
@@ -25,8 +27,7 @@ _ROW_BITS, _QUIETNESS_BITS, _BUCKET_BITS = 21, 19, 24
 BUCKETS = 1 << _BUCKET_BITS
 
 _KEYS_ON_A_PAGE = 4  # of the directory, at least, on average
-_TAG_BITS = 16  # kept for every trigger, in order of time
-_FILTER_BITS = 19  # few enough to stay in the cache
+_LOW_BITS, _HIGH_BITS = 16, 19  # of a bucket, by which a filter tells it; few enough to stay in the cache
 
 _ROW_MASK = np.uint64((1 << _ROW_BITS) - 1)
 _QUIETNESS_SHIFT = np.uint64(_ROW_BITS)
@@ -37,21 +38,34 @@ _SIGN, _MAGNITUDE = np.uint32(1 << 31), np.uint32((1 << 31) - 1)
 
 
 class Index:
-    """The sorted `keys`, a directory that tells where to search among them, and a short tag of each row's group."""
+    """The sorted `keys`, a directory that tells where to search among them, and each row's bucket, in two parts."""
 
-    def __init__(self, groups: Ints, terms: Floats | None) -> None:
+    def __init__(self, keys: Keys, low_bits: NDArray[np.uint16], high_bits: NDArray[np.uint8]) -> None:
+        """The `keys` are sorted in place."""
+        keys.sort()
+        self.keys, self._low_bits, self._high_bits = keys, low_bits, high_bits
+        self._page_shift = 64 - max((len(keys) // _KEYS_ON_A_PAGE).bit_length() - 1, 1)
+        self._page_starts = _lookup.page_starts_of(keys, self._page_shift)
+
+    @classmethod
+    def of(cls, groups: Ints, terms: Floats | None) -> Index:
         """`groups` are well-mixed hashes."""
-        self.keys: Keys = groups.view(np.uint64) & ~_BELOW_BUCKET
+        keys = groups.view(np.uint64) & ~_BELOW_BUCKET
+        buckets = keys >> _BUCKET_SHIFT
         if terms is not None:
-            self.keys |= _quietness(terms) << _QUIETNESS_SHIFT
-        self.keys |= np.arange(len(groups), dtype=np.uint64)
-        self.keys.sort()
+            keys |= _quietness(terms) << _QUIETNESS_SHIFT
+        keys |= np.arange(len(groups), dtype=np.uint64)
+        return cls(keys, buckets.astype(np.uint16), (buckets >> np.uint64(_LOW_BITS)).astype(np.uint8))
 
-        page_bits = max((len(groups) // _KEYS_ON_A_PAGE).bit_length() - 1, 1)
-        self._page_shift = 64 - page_bits
-        sizes = np.bincount((self.keys >> np.uint64(self._page_shift)).view(np.int64), minlength=1 << page_bits)
-        self._page_starts = np.append(0, np.cumsum(sizes)).astype(np.int32)
-        self._tags = _tags_of(groups.view(np.uint64))
+    @classmethod
+    def joined(cls, parts: Sequence[Index]) -> Index:
+        """Of the rows of one part after the other."""
+        keys, start = np.empty(sum(len(part.keys) for part in parts), np.uint64), 0
+        for part in parts:
+            np.add(part.keys, np.uint64(start), out=keys[start : start + len(part.keys)])
+            start += len(part.keys)
+        low_bits, high_bits = zip(*((part._low_bits, part._high_bits) for part in parts), strict=True)
+        return cls(keys, np.concatenate(low_bits), np.concatenate(high_bits))
 
     def in_buckets(self, start: int, stop: int) -> Keys:
         """The keys of the buckets from `start` to before `stop`."""
@@ -62,29 +76,24 @@ class Index:
         """Where each range that is not empty starts among the keys, and its length."""
         return _lookup.find_ranges(self.keys, self._page_starts, self._page_shift, *wanted)
 
+    def rows_in(self, starts: Ints, lengths: Ints) -> Ints:
+        """Those of the keys in these ranges."""
+        return _lookup.rows_in_ranges(self.keys, starts, lengths, _ROW_MASK)
+
     def rows_passing(self, groups: GroupFilter, starts: Ints, stops: Ints) -> Ints:
-        """Of the rows from each start up to its stop, those whose tag is that of one of the `groups`."""
-        return _lookup.rows_with_tags(self._tags, starts, stops, groups.has_tag.view(np.uint8))
+        """Of the rows from each start up to its stop, those of the `groups`, and a few more."""
+        return _lookup.rows_in_buckets(
+            self._low_bits, self._high_bits, starts, stops, groups.by_low, groups.by_high, _BUCKET_BITS - _HIGH_BITS
+        )
 
 
 class GroupFilter:
-    """Tells the triggers that may be in some groups from most of the others: roughly by their tags, and then finely."""
+    """Tells the buckets of some keys from nearly all others: roughly by their low bits, and then by their high ones."""
 
     def __init__(self, keys: Keys) -> None:
-        self.has_tag, self._is_wanted = np.zeros(1 << _TAG_BITS, bool), np.zeros(1 << _FILTER_BITS, bool)
-        self.has_tag[_tags_of(keys)] = self._is_wanted[self._places(keys)] = True
-
-    def passes(self, groups: Ints) -> Bools:
-        return self._is_wanted.take(self._places(groups.view(np.uint64)))
-
-    @staticmethod
-    def _places(keys: Keys) -> Ints:
-        return (keys >> np.uint64(64 - _FILTER_BITS)).view(np.int64)
-
-
-def _tags_of(keys: Keys) -> NDArray[np.uint16]:
-    """The low bits of the bucket."""
-    return (keys >> _BUCKET_SHIFT).astype(np.uint16)
+        self.by_low, self.by_high = np.zeros(1 << _LOW_BITS, np.uint8), np.zeros(1 << _HIGH_BITS, np.uint8)
+        self.by_low[(keys >> _BUCKET_SHIFT).astype(np.uint16)] = 1
+        self.by_high[(keys >> np.uint64(64 - _HIGH_BITS)).view(np.int64)] = 1
 
 
 def wanted_from(keys: Keys, least_terms: Floats) -> Wanted:
@@ -121,4 +130,4 @@ def _quietness(terms: Floats) -> Keys:
 
 def _flipped(bits: NDArray[np.uint32]) -> NDArray[np.uint32]:
     """Turns the bits of floats into integers that are in the opposite order, and back."""
-    return np.where(bits < _SIGN, bits ^ _MAGNITUDE, bits)
+    return bits ^ (bits < _SIGN) * _MAGNITUDE

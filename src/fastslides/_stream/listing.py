@@ -31,6 +31,8 @@ FEW_PAIRS = 4
 
 #: With up to so many slides, it is quicker to find the partners by time. The last store has fewer.
 _SLIDES_BY_TIME = 256
+#: Unless less than this share of their pairs reach the floor, for which the index finds fewer partners.
+_SHARE_BY_TIME = 0.2
 _ROUNDING = 1e-11  # more than a sum of two terms is off by, as a share of their sizes
 
 
@@ -53,8 +55,7 @@ class Lister:
         if not new.blocks or not others.blocks:
             return
         by_group = range(len(self.stores))
-        slides = slides_with_livetime(self._timing, self._rules)
-        sparse = [number for number in by_group if slides <= _SLIDES_BY_TIME * self.stores[number].thinning]
+        sparse = by_group[next((number for number in by_group if self._is_sparse(number)), len(by_group)) :]
         live = self._timing.live[1 - detector].ticks
         is_worth_it = sparse and others.size > ROWS_AT_ONCE // 16  # two lists cost more than one short one
         if is_worth_it and (rows := self._by_time(new, others, live, self.stores[sparse[0]].thinning)):
@@ -62,6 +63,13 @@ class Lister:
             by_group = by_group[: sparse[0]]
         for rows in self._by_group(new, others, by_group) if by_group else ():
             self._list(detector, rows, by_group)
+
+    def _is_sparse(self, number: int) -> bool:
+        """Whether a store's partners are better found by time: its slides are few, and its floor rules out little."""
+        store, last = self.stores[number], self.stores[-1]
+        all_its_pairs = last.size * last.thinning / store.thinning
+        has_low_floor = store.floor == -math.inf or store.size >= _SHARE_BY_TIME * all_its_pairs
+        return has_low_floor and slides_with_livetime(self._timing, self._rules) <= _SLIDES_BY_TIME * store.thinning
 
     def _by_time(self, new: Blocks, others: Blocks, live: Ints, thinning: int) -> Sequence[TriggerRows] | None:
         """The `new` triggers, and the `others` of their groups that these slides bring near; None if too many."""
@@ -74,9 +82,7 @@ class Lister:
         groups, partners = index.GroupFilter(np.concatenate([block.index.keys for block in new])), []
         for block in others:
             starts, stops = block.rows.ticks.searchsorted(stretches).T
-            places = block.index.rows_passing(groups, starts, stops)
-            places = places[groups.passes(rules.groups_of(block.rows.ticks, block.rows.columns, places))]
-            partners.append(block.rows.pick(places, names))
+            partners.append(block.rows.pick(block.index.rows_passing(groups, starts, stops), names))
         return new.joined([block.rows for block in new], names), others.joined(partners, names)
 
     def _by_group(self, new: Blocks, others: Blocks, stores: Sequence[int]) -> Iterator[Sequence[TriggerRows]]:
@@ -160,8 +166,7 @@ class _Found:
 
     def rows(self, names: Sequence[str] | None) -> TriggerRows:
         parts = [
-            block.rows.pick(index.rows_of(block.index.keys.take(ranges(starts, lengths))), names)
-            for block, starts, lengths in self._ranges
+            block.rows.pick(block.index.rows_in(starts, lengths), names) for block, starts, lengths in self._ranges
         ]
         return self._blocks.joined(parts, names)
 

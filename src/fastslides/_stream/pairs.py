@@ -26,11 +26,12 @@ from ..segments import total_length
 from .rules import Rules
 
 #: The `keep` of a thinned store, and the least of the first. So a thinned reading has at least a seventh of this.
-THINNED_KEEP = 4000
+THINNED_KEEP = 2000
 
 _FULL, _REFILLED = 4, 3  # times `keep`: the live pairs at which the floor rises, and those that it leaves
 _GROWTH = 1.5  # of a store, between two clearings of its dead pairs
 _MOST_PARTS = 16
+_PAIRS_AT_ONCE, _TO_COUNT = 1 << 15, ("rank", "ticks_0", "ticks_1")
 #: The last store but one holds all its pairs too, if it has less than this many times the slides that make it the last.
 #: Otherwise a livetime that hovers there would have them found again and again.
 _NEARLY_LAST = 1.25
@@ -93,10 +94,19 @@ class PairStore:
 
     def too_quiet(self, ranks: Floats, timing: NetworkTiming) -> Bools:
         """Which of the `ranks` are known to be reached by more than `keep` pairs."""
-        if self.size <= self.keep or len(stored := self.live_ranks(timing)) <= self.keep:
-            return np.zeros(len(ranks), bool)
-        place = len(stored) - int(self.keep) - 1
-        return np.asarray(ranks <= np.partition(stored, place)[place])
+        reaching, least = np.zeros(len(ranks), np.int64), ranks.min(initial=math.inf)
+        order = np.argsort(ranks)
+        # The newest pairs are the likeliest to be live, and a quiet rank is settled long before all are seen.
+        for part in reversed(self.parts if self.size > self.keep else ()):
+            for stop in range(len(part["rank"]), 0, -_PAIRS_AT_ONCE):
+                some = pick_rows({name: part[name] for name in _TO_COUNT}, slice(max(stop - _PAIRS_AT_ONCE, 0), stop))
+                if not (is_loud := some["rank"] >= least).all():
+                    some = pick_rows(some, is_loud)
+                passed = ranks[order].searchsorted(some["rank"][_is_live(some, timing)], "right")
+                reaching[order] += np.bincount(passed, minlength=len(ranks) + 1)[:0:-1].cumsum()[::-1]
+                if (reaching > self.keep).all():
+                    return reaching > self.keep
+        return reaching > self.keep
 
 
 def _is_live(pairs: Table, timing: NetworkTiming) -> Bools:

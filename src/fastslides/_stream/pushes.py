@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from .._engine.prepare.inputs import check_rounding
+from .._util import parallel
 from .._util.columns import refuse_rows
 from .._util.compiled import core
 from .._util.types import Column, Table
@@ -68,7 +69,7 @@ def _arrival(name: str, triggers: Triggers, look_back: LookBack, rules: Rules) -
         )
 
     order = np.flatnonzero(core.mark_inside(triggers.ticks, segments.ticks.ravel()))
-    order = order[np.argsort(triggers.ticks[order], kind="stable")]
+    order = order[core.stable_order(triggers.ticks[order], parallel.poll)]
     ticks, parts = triggers.ticks[order], []
     for start in range(0, len(order), blocks.BLOCK_ROWS):
         part = slice(start, start + blocks.BLOCK_ROWS)

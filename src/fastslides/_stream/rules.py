@@ -88,11 +88,11 @@ class Rules:
         absent = {name: np.zeros(0, np.int64) for name in self.named_columns if name not in columns}
         return adopted(ticks, columns | absent, tick=self.tick)
 
-    def groups_of(self, ticks: Ints, columns: Table, rows: Ints | slice = slice(None)) -> Ints:
-        """A hash of the group of each of these triggers, or of some `rows` of them."""
+    def groups_of(self, ticks: Ints, columns: Table) -> Ints:
+        """A hash of the group of each of these triggers."""
         if not self.equal:
-            return np.zeros(len(ticks[rows]), np.int64)
-        return group_keys([(ticks if name == "time" else columns[name])[rows] for name in self.equal])
+            return np.zeros(len(ticks), np.int64)
+        return group_keys([ticks if name == "time" else columns[name] for name in self.equal])
 
     def timing(self, segments: Sequence[Segments], live: Sequence[Segments]) -> NetworkTiming:
         windows = np.array([[0, self.window], [self.window, 0]], np.int64)

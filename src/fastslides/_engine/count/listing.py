@@ -16,7 +16,7 @@ from ...events import Coincidences
 from ..prepare.prepared import PreparedNetwork
 from .counting import Tallies, count_cells
 from .methods import calls_back, counts_pairs, probes
-from .streaming import Events, stream
+from .streaming import Events, Streamer, stream, stream_probes, stream_visits
 from .sweeps import plan_visits
 from .tasks import Visits, refusing_crowds
 
@@ -70,8 +70,8 @@ def list_coincidences(
 
     The order does not depend on the threads. Raises TooManyError, early if it can, when there are more than `most`.
     """
-    if calls_back(prepared, threshold is not None) or probes(prepared, threshold):
-        return _collect(prepared, threshold, most)
+    if (is_probed := probes(prepared, threshold)) or calls_back(prepared, threshold is not None):
+        return _collect(prepared, threshold, most, stream_probes if is_probed else stream_visits)
     least_sum = prepared.least_sum(threshold)
     visits = plan_visits(prepared, least_sum)
     countable = len(prepared.ordered) == 2 and counts_pairs(prepared)
@@ -149,7 +149,9 @@ def _require_rows(prepared: PreparedNetwork, rows: int, most: float, what: str, 
     memory.require(rows * (8 + 4 * len(prepared.ordered)) * copies, what, _LIST_REMEDY)
 
 
-def _collect(prepared: PreparedNetwork, threshold: float | None, most: float) -> tuple[list[Rows], Floats | None]:
+def _collect(
+    prepared: PreparedNetwork, threshold: float | None, most: float, method: Streamer
+) -> tuple[list[Rows], Floats | None]:
     """Join what is streamed."""
     nothing: list[Rows] = [np.zeros(0, np.int64), *(np.zeros(0, np.int32) for _ in prepared.ordered)]
     no_ranks = np.zeros(0)
@@ -167,7 +169,7 @@ def _collect(prepared: PreparedNetwork, threshold: float | None, most: float) ->
                 checked = seen
                 _require_rows(prepared, seen, most, f"the first {seen} coincidences alone", copies=2)
 
-    stream(prepared, threshold, lambda poll: receive)
+    method(prepared, threshold, lambda poll: receive)
     parts.sort(key=lambda part: part[0])
     _, batches, ranks = zip(*parts, strict=True)
     columns = [np.concatenate(same_column) for same_column in zip(*batches, strict=True)]

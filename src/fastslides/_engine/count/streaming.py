@@ -34,6 +34,7 @@ class Events(NamedTuple):
 
 
 Receiver = Callable[[Events], None]
+Streamer = Callable[[PreparedNetwork, float | None, Callable[[parallel.Poll], Receiver]], None]
 
 
 def stream(
@@ -47,12 +48,12 @@ def stream(
     With `by_trigger`, give it once for each of its triggers, with all of a trigger's side by side.
     """
     if not by_trigger and probes(prepared, threshold):
-        _stream_probes(prepared, threshold, make_receiver)
+        stream_probes(prepared, threshold, make_receiver)
     else:
-        _stream_visits(prepared, threshold, make_receiver, by_trigger)
+        stream_visits(prepared, threshold, make_receiver, by_trigger)
 
 
-def _stream_probes(
+def stream_probes(
     prepared: PreparedNetwork, threshold: float | None, make_receiver: Callable[[parallel.Poll], Receiver]
 ) -> None:
     least_sum = prepared.least_sum(threshold)
@@ -67,11 +68,11 @@ def _stream_probes(
     parallel.run(list(enumerate(tasks)), make_probe, lambda probe, task: probe(*task), threads)
 
 
-def _stream_visits(
+def stream_visits(
     prepared: PreparedNetwork,
     threshold: float | None,
     make_receiver: Callable[[parallel.Poll], Receiver],
-    by_trigger: bool,
+    by_trigger: bool = False,
 ) -> None:
     least_sum = prepared.least_sum(threshold)
     every, slide_table = prepared.needs_every_clique, prepared.slide_table

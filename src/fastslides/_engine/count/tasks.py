@@ -71,11 +71,11 @@ def task_cost(total: float, threads: int) -> float:
 
 def batches(cells: Ints, costs: Floats, target: float) -> list[Ints]:
     """Consecutive `cells` that cost about `target` together."""
-    if len(cells) <= 1:
+    if len(cells) <= 1 or costs.sum() <= target:
         return [cells] if len(cells) else []
     filled = np.cumsum(costs)
     edges = np.searchsorted(filled, np.arange(1, filled[-1] // target + 1) * target)
-    return [batch for batch in np.split(cells, np.unique(edges)) if len(batch)]
+    return [batch for batch in np.split(cells, edges) if len(batch)]
 
 
 def _slides_per_tick(slide_table: SlideTable, rings: Ints) -> Floats:

@@ -55,7 +55,16 @@ class PreparedNetwork:
         return Batch(self.detectors, self.slide_table, numbers, dict(zip(self.detectors, index, strict=True)))
 
     def cell_table(self, ranked: bool, ordered: Sequence[SortedTriggers] | None = None) -> core.CellTable:
-        return core.CellTable(self.slide_table.compiled, ordered or self.pairable, self.kernel_cuts, ranked)
+        if ordered is not None:
+            return core.CellTable(self.slide_table.compiled, ordered, self.kernel_cuts, ranked)
+        return self._cell_table.with_terms() if ranked else self._cell_table
+
+    @functools.cached_property
+    def _cell_table(self) -> core.CellTable:
+        return self.cell_table(False, self.pairable)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_cell_table"}
 
     @functools.cached_property
     def pairable(self) -> Sequence[SortedTriggers]:

@@ -74,6 +74,16 @@ cdef class CellTable:
         with nogil:
             find_cells(self)
 
+    def with_terms(self):
+        """The same cells, for coincidences that are ranked."""
+        cdef CellTable table = CellTable.__new__(CellTable)
+        cdef Size d
+        table.slides, table.ordered, table.cuts, table.ranked = self.slides, self.ordered, self.cuts, True
+        table.bounds, table.cell_count, table.owners = self.bounds, self.cell_count, (self,)
+        for d, triggers in enumerate(self.owners):
+            table.ordered[d].terms = floats(triggers.terms)
+        return table
+
     def cell_sizes(self):
         """Each cell's ring, and its number of triggers in each detector."""
         cdef Size cell, d
@@ -193,7 +203,7 @@ cdef int split_by_ring(CellTable cells, vector[Size]& start, vector[Size]& stop)
         present = 0
         for d in range(detectors):
             times = cells.ordered[d].times.part(start[d], stop[d])
-            cell[2 * d + 1] = start[d] + seek(times, 0, ring_starts[ring], 0)
+            cell[2 * d + 1] = start[d] + (seek(times, 0, ring_starts[ring], 0) if earliest < ring_starts[ring] else 0)
             start[d] += seek(times, 0, end, 0) if times.size and times[times.size - 1] >= end else times.size
             cell[2 * d + 2] = start[d]
             present += cell[2 * d + 2] > cell[2 * d + 1]

@@ -30,6 +30,14 @@ def count_in_bins(const int64_t[::1] ticks, int64_t origin, int shift, int64_t[:
             bins[(times[i] - origin) >> shift] += 1
 
 
+def most_within(const int64_t[::1] ticks, int64_t reach):
+    """The most of the ascending `ticks` that lie within `reach` of each other; at least 1."""
+    cdef Size i, most = 1
+    for i in range(1, ticks.shape[0]):
+        most += ticks[i] - ticks[i - most] <= reach
+    return most
+
+
 cdef int64_t live_between(Span[int64_t] edges, int64_t start, int64_t end) noexcept nogil:
     cdef Size at = count_before(edges, 0, start + 1) & ~1
     cdef int64_t total = 0
