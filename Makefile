@@ -7,11 +7,14 @@ IN_PLACE := setup.py --quiet build_ext --inplace
 BUILD_TOOLS := 'pip>=25.1' 'setuptools>=77' 'Cython>=3.1'
 EDITABLE := --no-build-isolation --editable .
 CHECKED := build/checked$(if $(WHEEL),-wheel)
-KERNEL_TESTS := tests/test_against_reference.py tests/test_large_cells.py tests/test_significance.py \
-	tests/test_cases.py tests/test_compat.py tests/test_scan.py tests/test_methods.py tests/test_searches.py
+# The tests run side by side, so the threads that OpenBLAS starts in each would only be in the way.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 --dist worksteal
+VECTOR_TESTS := $(patsubst %,tests/test_%.py,against_reference large_cells compat methods)
+KERNEL_TESTS := $(VECTOR_TESTS) tests/stream/test_stream_against_batch.py tests/test_pycbc_command.py::test_against_the_reference \
+	$(patsubst %,tests/test_%.py,significance cases scan searches bunches pycbc_statistics swings gamma preparing)
 TEXT_TESTS := $(patsubst %,tests/io/test_read_%.py,text fuzz ligolw segments units ragged hdf5_bytes)
 
-.PHONY: demo build dev test test-checked test-lowest lint docs package bench clean
+.PHONY: demo build dev test test-studies test-checked test-lowest lint docs package bench clean
 
 demo: build
 	$(BIN)/fastslides demo
@@ -19,13 +22,17 @@ demo: build
 # The compiled modules at full speed, for this machine. It replaces whatever `make dev` has compiled.
 build: .venv/installed
 	FASTSLIDES_BUILD=local $(BIN)/python $(IN_PLACE)
+	$(BIN)/python -m compileall -q src
 
 # Only the modules that have changed, with little optimisation.
 dev: .venv/tools
 	FASTSLIDES_BUILD=quick $(BIN)/python $(IN_PLACE)
 
 test: build .venv/tools
-	$(BIN)/python -m pytest -n 2 --dist worksteal --doctest-modules
+	$(PYTEST) --doctest-modules -m 'not study'
+
+test-studies: build .venv/tools
+	$(PYTEST) -m study
 
 # The compiled code with bounds checks, with and without AVX2. WHEEL names a wheel that was built so, to use instead.
 test-checked: export FASTSLIDES_EXAMPLES ?= 25
@@ -36,10 +43,8 @@ ifdef WHEEL
 else
 	FASTSLIDES_CHECKED=1 $(BIN)/python setup.py --quiet build --build-lib $(CHECKED)
 endif
-	PYTHONPATH=$(CHECKED) $(BIN)/python -m pytest -q -n 2 --dist worksteal $(KERNEL_TESTS) $(TEXT_TESTS) \
-		tests/test_bunches.py tests/test_pycbc_command.py tests/test_pycbc_statistics.py tests/test_swings.py \
-		tests/test_gamma.py tests/stream/test_stream_against_batch.py
-	PYTHONPATH=$(CHECKED) FASTSLIDES_AVX2=0 $(BIN)/python -m pytest -q -n 2 --dist worksteal $(KERNEL_TESTS)
+	PYTHONPATH=$(CHECKED) $(PYTEST) -m 'not study' $(KERNEL_TESTS) $(TEXT_TESTS)
+	PYTHONPATH=$(CHECKED) FASTSLIDES_AVX2=0 $(PYTEST) $(VECTOR_TESTS)
 
 test-lowest: build
 	PYTHON=$(BIN)/python .ci/lowest

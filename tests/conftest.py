@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -22,3 +23,8 @@ def data():
     if not folder:
         pytest.skip("FASTSLIDES_DATA is not set")
     return Path(folder).resolve()
+
+
+def pytest_collection_finish():
+    """The libraries that are imported by now stay for good, and each collection of garbage would go through them."""
+    gc.freeze()

@@ -44,13 +44,14 @@ def pair_weights(network, name, rows, rings, length):
     for number, (start, end) in enumerate(rings):
         inside = (rows >= 0) & (times >= start) & (times < end)
         bins[inside] = (times[inside] - start) // width + 10**6 * number
-    for event in np.flatnonzero(rows >= 0):
-        start, end = rings[bins[event] // 10**6]
-        live, bin_start = list(network.live[name] & [(start, end)]), start + bins[event] % 10**6 * width
+    live_in_rings = [list(network.live[name] & [ring]) for ring in rings]
+    for number in np.unique(bins[rows >= 0]):
+        ring, place = divmod(number, 10**6)
+        live, bin_start = live_in_rings[ring], rings[ring][0] + place * width
         near = live_seconds(live, bin_start - 2 * width, bin_start + 3 * width)
         far = live_seconds(live, bin_start - 7 * width, bin_start + 8 * width) - near
-        apart = np.abs(bins - bins[event])
-        weights[event] = np.select([apart <= 2, apart <= 7], [1, -near / max(far, width)])
+        apart = np.abs(bins - number)
+        weights[bins == number] = np.select([apart <= 2, apart <= 7], [1, -near / max(far, width)])
     return weights
 
 
@@ -77,7 +78,7 @@ def test_the_variance_is_near_less_far(multipliers, min_detectors, shares, circu
     for rank in gridded.curve()["rank"][::3]:
         loud = events["rank"] >= rank
         estimates = [kept.louder(rank), gridded.louder(rank)] + [network.background(slides, rank)] * (not cluster)
-        expected = max(weights[loud][:, loud].sum(), estimates[0].count_variance)
+        expected = max(loud @ weights @ loud, estimates[0].count_variance)
         widened += expected > estimates[0].count_variance
         if loud.sum() > 40:  # with fewer, totals may meet the bound on what was counted twice
             assert [(estimate.rate_error * estimate.livetime) ** 2 for estimate in estimates] == pytest.approx(
@@ -117,6 +118,7 @@ def test_a_sample_of_the_slides_tells_what_was_counted_twice(monkeypatch):
 
 
 @pytest.mark.parametrize("name", [*studies.POISSON][:-1])
+@pytest.mark.study
 def test_poisson_noise_keeps_its_numbers(name):
     assert np.count_nonzero(studies.bunch_lengths(studies.POISSON[name], 100)) <= 1
     auto, plain = (studies.POISSON[name](np.random.default_rng(0), bunch=bunch) for bunch in ("auto", 0))

@@ -12,6 +12,7 @@ FEW_SLIDES_CROWDED = studies.named(studies.COMPETITION, "1, with 10 slides")
 
 
 @pytest.mark.parametrize("name", ["10 in 8 s, with vetoes and a gap", "The same, 200 slides, with vetoes"])
+@pytest.mark.study
 def test_the_interval_covers_bunches(name):
     found = studies.coverage(studies.named(studies.BUNCHES, name), 80)
     assert found["By trigger / true variance"].min() < 0.6
@@ -77,6 +78,7 @@ def test_noise_that_beats_with_the_thinning_is_warned_of(name, ratio, warns):
     assert (warned == warns).all()
 
 
+@pytest.mark.study
 def test_thinning_keeps_its_precision_where_bunches_crowd_into_one_slide():
     draw = studies.network_of((0.1, 0.1), studies.RUN, bunch_size=6, bunch_length=0.01)
     assert 0.03 < studies.thinning_errors(draw, 0.1, 8, cluster=None) < 0.14

@@ -71,6 +71,7 @@ def test_a_few_glitches_make_the_loudest_background(data):
 
 
 @pytest.mark.filterwarnings("ignore::fastslides.FastslidesWarning")
+@pytest.mark.study
 def test_two_halves_of_bunched_triggers_differ_by_no_more_than_their_errors(data):
     power = fs.read_triggers(data / "ligolw/H1-POWER_S5-830046410-50274.xml.gz")
     poisson, found = (np.std(halves.differences(power, power.shifted(3600), bunch)) for bunch in (0, "auto"))

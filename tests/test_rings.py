@@ -61,6 +61,7 @@ def worst_overstatement(rings, cluster=None, weighting="auto"):
     st.lists(small_rings(), min_size=2, max_size=3).filter(lambda rings: 2 <= math.prod(r[0] for r in rings) <= 24),
     st.sampled_from([None, 1.5]),
 )
+@pytest.mark.study
 def test_the_loudest_candidate_is_significant_no_more_often_than_it_should_be(rings, cluster):
     assert worst_overstatement(rings, cluster) <= 1e-12
 
@@ -184,6 +185,7 @@ def test_p_values_hold_where_short_rings_have_glitches_and_pooled_ones_do_not():
         "The same three, with vetoes and 30 slides",
     ],
 )
+@pytest.mark.study
 def test_p_values_and_intervals_hold_with_weighted_rings(name):
     """The bounds allow two or three standard errors of so few trials."""
     outcome = studies.outcome_of(studies.CASES[name], 40)

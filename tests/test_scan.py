@@ -231,6 +231,7 @@ def test_the_tail_does_not_underflow(count, mean, variance):
     assert found == pytest.approx(np.logaddexp.reduce(terms) / math.log(10), abs=1e-3)
 
 
+@pytest.mark.study
 def test_bunches_and_shared_storms_rarely_give_a_false_alarm():
     rng = np.random.default_rng(5)
     kind = scan_calibration.Noise(duration=8192, triggers=600, bunch=4, length=2, storm=500)

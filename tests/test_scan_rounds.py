@@ -205,6 +205,7 @@ def test_vetoes_names_mistakes(scan, arguments, message):
         scan.vetoes(**arguments)
 
 
+@pytest.mark.study
 def test_unrelated_channels_rarely_give_a_round():
     noise = scan_calibration.Noise(duration=8192, triggers=400, bunch=4, length=2, storm=1000)
     counts = scan_calibration.false_rounds(noise, np.random.default_rng(1), 3, 150)

@@ -138,6 +138,7 @@ def test_removal_stops_and_says_so():
         network.significance(fs.Slides.regular(), exclude=[5], padding=0.01)
 
 
+@pytest.mark.study
 def test_p_values_of_the_loudest_noise_are_not_too_small():
     p_values = []
     with warnings.catch_warnings():

@@ -25,6 +25,7 @@ PLANNED = ("A frequency cut", "Three detectors in OR", "Three in AND, multiplier
 @pytest.mark.parametrize(
     "scenario", [each for each in calibration.COVERAGE if "Too few" not in each.name], ids=lambda each: each.name
 )
+@pytest.mark.study
 def test_the_error_is_unbiased_and_the_interval_covers(scenario):
     found = calibration.coverage(scenario, 1000)
     assert found.effective_count >= 4
@@ -43,6 +44,7 @@ def test_the_interval_is_made_of_gamma_points():
 
 
 @pytest.mark.parametrize("scenario", calibration.STEADY, ids=lambda each: each.name)
+@pytest.mark.study
 def test_the_drift_check_is_quiet_on_steady_noise(scenario):
     assert calibration.drift_rate(scenario, 100) <= 0.04
 
@@ -61,6 +63,7 @@ def test_the_drift_check_fires_on_drift_and_advises_blocks():
 
 
 @pytest.mark.parametrize("check", paper_checks.CHECKS, ids=lambda check: check.name)
+@pytest.mark.study
 def test_the_papers_formulas_hold(check):
     assert paper_checks.run_check(check, 80, 0).deviation < paper_checks.TOLERANCE
 

@@ -61,6 +61,7 @@ def near(first, second, window, ring):
 
 @pytest.mark.parametrize("multipliers", [(0, 1, 2), (1, 0, 0)])
 @pytest.mark.parametrize("window", [0.25, WINDOWS])
+@pytest.mark.study
 def test_triples_of_poisson_triggers(window, multipliers):
     rng, ring, shifts = np.random.default_rng(1), 20, [2, 4, 6]
     ab, ac, bc = WINDOWS.values() if window is WINDOWS else [window] * 3

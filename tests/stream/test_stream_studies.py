@@ -5,6 +5,7 @@ import pytest
 import stream_studies as studies
 
 
+@pytest.mark.study
 def test_false_alarms_come_no_more_often_than_promised_and_intervals_cover():
     candidates, readings = studies.run_on_noise(16, pushes_in_each=2)
     alarms, coverage = studies.alarms(candidates, 16), studies.coverage(readings)
