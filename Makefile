@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PIP := -m pip install --quiet --disable-pip-version-check
+# Python keeps the byte code of what is imported, which is far less than pip would compile.
+unexport PYTHONDONTWRITEBYTECODE
+PIP := -m pip install --quiet --disable-pip-version-check --no-compile
 CYTHON := $(shell find src -name '*.pyx' -o -name '*.pxi')
 # setup.py explains the kinds of build, and knows which modules are out of date.
 IN_PLACE := setup.py --quiet build_ext --inplace
@@ -11,7 +13,7 @@ CHECKED := build/checked$(if $(WHEEL),-wheel)
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 --dist worksteal
 VECTOR_TESTS := $(patsubst %,tests/test_%.py,against_reference large_cells compat methods)
 KERNEL_TESTS := $(VECTOR_TESTS) tests/stream/test_stream_against_batch.py tests/test_pycbc_command.py::test_against_the_reference \
-	$(patsubst %,tests/test_%.py,significance cases scan searches bunches pycbc_statistics swings gamma preparing)
+	$(patsubst %,tests/test_%.py,significance cases scan searches bunches pycbc_statistics swings gamma kernel_helpers)
 TEXT_TESTS := $(patsubst %,tests/io/test_read_%.py,text fuzz ligolw segments units ragged hdf5_bytes)
 
 .PHONY: demo build dev test test-studies test-checked test-lowest lint docs package bench clean
@@ -22,7 +24,6 @@ demo: build
 # The compiled modules at full speed, for this machine. It replaces whatever `make dev` has compiled.
 build: .venv/installed
 	FASTSLIDES_BUILD=local $(BIN)/python $(IN_PLACE)
-	$(BIN)/python -m compileall -q src
 
 # Only the modules that have changed, with little optimisation.
 dev: .venv/tools

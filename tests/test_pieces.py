@@ -23,6 +23,7 @@ from fastslides._significance import loudest, sparing
 from fastslides._significance.finish import finish
 from fastslides.io.lazy import FileSource
 from fastslides.network import ranked_request, runner_of
+from fastslides.significance import record_of
 
 quiet = pytest.mark.filterwarnings("ignore::fastslides.FastslidesWarning")
 LINEAR = fs.Slides.regular(0.25, circular=False)
@@ -100,6 +101,52 @@ def test_neither_the_pilot_nor_the_threads_change_the_result(tmp_path, monkeypat
         results.append(network_of(paths, fs.open_triggers, threads=threads).significance(LINEAR, **OPTIONS))
     assert_same(*results)
     assert listed[0] < listed[1] / 2
+
+
+@pytest.mark.usefixtures("in_small_pieces")
+def test_lists_stay_short_where_most_events_are_near_zero_lag(tmp_path, monkeypatch):
+    """The exclusive background is then searched for again, and is as deep and exact as ever."""
+    paths, padding = write_files(tmp_path), 8 * 10**9
+    network = network_of(paths, fs.open_triggers)
+    runner, request = runner_of(network), ranked_request(network, LINEAR, 0.5, 300, 0.1)
+    request = made_reusable(runner, request, sparing.Sparing(padding))
+    [unlimited] = runner.run([request])
+    monkeypatch.setattr(sparing, "MOST_SPARED", 1000)
+    [record] = runner.run([request])
+    assert len(record.tiers[0].events["rank"]) < len(unlimited.tiers[0].events["rank"]) / 3
+
+    search, ticks = ReusedSearch(runner, None), record.zero_lag.table[".time"]
+    search.add(record)
+    with mock.patch.object(runner, "run", wraps=runner.run) as run:
+        result = fs.Significance(search.answer(request.excluding(ticks, padding)))
+    assert run.call_count == 1
+    expected = network_of(paths, fs.read_triggers).significance(LINEAR, 0.5, exclude="zero_lag", padding=8)
+    ranks = result.exact_from + np.linspace(0, 2, 20)
+    assert result.louder(result.exact_from).count >= 300
+    for name in ("louder", "far", "far_low", "far_high"):
+        assert result.curve(ranks=ranks)[name] == pytest.approx(expected.curve(ranks=ranks)[name], rel=1e-9)
+
+
+@quiet
+def test_slides_that_differ_only_in_livetime_serve_the_quiet_ranks_and_others_do_not():
+    rng, slides = np.random.default_rng(0), fs.Slides.regular(0.1, circular=False)  # the last tier has 34
+
+    def tier_read_at_the_bottom(busy):
+        noise = (fs.simulate.triggers(2400 / fs.Segments(busy).duration, busy, seed=rng, snr=4) for _ in "AB")
+        detectors = {
+            name: fs.Triggers(each.times, each.columns, [SPAN]) for name, each in zip("AB", noise, strict=True)
+        }
+        result = fs.Network(detectors, 0.02, rank=fs.Quadrature("snr"), bunch=0).significance(
+            slides, 0.01, keep=100, precision=0.02
+        )
+        tiers = record_of(result).tiers
+        by_slide = fs.Network(detectors, 0.02).per_slide(fs.Slides.regular(34.3, circular=False)).livetimes
+        assert tiers[-1].slide_livetimes / 1e9 == pytest.approx(by_slide)
+        return next(number - len(tiers) for number, tier in enumerate(tiers) if tier.complete_from == -math.inf)
+
+    assert tier_read_at_the_bottom([SPAN]) == -1
+    # Both are busy every 70 s, so of the slides by 34.3 s every other one has far more.
+    assert tier_read_at_the_bottom([(start, start + 20) for start in range(0, 580, 70)]) < -1
 
 
 @pytest.mark.usefixtures("in_small_pieces")

@@ -51,6 +51,7 @@ RANKS = {
 def tiny_sizes():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(pairs, "THINNED_KEEP", 4)
+        patch.setattr(pairs, "_PAIRS_AT_ONCE", 16)
         patch.setattr(blocks, "BLOCK_ROWS", 64)
         patch.setattr(listing, "ROWS_AT_ONCE", 48)
         patch.setattr(listing, "FEW_PAIRS", 2)

@@ -93,6 +93,8 @@ class Runner:
             workers.times_seen.warn_of_doubts(self.timing, None if stamp is None else pieces[0].owned)
         if stamp is not None:
             return records
+        if records[0].error_model.samples is None:  # the pieces have found them, and a further run need not look
+            self._bunches = records[0].error_model.bunches
         return [record if asked.sparing else concluded(record) for record, asked in zip(records, requests, strict=True)]
 
     def zero_lag_ticks(self, request: Request, executor: Executor | None) -> Ints:
@@ -151,6 +153,6 @@ class Runner:
         # Events that await clustering keep their triggers, so their bunches can be counted after the merge.
         can_wait = pieces[0].is_whole or (request.can_defer_clustering and pieces[0].groups is not None)
         if self.in_files and can_wait and request.settings.given_bunch != 0:
-            return pieces, None
+            return pieces, self._bunches if shard is None else None
         bunches = self.bunches(request, executor)
         return wanted(split(request, count, is_bunched=True)) if bunches.length else pieces, bunches

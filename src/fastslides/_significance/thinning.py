@@ -76,7 +76,8 @@ def thinning_error(tier: Tier, count: int, weights: Floats, gathered: float = 1.
     falls as more come: slides that differ in rate, or in how they meet the grid of samples, go on differing.
     """
     rings = tier.events["ring"][:count].astype(np.int64)
-    steps = tier.events["slide"][:count] // (tier.thinning[rings] if len(weights) > 1 else tier.thinning.item())
+    slides: Ints = tier.events["slide"][:count]
+    steps = slides // (tier.thinning[rings] if len(weights) > 1 else tier.thinning)
     totals = np.bincount(rings, minlength=len(weights))
     if tier.slide_livetimes is None:
         squares = _squared_differences(rings, steps, len(weights))
@@ -102,7 +103,7 @@ def _squared_differences(rings: Ints, steps: Ints, ring_count: int) -> Floats:
 def _squared_differences_in_rate(steps: Ints, livetimes: Ints) -> Floats:
     """The same for one ring, less what the slides' `livetimes` explain: a rate allows for those exactly."""
     counts = np.bincount(slide_numbers(steps) - 1, minlength=len(livetimes))
-    residuals = counts - len(steps) / livetimes.sum(dtype=np.float64) * livetimes
+    residuals = counts - len(steps) / max(livetimes.sum(dtype=np.float64), 1) * livetimes
     by_offset = np.append(residuals[1::2][::-1], residuals[::2])
     return np.array([(np.diff(by_offset) ** 2).sum()])
 

@@ -1,0 +1,42 @@
+"""The kernel's small loops over arrays, each against plain NumPy or Python."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from fastslides._util.compiled import core
+
+LIMIT = 2**62
+
+
+@given(st.integers(0, 200), st.lists(st.integers(0, 300), max_size=3), st.integers(0, 99))
+def test_rows_are_renumbered_in_order(size, lengths, seed):
+    rng = np.random.default_rng(seed)
+    columns = [rng.integers(-1, size, length).astype(np.int32) for length in lengths]
+    used, renumbered = core.renumber_rows(columns, size)
+    assert used.tolist() == sorted({row for column in columns for row in column.tolist()} - {-1})
+    for column, numbers in zip(columns, renumbered, strict=True):
+        assert np.append(used, -1)[numbers].tolist() == column.tolist()
+
+
+@pytest.mark.parametrize("segments", [0, 1, 2, 30, 500])
+@pytest.mark.parametrize("reach", [1000, 10**9, LIMIT])
+def test_times_in_any_order_are_told_inside_or_out(segments, reach):
+    rng = np.random.default_rng(segments)
+    edges = np.unique(np.append(rng.integers(-reach, reach, segments), rng.integers(-600, 600, 2 * segments)))
+    edges = edges[: len(edges) // 2 * 2]
+    ticks = np.concatenate([rng.integers(-reach, reach, 20_000), edges, edges - 1, edges + 1, [-LIMIT, LIMIT]])
+    for some in (rng.permutation(ticks), np.sort(ticks), ticks[-50:]):
+        assert np.array_equal(core.mark_inside(some, edges), edges.searchsorted(some, "right") % 2 == 1)
+
+
+@given(st.lists(st.integers(0, 60), max_size=40), st.integers(0, 20))
+def test_the_most_ticks_within_reach(ticks, reach):
+    expected = max((sum(first <= tick <= first + reach for tick in ticks) for first in ticks), default=1)
+    assert core.most_within(np.array(sorted(ticks), np.int64), reach) == expected
+
+
+@given(st.lists(st.integers(-3, 3), max_size=4))
+def test_a_strict_rise(values):
+    assert core.rises_strictly(np.array(values, np.int64)) == (values == sorted(set(values)))
