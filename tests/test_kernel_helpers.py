@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fastslides._util.compiled import core
+from fastslides._util.numbering import numbered
 
 LIMIT = 2**62
 
@@ -29,6 +30,12 @@ def test_times_in_any_order_are_told_inside_or_out(segments, reach):
     ticks = np.concatenate([rng.integers(-reach, reach, 20_000), edges, edges - 1, edges + 1, [-LIMIT, LIMIT]])
     for some in (rng.permutation(ticks), np.sort(ticks), ticks[-50:]):
         assert np.array_equal(core.mark_inside(some, edges), edges.searchsorted(some, "right") % 2 == 1)
+
+
+@given(st.lists(st.integers(-40, 40), max_size=30), st.sampled_from([1, 30, 2**55]))
+def test_keys_are_numbered_whether_they_lie_close_or_far_apart(keys, spacing):
+    keys = np.array(keys, np.int64) * spacing
+    np.testing.assert_equal(numbered(keys), np.unique(keys, return_inverse=True))
 
 
 @given(st.lists(st.integers(0, 60), max_size=40), st.integers(0, 20))

@@ -14,6 +14,7 @@ import numpy as np
 
 from .._records.schema import Bunches, TriggerSample
 from .._util.compiled import core
+from .._util.numbering import numbered
 from .._util.types import Bools, Floats, Ints
 from .variance import scrambled
 
@@ -226,7 +227,8 @@ class Survey:
 
     def _is_sampled(self, ticks: Ints) -> Bools:
         """Each halving keeps half of the stretches that the one before kept, spread evenly over the run."""
-        stretches = (ticks - self._origin) >> max(self._longest + 1, 0)
+        stretches = ticks - self._origin
+        stretches >>= max(self._longest + 1, 0)
         count = int(stretches.max(initial=0)) + 1
         if count < len(ticks):  # then it is quicker to judge each stretch once
             return np.asarray((scrambled(np.arange(count)) <= 0.5**self._halvings).take(stretches))
@@ -239,7 +241,7 @@ class Survey:
 
 
 def _summed(bins: Ints, counts: Ints) -> tuple[Ints, Ints]:
-    bins, places = np.unique(bins, return_inverse=True)
+    bins, places = numbered(bins)
     return bins, np.bincount(places, counts).astype(np.int64)
 
 

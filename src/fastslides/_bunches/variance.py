@@ -18,8 +18,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._statistics.events import reaching, trigger_columns
-from .._util import parallel
 from .._util.compiled import core
+from .._util.numbering import numbered
 from .._util.types import Floats, Ints, Rows, Table
 
 _NEAR, _FAR = 2, 7  # bins; the kernel has the same
@@ -87,7 +87,7 @@ class BunchCounter:
         rings = np.maximum(starts.searchsorted(ticks, "right") - 1, 0) if len(starts) > 1 else 0
         since = ticks - starts[rings]
         keys = np.where((since >= 0) & (since < lengths[rings]), firsts[rings] + since // width, -1)
-        keys, places = _numbered(np.append(keys, -1))
+        keys, places = numbered(np.append(keys, -1))
         keys, rings = keys[1:], firsts.searchsorted(keys[1:], "right") - 1
 
         far_weights = np.full(len(keys), (2 * _NEAR + 1) / (2 * (_FAR - _NEAR)))
@@ -117,19 +117,19 @@ class BunchCounter:
         added, largest = np.zeros((2, len(events["rank"])))
         amounts = events.get("weight", _ONE_EACH)
         for binned, rows, share in zip(bins, trigger_columns(events), self.shares, strict=True):
-            pairs, most = core.near_less_far(binned.numbers, binned.far_weights, binned.places[rows], amounts)
+            pairs, most = core.near_less_far(binned.numbers, binned.far_weights, binned.places.take(rows), amounts)
             added += share * pairs
             np.maximum(largest, most, out=largest)
         return added - self._counted_again(events, bins), largest
 
     def counted_again(self, events: Table, bins: Sequence[Bins]) -> Floats:
         """What each event adds to the pairs that were counted once too often."""
-        blocks, added = _numbered(events["slide"] // self.block)[1].astype(np.int64), np.zeros(len(events["slide"]))
+        blocks, added = numbered(events["slide"] // self.block)[1].astype(np.int64), np.zeros(len(events["slide"]))
         for binned, rows, share in zip(bins, trigger_columns(events), self.shares, strict=True):
             present = np.flatnonzero(rows >= 0)
             places = binned.places[rows[present]]
             apart = int(binned.numbers.max(initial=0)) + _FAR + 1
-            numbers, in_block = _numbered(blocks[present] * apart + binned.numbers[places])
+            numbers, in_block = numbered(blocks[present] * apart + binned.numbers[places])
             far_weights = np.empty(len(numbers))
             far_weights[in_block] = binned.far_weights[places]
             amounts = events["weight"][present] if "weight" in events else _ONE_EACH
@@ -140,13 +140,14 @@ class BunchCounter:
         """The same, but each time that the events grow fourfold, a quarter of the blocks stand for the rest."""
         ranks, added = events["rank"], np.zeros(len(events["rank"]))
         blocks = scrambled(events["slide"] // self.block)
+        needed = [name for name in events if name in ("slide", "weight") or name.startswith("trigger_")]
         self_pairs = events["weight"] ** 2 if "weight" in events else np.ones(len(ranks))
         start, thinning = 0, 1
         while start < len(ranks):
             stop = reaching(ranks, ranks[min(ENOUGH_EVENTS * thinning, len(ranks)) - 1])
             rows = np.flatnonzero(blocks[:stop] <= max(1 / thinning, blocks[:stop].min()))
             is_new = rows >= start
-            sampled = self.counted_again({name: column[rows] for name, column in events.items()}, bins)[is_new]
+            sampled = self.counted_again({name: events[name].take(rows) for name in needed}, bins)[is_new]
             if thinning == 1:
                 added[start:stop] = sampled
             elif len(sampled):
@@ -158,17 +159,6 @@ class BunchCounter:
 def scrambled(numbers: Ints) -> Floats:
     """From 0 to 1. Those below any bound are spread evenly among consecutive numbers, with no period."""
     return np.asarray(numbers.view(np.uint64) * np.uint64(0x9E3779B97F4A7C15) * 2.0**-64)
-
-
-def _numbered(keys: Ints) -> tuple[Ints, Rows]:
-    """The distinct keys, ascending, and each key's place among them."""
-    order = core.stable_order(np.ascontiguousarray(keys, np.int64), parallel.poll)
-    ordered = keys[order]
-    is_new = np.ones(len(keys), bool)
-    is_new[1:] = ordered[1:] != ordered[:-1]
-    places = np.empty(len(keys), np.int32)
-    places[order] = np.cumsum(is_new, dtype=np.int32) - 1
-    return ordered[is_new], places
 
 
 def _live_before(edges: Ints, times: Ints) -> Ints:

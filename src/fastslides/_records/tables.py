@@ -34,6 +34,7 @@ def trigger_details(triggers: Mapping[str, Table], rows: Sequence[Rows], tick: f
     first: Table = {}
     shared: Table = {}
     last: Table = {}
+    lacks_shared = True  # some event has had no trigger so far
     for (detector, table), its_rows in zip(triggers.items(), rows, strict=True):
         absent = np.flatnonzero(its_rows < 0)
         for name, column in table.items():
@@ -41,7 +42,7 @@ def trigger_details(triggers: Mapping[str, Table], rows: Sequence[Rows], tick: f
             if is_shared:
                 name = name.removeprefix(SHARED)
                 name = f"equal_{name}" if name in in_use else name
-                if name in shared and not len(column):
+                if name in shared and not (len(column) and lacks_shared):
                     continue
             elif name == "loudness":
                 continue
@@ -55,6 +56,7 @@ def trigger_details(triggers: Mapping[str, Table], rows: Sequence[Rows], tick: f
             else:
                 nothing = "" if values.dtype.kind in "UO" else -1
                 (first if name == "index" else last)[f"{name}_{detector}"] = _blanked(values, absent, nothing)
+        lacks_shared &= len(absent) > 0
     return first | shared | last
 
 

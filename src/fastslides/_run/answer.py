@@ -59,7 +59,7 @@ class Job:
         records = []
         for done, request in enumerate(self.requests):
             with parallel.as_share(done / len(self.requests), (done + 1) / len(self.requests)):
-                records.append(self._answer(request, loaded, found))
+                records.append(self._answer(request, loaded, found if request.allows_for_noise else ErrorModel()))
         return records
 
     def _answer(self, request: Request, loaded: LoadedPiece, found: ErrorModel) -> Record:

@@ -29,6 +29,7 @@ class Request:
     ranking: Ranking
     span: Segments | None
     lists_candidates: bool = True
+    allows_for_noise: bool = True  # for its bunches and swings, which only matter to errors and warnings
     #: If given, the record is left to await clustering, and is long enough to have zero lag cut out of it later.
     sparing: Sparing | None = None
     #: For a piece that is one of many alike: what it is told of the whole run. See `passes`.

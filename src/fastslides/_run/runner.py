@@ -93,7 +93,7 @@ class Runner:
             workers.times_seen.warn_of_doubts(self.timing, None if stamp is None else pieces[0].owned)
         if stamp is not None:
             return records
-        if records[0].error_model.samples is None:  # the pieces have found them, and a further run need not look
+        if request.allows_for_noise and records[0].error_model.samples is None:  # a further run need not look again
             self._bunches = records[0].error_model.bunches
         return [record if asked.sparing else concluded(record) for record, asked in zip(records, requests, strict=True)]
 

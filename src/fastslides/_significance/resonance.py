@@ -14,6 +14,7 @@ import numpy as np
 
 from .._model.thinned_slides import RATIO
 from .._records.schema import SignificanceRecord, Tier
+from .._util.numbering import numbered
 
 #: Of each tier, so many of the quietest events are looked at. They show a bias of 4%, and take milliseconds.
 _MOST_EVENTS = 100_000
@@ -45,10 +46,12 @@ def _clear_ratio(tier: Tier, thinner: Tier) -> float:
         return 1.0
 
     # Count the events in sets of RATIO slides, each with a kept slide in its middle.
-    sets, places = np.divmod(slides // tier.thinning[rings] + RATIO // 2, RATIO)
+    steps = slides // (tier.thinning[rings] if len(tier.thinning) > 1 else tier.thinning) + RATIO // 2
+    sets = steps // RATIO
+    places = steps - RATIO * sets
     lowest, width = sets.min(), np.ptp(sets) + 1
-    keys, rows = np.unique(rings * width + sets - lowest, return_inverse=True)
-    counts = np.bincount(rows * RATIO + places, minlength=len(keys) * RATIO).reshape(-1, RATIO)
+    keys, rows = numbered(rings * width + sets - lowest)
+    counts = np.bincount(rows.astype(np.int64) * RATIO + places, minlength=len(keys) * RATIO).reshape(-1, RATIO)
     # The set around zero lag lacks its middle, and those at a ring's two ends may be cut short.
     ring_begins = np.diff(keys // width, prepend=-1, append=-1) != 0
     counts = counts[(keys % width + lowest != 0) & ~ring_begins[:-1] & ~ring_begins[1:]]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._model.slide_table import SlideTable
-from .._model.thinned_slides import RATIO, ThinnedSlides, thinnings_of
+from .._model.thinned_slides import ThinnedSlides, thinnings_of
 from .._records.schema import Tier
 from .._statistics.weighting import ring_weights
 from .._util import parallel
@@ -18,7 +18,7 @@ from .._util.types import Floats
 from .loudest import EventFinder, Listing
 from .thinning import FEWEST_SLIDES, SURE_COUNT, Depth, cut_at, sparse_from
 
-#: A tier is listed whole if it is the thinnest that has this many times the events that the next thinner would need.
+#: A tier is listed whole if it is the thinnest that has this many times the events that the precision needs.
 #: They are estimated before cuts and clustering, which take some away.
 _WHOLE_TIER_MARGIN = 2
 
@@ -72,7 +72,7 @@ def _list_from_thin_to_thick(
     """The listings that are needed, by the number of their tier. Tier 0 is always among them. `weights` are by ring.
 
     A thin tier is cheap to list, and shows from which rank up it has too few events for the precision. The next
-    thicker tier is listed from that rank, so it holds about RATIO times the events that the precision needs, and in
+    thicker tier is listed from that rank, so it holds about seven times the events that the precision needs, and in
     turn shows where it becomes too sparse. Every rank is thus served by a tier that has enough events there, or by
     tier 0, which is exact. Guesses only choose among complete listings, so they can cost time but not correctness.
     """
@@ -80,7 +80,7 @@ def _list_from_thin_to_thick(
 
     def thinnest_with_enough(events: float) -> int:
         """If all the slides hold so many `events`."""
-        enough = _WHOLE_TIER_MARGIN * RATIO * depth.gathered / (precision or 1) ** 2
+        enough = _WHOLE_TIER_MARGIN * depth.gathered / (precision or 1) ** 2
         number = max((number for number, tier in enumerate(slides) if events * tier.share >= enough), default=0)
         return max(number, not_below.index(-math.inf))
 

@@ -16,6 +16,7 @@ from .._records.run import Settings
 from .._records.schema import SignificanceRecord, Tier
 from .._statistics.events import reaching
 from .._statistics.weighting import ring_weights
+from .._util.numbering import numbered
 from .._util.rows import pick_rows
 from .._util.types import Floats, Ints
 from .saved_rules import LAST_FORMAT
@@ -93,7 +94,8 @@ def _squared_differences(rings: Ints, steps: Ints, ring_count: int) -> Floats:
     steps = steps - (steps > 0)  # zero lag is no slide
     steps -= steps.min()
     width = int(steps.max()) + 2
-    keys, counts = np.unique(rings * width + steps, return_counts=True)
+    keys, places = numbered(rings * width + steps)
+    counts = np.bincount(places)
     rings, gaps = keys // width, np.diff(keys)
     # Each count is compared with the next, or with the empty slides between them. A ring's two ends have no neighbour.
     squares = np.where(gaps == 1, np.diff(counts) ** 2, counts[1:] ** 2 + counts[:-1] ** 2) * (np.diff(rings) == 0)

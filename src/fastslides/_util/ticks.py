@@ -113,8 +113,9 @@ def array_to_seconds(ticks: Ints, tick: float) -> Floats:
         return ticks.astype(np.float64) * tick
     if ticks.size == 0 or max(-int(ticks.min()), int(ticks.max())) < 2**53:
         return ticks / exact.denominator
-    whole, part = np.divmod(np.abs(ticks), exact.denominator)
-    return np.asarray(np.copysign(whole + part / exact.denominator, ticks))
+    sizes = np.abs(ticks)
+    whole = sizes // exact.denominator  # far quicker than divmod
+    return np.asarray(np.copysign(whole + (sizes - whole * exact.denominator) / exact.denominator, ticks))
 
 
 def rescale(ticks: Ints, tick: float, new_tick: float, what: str) -> Ints:

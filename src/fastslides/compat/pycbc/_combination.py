@@ -12,7 +12,7 @@ from collections.abc import Mapping
 from typing import cast
 
 from ... import Network, Significance
-from ..._records.schema import Bunches, SignificanceRecord
+from ..._records.schema import SignificanceRecord
 from ..._run.exclusions import ReusedSearch, cut_to_live_time, made_reusable
 from ..._run.request import Request
 from ..._significance.sparing import Sparing
@@ -35,7 +35,7 @@ class Combination:
         self._requests = {
             "inclusive": self._request(1, search.keep, search.precision),
             "sample": dataclasses.replace(
-                self._request(every, _EVERY_EVENT, _STAND_IN_PRECISION), lists_candidates=False
+                self._request(every, _EVERY_EVENT, _STAND_IN_PRECISION), lists_candidates=False, allows_for_noise=False
             ),
         }
         self._reused = {
@@ -67,7 +67,7 @@ class Combination:
         whole = Significance(self._reused["inclusive"].add(records["inclusive"]))
         if "exclusive" in records:  # shards of the release 0.2 have a list of their own for that
             self._reused["inclusive"].add(records["exclusive"])
-        sample = Significance(self._reused["sample"].add(_without_bunches(records["sample"])))
+        sample = Significance(self._reused["sample"].add(records["sample"]))
         return Backgrounds(whole, self._stand_ins(whole, None), sample, self.every)
 
     def without(self, ticks: Ints, seconds: float, has_sample: bool) -> Backgrounds:
@@ -101,12 +101,6 @@ class Combination:
         if "thinned" not in self._requests:
             self._requests["thinned"] = self._request(1, self._search.keep, _STAND_IN_PRECISION)
         return self._answer("thinned", exclusion)
-
-
-def _without_bunches(record: SignificanceRecord) -> SignificanceRecord:
-    """No error is read from the sample, so its bunches need not be counted."""
-    error_model = dataclasses.replace(record.error_model, bunches=Bunches(), samples=None)
-    return dataclasses.replace(record, error_model=error_model)
 
 
 def candidates_of(search: Search, network: Network) -> Table:
