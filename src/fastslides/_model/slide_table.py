@@ -6,8 +6,8 @@ import collections
 import dataclasses
 import functools
 import itertools
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from ..errors import InputError, argument, warn, worded
 from ..segments import Segments
 from ..slides import Slides
 from .rings import Rings, cut_into_blocks, find_rings, whole_span
+
+Value = TypeVar("Value")
 
 
 class NetworkTiming(NamedTuple):
@@ -58,6 +60,7 @@ class SlideTable:
     count: int  # the highest number
     strides: Ints | None = None
     offsets: Ints | None = None
+    _known: dict[Hashable, object] = dataclasses.field(default_factory=dict, init=False, repr=False, compare=False)
 
     @functools.cached_property
     def compiled(self) -> core.SlideTable:
@@ -103,7 +106,14 @@ class SlideTable:
     def livetimes(self, by_slide: Ints | None = None) -> tuple[list[int], list[int]]:
         """By ring, the livetime in ticks of all its slides and of zero lag. Adds to `by_slide` if given."""
         live = [segments.ticks.ravel() for segments in self.timing.live]
-        return core.Livetime(self.compiled, live, poll).measure(by_slide)
+        measure = core.Livetime(self.compiled, live, poll).measure
+        return self.remembered("livetimes", measure) if by_slide is None else measure(by_slide)
+
+    def remembered(self, what: Hashable, work_out: Callable[[], Value]) -> Value:
+        """For what follows from the slides alone. It can cost more than a piece does, and every piece needs it."""
+        if what not in self._known:
+            self._known[what] = work_out()
+        return cast(Value, self._known[what])
 
     def multiples(self, numbers: Ints) -> Ints:
         """The k of each of these regular slides."""

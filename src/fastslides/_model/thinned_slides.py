@@ -37,13 +37,18 @@ class ThinnedSlides:
             yield every, table
 
     def livetimes(self) -> list[int]:
-        return [sum(ring) for ring in zip(*(table.livetimes()[0] for _, table in self.tables()), strict=True)]
+        def measure() -> list[int]:
+            return [sum(ring) for ring in zip(*(table.livetimes()[0] for _, table in self.tables()), strict=True)]
 
-    @functools.cached_property
+        return self.whole.remembered(("thinned livetimes", self.thinning.tobytes()), measure)
+
     def slide_livetimes(self) -> Ints | None:
         """In ticks, by the numbers of these slides among themselves. Only for a few linear ones, which differ most."""
         if self.whole.circular or self.whole.strides is None or self.thinning.item() == 1:
             return None
+        return self.whole.remembered(("slide livetimes", self.thinning.item()), self._measure_each)
+
+    def _measure_each(self) -> Ints | None:
         table = self.whole.thinned(self.thinning.item())
         if (count := table.slides_by_ring.item()) > _FEW_SLIDES:
             return None

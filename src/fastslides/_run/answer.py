@@ -62,9 +62,17 @@ class Job:
                 records.append(self._answer(request, loaded, found if request.allows_for_noise else ErrorModel()))
         return records
 
+    def measure_slides(self) -> None:
+        """For pieces that all have every ring: the slide tables remember this, and take it along to the workers."""
+        for request in self.requests:
+            request.slide_table.livetimes()
+            for slides in slides_of_tiers(request.slide_table, request.settings.precision)[1:]:
+                slides.livetimes()
+                slides.slide_livetimes()
+
     def _answer(self, request: Request, loaded: LoadedPiece, found: ErrorModel) -> Record:
         settings, table = request.settings, request.slide_table
-        if not loaded.piece.is_whole:
+        if len(table.first[loaded.piece.rings]) < len(table.first):
             table = table.of_rings(loaded.piece.rings)
         prepared = loaded.zero_lag.with_slides(table)
         if self.turns and (notice := long_run_notice(prepared, settings, self.turns)):

@@ -97,12 +97,16 @@ def _coverage(prepared: PreparedNetwork) -> Coverage:
 
 
 def ring_digests(slide_table: SlideTable) -> list[str]:
+    return slide_table.remembered("ring digests", lambda: _ring_digests(slide_table))
+
+
+def _ring_digests(slide_table: SlideTable) -> list[str]:
     digests = []
     for start, length, members in zip(*slide_table.rings, strict=True):
         digest = hashlib.sha256(members.tobytes())
         for live in slide_table.timing.live:
             edges = live.ticks.ravel()
             first, last = edges.searchsorted([start + 1, start + length])
-            digest.update(np.array([first % 2, last - first, *edges[first:last]], "<i8").tobytes())
+            digest.update(np.append([first % 2, last - first], edges[first:last]).astype("<i8").tobytes())
         digests.append(digest.hexdigest()[:16])
     return digests

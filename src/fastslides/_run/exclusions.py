@@ -100,7 +100,7 @@ def cut_to_live_time(record: SignificanceRecord, request: Request) -> Significan
         livetimes = rings.livetimes if tier is record.tiers[0] else slides.livetimes()
         events = {name: column for name, column in tier.events.items() if name != "survives"}
         events = pick_rows(events, ~holds_any(events, vetoed))
-        return Tier(tier.thinning, livetimes, tier.complete_from, events, slides.slide_livetimes)
+        return Tier(tier.thinning, livetimes, tier.complete_from, events, slides.slide_livetimes())
 
     whole_run = record.run
     run = Run(

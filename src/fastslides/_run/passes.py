@@ -28,6 +28,8 @@ def answer_pieces(job: Job, pieces: Sequence[Piece], workers: Workers, shard: Sh
     """The joined record of each request. If the pieces make up a `shard`, the records say so."""
     job = dataclasses.replace(job, turns=max(len(pieces) / workers.count, 1))
     are_alike = all(piece.owned == ALL_TIME and piece.groups is not None for piece in pieces)
+    if are_alike:
+        job.measure_slides()
     if not (are_alike and job.requests[0].can_defer_clustering and len(pieces) > PIECES_WORTH_A_PILOT * workers.count):
         return _pass(job, pieces, workers, shard, None)
     records = _pass(job, pieces, workers, shard, pilot.likely_share)

@@ -59,7 +59,7 @@ class Listing:
     @property
     def deciding_tier(self) -> Tier:
         """All that `thinning` reads of a tier, which is not its livetimes by ring."""
-        return Tier(self.slides.thinning, [], self.complete_from, self.deciding, self.slides.slide_livetimes)
+        return Tier(self.slides.thinning, [], self.complete_from, self.deciding, self.slides.slide_livetimes())
 
     def guess_at(self, rank: float) -> Guess:
         survivors = reaching(self.deciding["rank"], rank) + _UNSEEN

@@ -127,7 +127,7 @@ def _fill_in(listings: dict[int, Listing], slides: Sequence[ThinnedSlides], live
             complete_from, events = tiers[-1].complete_from, tiers[-1].events
             events = pick_rows(events, events["slide"] % its_slides.thinning.take(events["ring"]) == 0)
         tiers.append(
-            Tier(its_slides.thinning, its_slides.livetimes(), complete_from, events, its_slides.slide_livetimes)
+            Tier(its_slides.thinning, its_slides.livetimes(), complete_from, events, its_slides.slide_livetimes())
         )
     return tiers
 
