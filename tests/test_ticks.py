@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fastslides as fs
+from fastslides._util import parallel
 from fastslides._util.ticks import scaled_to_ticks
 from fastslides.io.table.units import Unit
 from fastslides.io.text import _scan
@@ -116,3 +117,13 @@ def test_a_coarse_tick_rounds_segments_and_dates_too():
         fs.read_triggers(table, tick=1e-12)
     halves = {"time": [7], "time_ns": [500_000_000]}
     assert [fs.read_triggers(halves, tick=tick).ticks.item() for tick in (0.3, 1e-12)] == [25, 7_500_000_000_000]
+
+
+def test_long_columns_are_converted_and_copied_in_slices(monkeypatch):
+    monkeypatch.setattr(parallel, "_LONG_SLICE", 4)
+    monkeypatch.setattr(parallel, "resolve_threads", lambda threads: 3)
+    triggers = fs.Triggers(np.arange(50) / 4, {"n": np.arange(100)[::2], "name": list("ab" * 25)})
+    assert triggers.ticks.tolist() == list(range(0, 12_500_000_000, 250_000_000))
+    assert (triggers["n"].tolist(), "".join(triggers["name"])) == (list(range(0, 100, 2)), "ab" * 25)
+    with pytest.raises(fs.InputError, match=r"times\[49\]"):
+        fs.Triggers(np.append(np.arange(49.0), np.nan))

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._statistics.events import survivors
+from ._util import parallel
 from ._util.columns import group_codes, numbers_of
 from ._util.provenance import Provenance
 from ._util.ticks import (
@@ -355,4 +356,6 @@ def _checked_column(name: str, values: Any, length: int, may_adopt: bool = False
         raise InputError(f"{what} has {len(column)} rows but there are {length} times: give one for each")
     if may_adopt and column.flags.owndata and column.flags.c_contiguous and not column.flags.writeable:
         return column
-    return _frozen(np.array(column, order="C"))
+    copy = np.empty(length, column.dtype)
+    parallel.map_slices(lambda rows: np.copyto(copy[rows], column[rows]), length)
+    return _frozen(copy)

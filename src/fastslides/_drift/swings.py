@@ -26,6 +26,7 @@ import numpy as np
 from .._engine.prepare.prepared import PreparedNetwork
 from .._model.slide_table import SlideTable
 from .._records.swings import FALSE_ALARMS, BinnedTriggers, SharedSwings
+from .._util import parallel
 from .._util.types import Ints
 from ..errors import InputError
 from ..segments import Segments
@@ -97,14 +98,23 @@ def _shifted_pairs(slides: SlideTable) -> tuple[Ints, int]:
 
 
 def bin_triggers(
-    bins: TimeBins, ticks: Sequence[Ints], live: Sequence[Segments], owned: tuple[int, int] = _ALL_TIME
+    bins: TimeBins,
+    ticks: Sequence[Ints],
+    live: Sequence[Segments],
+    owned: tuple[int, int] = _ALL_TIME,
+    threads: int = 1,
 ) -> BinnedTriggers:
     """Count each detector's live `ticks`, which may be in any order. A piece counts only the time that it `owned`."""
     shape = len(bins.detectors), bins.first_bins[-1]
     counts, livetimes = np.zeros(shape, np.int64), np.zeros(shape)
-    for detector, (times, segments) in enumerate(zip(ticks, live, strict=True)):
-        _swing_sums.count_triggers(times, *owned, bins.stretches, bins.first_bins, bins.shift, counts[detector])
-        _swing_sums.measure_livetimes(segments.ticks, bins.stretches, bins.first_bins, bins.shift, livetimes[detector])
+    layout = bins.stretches, bins.first_bins, bins.shift
+
+    def bin_detector(detector: int) -> None:
+        _swing_sums.count_triggers(ticks[detector], *owned, *layout, counts[detector])
+        _swing_sums.measure_livetimes(live[detector].ticks, *layout, livetimes[detector])
+
+    with parallel.quietly():
+        parallel.map(bin_detector, range(len(ticks)), parallel.usable_threads(sum(map(len, ticks)), threads))
     return BinnedTriggers(bins.detectors, bins.pairs, bins.tick * 2**bins.shift, bins.first_bins, counts, livetimes)
 
 

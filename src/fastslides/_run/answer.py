@@ -133,7 +133,7 @@ def _look_at_noise(job: Job, loaded: LoadedPiece) -> ErrorModel:
     request, piece = job.requests[0], loaded.piece
     times = [triggers.times for triggers in loaded.zero_lag.ordered]
     bins = swings.time_bins(request.slide_table, job.triggers)
-    binned = swings.bin_triggers(bins, times, request.timing.live, piece.owned)
+    binned = swings.bin_triggers(bins, times, request.timing.live, piece.owned, loaded.zero_lag.threads)
     if piece.is_whole:
         bunches = job.bunches
         if bunches is None:

@@ -22,6 +22,7 @@ Poll = Callable[[], None]
 
 #: Work shorter than this many nanoseconds is not worth starting a thread for.
 WORTH_A_THREAD = 6e5
+_LONG_SLICE = 1 << 18  # values, which take about that long to copy
 
 _observer: contextvars.ContextVar[Callable[[float], None] | None] = contextvars.ContextVar("observer", default=None)
 _limit: contextvars.ContextVar[int | None] = contextvars.ContextVar("limit", default=None)
@@ -104,6 +105,15 @@ def map(function: Callable[[Task], Result], tasks: Sequence[Task], threads: int)
 
     run(range(len(tasks)), lambda _: None, work, threads)
     return [results[place] for place in range(len(tasks))]
+
+
+def map_slices(function: Callable[[slice], Result], size: int) -> list[Result]:
+    """For one quick pass that fills a new array of this `size`: a slice for each thread that is worth starting."""
+    if size < 2 * _LONG_SLICE:
+        return [function(slice(size))]
+    parts = min(size // _LONG_SLICE, resolve_threads(None))
+    with quietly():
+        return map(function, [slice(size * part // parts, size * (part + 1) // parts) for part in range(parts)], parts)
 
 
 def run(

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import BadValueError, InputError, worded
+from . import parallel
 from .compiled import core
 from .types import Column, Floats, Ints
 
@@ -246,7 +247,8 @@ def _scaled_at_once(counts: Column, factor: int, divisor: int) -> Ints | None:
     if is_float and divisor == 1:
         ticks = np.empty(len(counts), np.int64)
         plain = counts.astype(np.float64, "C", copy=not counts.flags.aligned)
-        return ticks if core.seconds_to_ticks(plain, factor, ticks) else None
+        fit = parallel.map_slices(lambda rows: core.seconds_to_ticks(plain[rows], factor, ticks[rows]), len(ticks))
+        return ticks if all(fit) else None
     largest = max(-counts.min().item(), counts.max().item())
     if not (largest < 2**63 and (largest + 1) * factor < TICK_LIMIT * divisor):  # false for NaN too
         return None
