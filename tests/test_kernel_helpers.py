@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from fastslides._drift import _swing_sums
 from fastslides._util.compiled import core
 from fastslides._util.numbering import numbered
 
@@ -47,3 +48,18 @@ def test_the_most_ticks_within_reach(ticks, reach):
 @given(st.lists(st.integers(-3, 3), max_size=4))
 def test_a_strict_rise(values):
     assert core.rises_strictly(np.array(values, np.int64)) == (values == sorted(set(values)))
+
+
+@pytest.mark.parametrize("shift", [3, 8, 14])
+@pytest.mark.parametrize("run", [1, 40, 3000, 20_000])
+def test_triggers_are_binned_alike_in_sorted_runs_of_any_length(shift, run):
+    ticks = np.random.default_rng(run).integers(-1000, 101_000, 20_000)
+    ticks = np.concatenate([np.sort(ticks[start : start + run]) for start in range(0, len(ticks), run)])
+    stretches, first_bins = _swing_sums.lay_out(np.array([7]), np.array([100_000]), 60_000, shift)
+    counts, expected = np.zeros((2, first_bins[-1]), np.int64)
+    _swing_sums.count_triggers(ticks, 500, 90_000, stretches, first_bins, shift, counts)
+    for (start, end), first in zip(stretches, first_bins, strict=False):
+        since = ticks[(ticks >= max(start, 500)) & (ticks < min(end, 90_000))] - start
+        np.add.at(expected, first + (since[since % 2**shift >= 2**shift // 8] >> shift), 1)
+    assert expected.any()
+    assert np.array_equal(counts, expected)

@@ -89,16 +89,43 @@ cdef inline Size leading_within(const int64_t* ticks, Size size, int64_t start, 
 
 
 cdef inline void count_run(const int64_t* ticks, Size size, int64_t origin, int shift, int64_t* bins) noexcept nogil:
-    """Neighbours share a bin, and would wait for each other. So the quarters of the run are counted side by side."""
     cdef int64_t width = <int64_t>1 << shift, guard = width >> GUARD_SHIFT, offset
-    cdef Size i, lane, quarter = size // 4
-    for i in range(quarter):
-        for lane in range(4):
-            offset = ticks[lane * quarter + i] - origin
-            bins[offset >> shift] += (offset & (width - 1)) >= guard
-    for i in range(4 * quarter, size):
+    cdef Size i
+    if size and 0 <= (ticks[size - 1] - ticks[0]) >> shift < size // 2 and is_sorted(ticks, size):
+        count_sorted_run(ticks, size, origin, shift, bins)
+        return
+    for i in range(size):
         offset = ticks[i] - origin
         bins[offset >> shift] += (offset & (width - 1)) >= guard
+
+
+cdef inline bint is_sorted(const int64_t* ticks, Size size) noexcept nogil:
+    cdef int64_t gaps = 0
+    cdef Size i
+    for i in range(1, size):
+        gaps |= ticks[i] - ticks[i - 1]
+    return gaps >= 0
+
+
+cdef inline void count_sorted_run(
+    const int64_t* ticks, Size size, int64_t origin, int shift, int64_t* bins
+) noexcept nogil:
+    """Neighbours that add to one bin would wait for each other. So each only notes the count up to it."""
+    cdef int64_t width = <int64_t>1 << shift, guard = width >> GUARD_SHIFT, offset, first = (ticks[0] - origin) >> shift
+    cdef Size i, spanned = ((ticks[size - 1] - origin) >> shift) - first + 1
+    cdef int[IN_CACHE] up_to_end  # of each bin, from the first; there are fewer bins than ticks
+    cdef int counted = 0, before = 0
+    for i in range(spanned):
+        up_to_end[i] = 0
+    origin += first << shift
+    for i in range(size):
+        offset = ticks[i] - origin
+        counted += (offset & (width - 1)) >= guard
+        up_to_end[offset >> shift] = counted
+    for i in range(spanned):
+        counted = max(before, up_to_end[i])
+        bins[first + i] += counted - before
+        before = counted
 
 
 cdef inline Size stretch_at(const int64_t[:, ::1] stretches, int64_t time) noexcept nogil:
