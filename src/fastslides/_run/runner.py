@@ -155,4 +155,8 @@ class Runner:
         if self.in_files and can_wait and request.settings.given_bunch != 0:
             return pieces, self._bunches if shard is None else None
         bunches = self.bunches(request, executor)
-        return wanted(split(request, count, is_bunched=True)) if bunches.length else pieces, bunches
+        if bunches.length:
+            return wanted(split(request, count, is_bunched=True)), bunches
+        if count > 1 and shard is None and not request.is_ranked:  # totals add up exactly, however many the pieces
+            pieces = small_pieces(request, self.sources, WHOLE, count) or pieces
+        return pieces, bunches
