@@ -50,7 +50,7 @@ def test_background(race, name, sizes, duration, window, reach):
     assert folded == agree(pairs)
 
 
-def test_dense_clustered(race):
+def test_dense_clustered(race, runs):
     a, b = times = uniform(1e5, 30_000, 30_000)
     columns = [{"snr": snr(30_000, seed)} for seed in range(2)]
     options = {"columns": columns, "rank": fs.Quadrature("snr")}
@@ -67,6 +67,7 @@ def test_dense_clustered(race):
         list_then_cluster,
         f"{PYCBC}, then `cluster_coincs`",
         15,
+        runs=runs,
     )
     for rank in ours.curve()["rank"][::20]:
         assert ours.louder(rank).count == pytest.approx(np.count_nonzero(ranks >= rank), rel=1e-5, abs=1)

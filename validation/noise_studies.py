@@ -276,6 +276,8 @@ def thinning_errors(draw, precision, trials, seed=0, cluster=1, slides=LINEAR):
     return np.sqrt(np.mean(trials_of(draw, measure, trials, seed) ** 2, axis=0)).max()
 
 
+#: Linear slides of these differ widely in livetime.
+FAR_APART = [(0, 500), (900, 1300), (2500, 3200), (3600, 4000)]
 UNEVEN_RINGS = network_of((0.5, 0.5), [(0, 2000), *((2100 + 200 * n, 2250 + 200 * n) for n in range(10))])
 
 
@@ -284,6 +286,7 @@ def print_thinning(trials):
     for name, draw, slides in (
         ("A bank", network_of((2, 2), RUN, **BANK | {"glitch_rate": 0}), LINEAR),
         ("A bank with glitches", named(BUNCHES, GLITCHY_BANK).draw, LINEAR),
+        ("The same in four short segments", network_of((4, 4), FAR_APART, **BANK), LINEAR),
         ("10 in 8 s", named(BUNCHES, "10 in 8 s").draw, LINEAR),
         ("One long ring and 10 short", UNEVEN_RINGS, ALL),
     ):
