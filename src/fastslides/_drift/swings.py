@@ -107,11 +107,11 @@ def bin_triggers(
     """Count each detector's live `ticks`, which may be in any order. A piece counts only the time that it `owned`."""
     shape = len(bins.detectors), bins.first_bins[-1]
     counts, livetimes = np.zeros(shape, np.int64), np.zeros(shape)
-    layout = bins.stretches, bins.first_bins, bins.shift
+    stretches, first_bins, shift = bins.stretches, bins.first_bins, bins.shift
 
     def bin_detector(detector: int) -> None:
-        _swing_sums.count_triggers(ticks[detector], *owned, *layout, counts[detector])
-        _swing_sums.measure_livetimes(live[detector].ticks, *layout, livetimes[detector])
+        _swing_sums.count_triggers(ticks[detector], *owned, stretches, first_bins, shift, counts[detector])
+        _swing_sums.measure_livetimes(live[detector].ticks, stretches, first_bins, shift, livetimes[detector])
 
     with parallel.quietly():
         parallel.map(bin_detector, range(len(ticks)), parallel.usable_threads(sum(map(len, ticks)), threads))
