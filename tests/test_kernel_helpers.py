@@ -50,7 +50,7 @@ def test_a_strict_rise(values):
     assert core.rises_strictly(np.array(values, np.int64)) == (values == sorted(set(values)))
 
 
-@pytest.mark.parametrize("shift", [3, 8, 14])
+@pytest.mark.parametrize("shift", [3, 6, 8, 14])
 @pytest.mark.parametrize("run", [1, 40, 3000, 20_000])
 def test_triggers_are_binned_alike_in_sorted_runs_of_any_length(shift, run):
     ticks = np.random.default_rng(run).integers(-1000, 101_000, 20_000)

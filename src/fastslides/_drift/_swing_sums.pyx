@@ -17,7 +17,8 @@ cdef enum:
     GUARD_SHIFT = 3  # the first 1 / 2**3 of each bin is left out
     BINS_JOINED = 4  # from one length of bin to the next
     AT_ONCE = 32  # ticks that are tested together, which vectors can do
-    IN_CACHE = 2048  # ticks
+    RUN = 512  # ticks that are counted in one way
+    TICKS_WORTH_A_SEARCH = 8  # in each bin
     CLIP = 4  # mean absolute deviations: 3 standard deviations of Gaussian noise, and far less than a loud glitch
 
 
@@ -67,8 +68,12 @@ def count_triggers(
             stretch = stretch_at(stretches, ticks[i])
             origin = stretches[stretch, 0]
             start, end = max(origin, owned_from), min(stretches[stretch, 1], owned_until)
-            run = leading_within(&ticks[i], min(size - i, <Size>IN_CACHE), start, end)
-            count_run(&ticks[i], run, origin, shift, &counts[first_bins[stretch]])
+            run = min(size - i, <Size>RUN)
+            if start <= ticks[i] and is_dense_run(&ticks[i], run, end, shift):
+                count_dense_run(&ticks[i], run, origin, shift, &counts[first_bins[stretch]])
+            else:
+                run = leading_within(&ticks[i], run, start, end)
+                count_each(&ticks[i], run, origin, shift, &counts[first_bins[stretch]])
             i += max(run, 1)
 
 
@@ -88,44 +93,40 @@ cdef inline Size leading_within(const int64_t* ticks, Size size, int64_t start, 
     return passed
 
 
-cdef inline void count_run(const int64_t* ticks, Size size, int64_t origin, int shift, int64_t* bins) noexcept nogil:
+cdef inline void count_each(const int64_t* ticks, Size size, int64_t origin, int shift, int64_t* bins) noexcept nogil:
     cdef int64_t width = <int64_t>1 << shift, guard = width >> GUARD_SHIFT, offset
     cdef Size i
-    if size and 0 <= (ticks[size - 1] - ticks[0]) >> shift < size // 2 and is_sorted(ticks, size):
-        count_sorted_run(ticks, size, origin, shift, bins)
-        return
     for i in range(size):
         offset = ticks[i] - origin
         bins[offset >> shift] += (offset & (width - 1)) >= guard
 
 
-cdef inline bint is_sorted(const int64_t* ticks, Size size) noexcept nogil:
-    cdef int64_t gaps = 0
+cdef inline bint is_dense_run(const int64_t* ticks, Size size, int64_t end, int shift) noexcept nogil:
+    """Whether the ticks are sorted, stop before `end`, and are many for each bin."""
+    cdef int64_t gaps = 0, last = ticks[size - 1]
     cdef Size i
+    if not (ticks[0] <= last < end and (last - ticks[0]) >> shift < size // TICKS_WORTH_A_SEARCH):
+        return False
     for i in range(1, size):
         gaps |= ticks[i] - ticks[i - 1]
     return gaps >= 0
 
 
-cdef inline void count_sorted_run(
+cdef inline void count_dense_run(
     const int64_t* ticks, Size size, int64_t origin, int shift, int64_t* bins
 ) noexcept nogil:
-    """Neighbours that add to one bin would wait for each other. So each only notes the count up to it."""
-    cdef int64_t width = <int64_t>1 << shift, guard = width >> GUARD_SHIFT, offset, first = (ticks[0] - origin) >> shift
-    cdef Size i, spanned = ((ticks[size - 1] - origin) >> shift) - first + 1
-    cdef int[IN_CACHE] up_to_end  # of each bin, from the first; there are fewer bins than ticks
-    cdef int counted = 0, before = 0
-    for i in range(spanned):
-        up_to_end[i] = 0
-    origin += first << shift
-    for i in range(size):
-        offset = ticks[i] - origin
-        counted += (offset & (width - 1)) >= guard
-        up_to_end[offset >> shift] = counted
-    for i in range(spanned):
-        counted = max(before, up_to_end[i])
-        bins[first + i] += counted - before
-        before = counted
+    """By a search for the two edges of each bin, with no branch to guess."""
+    cdef int64_t width = <int64_t>1 << shift, guard = width >> GUARD_SHIFT, place, start, end
+    cdef Size first, stop, left, half
+    for place in range((ticks[0] - origin) >> shift, ((ticks[size - 1] - origin) >> shift) + 1):
+        start, end = origin + place * width + guard, origin + (place + 1) * width
+        first, stop, left = 0, 0, size
+        while left > 1:
+            half = left >> 1
+            first += half & -<Size>(ticks[first + half - 1] < start)
+            stop += half & -<Size>(ticks[stop + half - 1] < end)
+            left -= half
+        bins[place] += stop + (ticks[stop] < end) - first - (ticks[first] < start)
 
 
 cdef inline Size stretch_at(const int64_t[:, ::1] stretches, int64_t time) noexcept nogil:
