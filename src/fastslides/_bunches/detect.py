@@ -216,8 +216,7 @@ class Survey:
 
     def _grid_step(self) -> int:
         """Of times that are all multiples of a step apart, to the microsecond that floats may be off by."""
-        times = np.sort(self._sample)
-        times = times[core.run_starts(times)[:-1][:256]] if len(times) else times
+        times = numbered(self._sample)[0][:256]
         unit = max(round(1e-6 / self._tick), 1)
         gaps = np.diff(times)
         if len(gaps) < 8:

@@ -14,7 +14,7 @@ from .._significance.closed_box import with_blank_triggers
 from .._significance.finish import finish, shortened
 from .._significance.record_totals import totals_at
 from .._significance.sparing import Sparing
-from .._statistics.events import bunch_excess, loudest_first
+from .._statistics.events import bunch_excess, loudest_first, unmarked
 from .._statistics.totals import Totals
 from .._util import parallel
 from .._util.rows import join_rows, pick_rows
@@ -79,10 +79,10 @@ def _joined_tier(
 ) -> Tier:
     tiers = [part.tiers[min(number, len(part.tiers) - 1)] for part in parts]  # short rings are thinned no further
     scales_bunches = union.error_model.bunches.length and not parts[0].awaits_clustering and not recounts_bunches
-    left_out = ("trigger_", "survives", *(["adds_by_bunch"] if recounts_bunches else []))
+    left_out = ("trigger_", "adds_by_bunch") if recounts_bunches else ("trigger_",)
     tables = []
     for place, tier in enumerate(tiers):
-        events = {name: column for name, column in tier.events.items() if not name.startswith(left_out)}
+        events = {name: column for name, column in unmarked(tier.events).items() if not name.startswith(left_out)}
         if scales_bunches:
             share = union.group_shares[place].take(events["ring"])
             events["adds_by_bunch"] = bunch_excess(events) / share

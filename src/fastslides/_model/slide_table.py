@@ -105,9 +105,12 @@ class SlideTable:
 
     def livetimes(self, by_slide: Ints | None = None) -> tuple[list[int], list[int]]:
         """By ring, the livetime in ticks of all its slides and of zero lag. Adds to `by_slide` if given."""
-        live = [segments.ticks.ravel() for segments in self.timing.live]
-        measure = core.Livetime(self.compiled, live, poll).measure
-        return self.remembered("livetimes", measure) if by_slide is None else measure(by_slide)
+
+        def measure() -> tuple[list[int], list[int]]:
+            live = [segments.ticks.ravel() for segments in self.timing.live]
+            return core.Livetime(self.compiled, live, poll).measure(by_slide)
+
+        return self.remembered("livetimes", measure) if by_slide is None else measure()
 
     def remembered(self, what: Hashable, work_out: Callable[[], Value]) -> Value:
         """For what follows from the slides alone. It can cost more than a piece does, and every piece needs it."""

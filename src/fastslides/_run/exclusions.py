@@ -21,6 +21,7 @@ from .._significance.finish import finish, finished
 from .._significance.search import slides_of_tiers
 from .._significance.sparing import Sparing, holds_any, triggers_in
 from .._significance.thinning import Depth, is_deep_enough
+from .._statistics.events import unmarked
 from .._util import parallel
 from .._util.executors import Executor
 from .._util.rows import pick_rows
@@ -98,8 +99,7 @@ def cut_to_live_time(record: SignificanceRecord, request: Request) -> Significan
     def cut(tier: Tier) -> Tier:
         slides = ThinnedSlides(table, tier.thinning)
         livetimes = rings.livetimes if tier is record.tiers[0] else slides.livetimes()
-        events = {name: column for name, column in tier.events.items() if name != "survives"}
-        events = pick_rows(events, ~holds_any(events, vetoed))
+        events = pick_rows(unmarked(tier.events), ~holds_any(tier.events, vetoed))
         return Tier(tier.thinning, livetimes, tier.complete_from, events, slides.slide_livetimes())
 
     whole_run = record.run

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._records.run import Settings
 from .._records.schema import SignificanceRecord, Tier
-from .._statistics.events import survivors
+from .._statistics.events import survivors, unmarked
 from .._util import parallel
 from .._util.rows import pick_rows
 from .._util.types import Bools, Table
@@ -22,8 +22,7 @@ _EVENT_COST = 20  # nanoseconds, at least, of any work on a tier
 
 def clustered(record: SignificanceRecord) -> SignificanceRecord:
     def only_survivors(tier: Tier) -> Tier:
-        events = {name: column for name, column in tier.events.items() if name != "survives"}
-        return dataclasses.replace(tier, events=pick_rows(events, _survives(record, tier)))
+        return dataclasses.replace(tier, events=pick_rows(unmarked(tier.events), _survives(record, tier)))
 
     tiers = for_each_tier(only_survivors, record.tiers)
     candidates = record.zero_lag.table and clustered_candidates(record.zero_lag.table, record.run.settings)

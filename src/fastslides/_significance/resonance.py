@@ -14,6 +14,7 @@ import numpy as np
 
 from .._model.thinned_slides import RATIO
 from .._records.schema import SignificanceRecord, Tier
+from .._statistics.events import steps_in_tier
 from .._util.numbering import numbered
 
 #: Of each tier, so many of the quietest events are looked at. They show a bias of 4%, and take milliseconds.
@@ -46,7 +47,7 @@ def _clear_ratio(tier: Tier, thinner: Tier) -> float:
         return 1.0
 
     # Count the events in sets of RATIO slides, each with a kept slide in its middle.
-    steps = slides // (tier.thinning[rings] if len(tier.thinning) > 1 else tier.thinning) + RATIO // 2
+    steps = steps_in_tier(slides, rings, tier.thinning) + RATIO // 2
     sets = steps // RATIO
     places = steps - RATIO * sets
     lowest, width = sets.min(), np.ptp(sets) + 1

@@ -14,7 +14,7 @@ from .._model.slide_table import slide_numbers
 from .._model.thinned_slides import RATIO
 from .._records.run import Settings
 from .._records.schema import SignificanceRecord, Tier
-from .._statistics.events import reaching
+from .._statistics.events import reaching, steps_in_tier
 from .._statistics.weighting import ring_weights
 from .._util.numbering import numbered
 from .._util.rows import pick_rows
@@ -77,8 +77,7 @@ def thinning_error(tier: Tier, count: int, weights: Floats, gathered: float = 1.
     falls as more come: slides that differ in rate, or in how they meet the grid of samples, go on differing.
     """
     rings = tier.events["ring"][:count].astype(np.int64)
-    slides: Ints = tier.events["slide"][:count]
-    steps = slides // (tier.thinning[rings] if len(weights) > 1 else tier.thinning)
+    steps = steps_in_tier(tier.events["slide"][:count], rings, tier.thinning)
     totals = np.bincount(rings, minlength=len(weights))
     if tier.slide_livetimes is None:
         squares = _squared_differences(rings, steps, len(weights))

@@ -44,6 +44,16 @@ def survivors(events: Table, ticks: Sequence[Ints], reach: int) -> Bools:
     return core.find_survivors(slides, rings, times, fractions, ranks, triggers, reach, parallel.poll)
 
 
+def unmarked(events: Table) -> Table:
+    """Without the column ``survives``, which no longer holds once events are added or vetoed."""
+    return {name: column for name, column in events.items() if name != "survives"}
+
+
+def steps_in_tier(slides: Ints, rings: Ints, thinning: Ints) -> Ints:
+    """Each event's slide, counted among those that the `thinning` of its ring keeps."""
+    return slides // (thinning[rings] if len(thinning) > 1 else thinning)  # NumPy divides far faster by one number
+
+
 def mean_seconds(events: Table, tick: float) -> Floats:
     return np.asarray(array_to_seconds(events["time"], tick) + events["fraction"] * (tick / _FRACTIONS_IN_A_TICK))
 

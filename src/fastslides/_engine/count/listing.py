@@ -16,7 +16,7 @@ from ...events import Coincidences
 from ..prepare.prepared import PreparedNetwork
 from .counting import Tallies, count_cells
 from .methods import calls_back, counts_pairs, probes
-from .streaming import Events, Streamer, stream, stream_probes, stream_visits
+from .streaming import Events, StreamMethod, stream, stream_probes, stream_visits
 from .sweeps import plan_visits
 from .tasks import Visits, refusing_crowds
 
@@ -143,14 +143,16 @@ def _list_visits(prepared: PreparedNetwork, visits: Visits, least_sum: float, ca
     return columns
 
 
-def _require_rows(prepared: PreparedNetwork, rows: int, most: float, what: str, copies: int = 1) -> None:
+def _require_rows(
+    prepared: PreparedNetwork, rows: int, most: float, what: str, copies: int = 1, with_ranks: bool = False
+) -> None:
     if rows > most:
         raise TooManyError
-    memory.require(rows * (8 + 4 * len(prepared.ordered)) * copies, what, _LIST_REMEDY)
+    memory.require(rows * (8 + 4 * len(prepared.ordered) + (8 if with_ranks else 0)) * copies, what, _LIST_REMEDY)
 
 
 def _collect(
-    prepared: PreparedNetwork, threshold: float | None, most: float, method: Streamer
+    prepared: PreparedNetwork, threshold: float | None, most: float, method: StreamMethod
 ) -> tuple[list[Rows], Floats | None]:
     """Join what is streamed."""
     nothing: list[Rows] = [np.zeros(0, np.int64), *(np.zeros(0, np.int32) for _ in prepared.ordered)]
@@ -167,7 +169,14 @@ def _collect(
             seen += len(events.rows)
             if seen > min(_GROWTH_BETWEEN_CHECKS * checked, most):
                 checked = seen
-                _require_rows(prepared, seen, most, f"the first {seen} coincidences alone", copies=2)
+                _require_rows(
+                    prepared,
+                    seen,
+                    most,
+                    f"the first {seen} coincidences alone",
+                    copies=2,
+                    with_ranks=threshold is not None,
+                )
 
     method(prepared, threshold, lambda poll: receive)
     parts.sort(key=lambda part: part[0])

@@ -34,7 +34,7 @@ class Events(NamedTuple):
 
 
 Receiver = Callable[[Events], None]
-Streamer = Callable[[PreparedNetwork, float | None, Callable[[parallel.Poll], Receiver]], None]
+StreamMethod = Callable[[PreparedNetwork, float | None, Callable[[parallel.Poll], Receiver]], None]
 
 
 def stream(

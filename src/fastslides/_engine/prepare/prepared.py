@@ -39,7 +39,7 @@ class PreparedNetwork:
         ordered = self.ordered
         if slide_table.timing is not self.slide_table.timing:
             ordered = [triggers.during(live) for triggers, live in zip(ordered, slide_table.timing.live, strict=True)]
-        cuts = self.kernel_cuts, self.cut_functions
+        cuts = self.kernel_cuts, self.cut_functions  # a small call would feel `dataclasses.replace`
         return PreparedNetwork(self.detectors, ordered, *cuts, self.ranking, self.threads, slide_table, self.equal)
 
     def least_sum(self, threshold: float | None) -> float:
