@@ -69,10 +69,22 @@ def test_an_interrupt_stops_every_thread(threads):
     assert threading.active_count() == before
 
 
-def test_progress_rises_to_the_end():
-    shares = []
-    with parallel.observing(shares.append):
-        busy(threads=2).per_slide(ALL)
+def test_progress_rises_to_the_end(monkeypatch):
+    """Only the calling thread reports. On a busy machine the other could do half the work before that, so it waits."""
+    shares, has_reported, run = [], threading.Event(), threading.Thread.run
+    network = busy(threads=2)
+
+    def observe(share):
+        shares.append(share)
+        has_reported.set()
+
+    def run_after_a_report(thread):
+        has_reported.wait(10)
+        run(thread)
+
+    monkeypatch.setattr(threading.Thread, "run", run_after_a_report)
+    with parallel.observing(observe):
+        network.per_slide(ALL)
     assert shares == sorted(shares)
     assert 0 <= shares[0] < 0.5 < shares[-1] <= 1
 
