@@ -12,6 +12,7 @@ from simulated_search import make_search, make_statistic_files
 import fastslides as fs
 from fastslides.compat.pycbc import _blocks
 from fastslides.compat.pycbc._statistics import Statistic
+from fastslides.network import runner_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastslides.FastslidesWarning")
 
@@ -76,7 +77,8 @@ def test_compiled_ranks_and_their_bounds(folder, monkeypatch, name, detectors, s
     if name == "phasetd":
         expected = np.sqrt(np.maximum(sum(events[d]["sngl_ranking"] ** 2 for d in detectors) + 2 * density, 0))
     else:
-        volume = functools.reduce(np.minimum, (events[d]["volume"] for d in detectors))
+        volume = functools.reduce(np.minimum, (1.5 * np.log(events[d]["sigmasq"].astype(float)) for d in detectors))
+        volume -= function.benchmarks[events["H1"]["template_id"]]
         expected = np.maximum(sum(events[d]["term"] for d in detectors) + volume + density, -30)
     assert len(events) > 1000
     np.testing.assert_allclose(events.rank, expected, rtol=0, atol=1e-10)
@@ -84,7 +86,11 @@ def test_compiled_ranks_and_their_bounds(folder, monkeypatch, name, detectors, s
         loud = network.coincidences(slides, threshold)
         assert np.array_equal(np.sort(loud.rank), np.sort(events.rank[events.rank >= threshold]))
     if len(detectors) == 2:
-        assert len(loud) <= len(function.may_reach(events, threshold)) < len(events) / 100
+        prepared = runner_of(network).whole.zero_lag
+        hopeful = prepared.screen(threshold).hopeful(
+            *events.index.values(), prepared.ranking.terms, prepared.least_sum(threshold)
+        )
+        assert len(loud) <= len(hopeful) < len(events) / 100
 
 
 def with_value(folder, target, **values):

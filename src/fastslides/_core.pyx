@@ -14,12 +14,13 @@ Sorting by phase, the *fold*, therefore finds the pairs of all slides at once (s
                         |      CliqueFinder  Streamer: batches for Python
                         |
                         +--> Prober -------> PairBatch: batches for Python
-                               PhaseTable
+                               Sieve
+                               PlaceTable
 
 Arrows show where data goes, and a class holds those indented below it. PairCounter counts the pairs of two detectors
 by the widths of their windows in the fold. A Visitor takes one trigger after the other, the *anchor*, looks up its
 *neighbours* in the other detectors, and grows those pairs into larger coincidences. A Prober lists the pairs of two
-detectors through a hash table of phases, with no sort, where the pairs are few. clusters/ works on the lists.
+detectors where they are few, and sorts only what passes a sieve of phases. clusters/ works on the lists.
 
 The tables are shared and never change. All else belongs to one thread, and runs without the GIL. A trigger's *position*
 is its place in sorted order, its *row* that in the input, and its *term* what it adds to the sum that ranks a
@@ -27,7 +28,7 @@ coincidence. The parts, one job each, are included from _kernel/ into one unit, 
 """
 
 cimport cython  # no-cython-lint
-from libc.float cimport DBL_MAX  # no-cython-lint
+from libc.float cimport DBL_MAX, FLT_MAX, FLT_MIN  # no-cython-lint
 from libc.math cimport INFINITY, NAN, exp, expm1, fabs, lgamma, log, rint, sqrt  # no-cython-lint
 from libc.stdint cimport INT64_MAX, INT64_MIN, UINT32_MAX, UINT64_MAX  # no-cython-lint
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t  # no-cython-lint
@@ -72,7 +73,9 @@ include "_kernel/visits/lists.pxi"
 include "_kernel/visits/corrections.pxi"
 
 # Two detectors: lists that are short for their triggers
-include "_kernel/probes/phase_table.pxi"
+include "_kernel/probes/circle.pxi"
+include "_kernel/probes/sieve.pxi"
+include "_kernel/probes/place_table.pxi"
 include "_kernel/probes/pair_batch.pxi"
 include "_kernel/probes/prober.pxi"
 

@@ -5,15 +5,15 @@ from __future__ import annotations
 import abc
 import dataclasses
 import math
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._util.columns import numbers_of
 from .._util.compiled import core
-from .._util.types import Floats, Ints
+from .._util.types import Floats, Ints, Rows
 from ..errors import InputError
 from ..triggers import Triggers
 
@@ -25,18 +25,33 @@ NO_RANK = "the network has no rank: give it one, such as rank=Quadrature('snr')"
 _LARGEST_TERM = 1e300  # a sum of such terms cannot overflow
 
 
-class ScreenedRank(abc.ABC):
-    """A rank function with a second bound, which sees whole coincidences and is cheaper than the rank.
+class Screen(NamedTuple):
+    """A closer bound for the pairs of two detectors: the sum of their terms, less a shortfall that is looked up.
 
     A sum over triggers must allow for the best partner that each could have, so most of what passes it falls short.
+    Each trigger has a key, which holds what matters of it to a partner, such as its phase. A pair's shortfall is at
+    detector 0's key less detector 1's, modulo the number of shortfalls, which is a power of two.
     """
+
+    keys: Sequence[Rows]  # by detector and input row, in 32 bits
+    shortfalls: Floats
+
+    def hopeful(self, first: Ints, second: Ints, terms: Sequence[Floats], least_sum: float) -> Ints:
+        """The places of the pairs of these rows whose closer bound reaches `least_sum`."""
+        differences = self.keys[0].take(first) - self.keys[1].take(second)
+        shortfalls = self.shortfalls.take(differences & (len(self.shortfalls) - 1))
+        return np.flatnonzero(terms[0].take(first) + terms[1].take(second) - shortfalls >= least_sum)
+
+
+class ScreenedRank(abc.ABC):
+    """A rank function that may have a `Screen`."""
 
     @abc.abstractmethod
     def __call__(self, batch: Batch) -> Floats: ...
 
     @abc.abstractmethod
-    def may_reach(self, batch: Batch, threshold: float) -> Ints | None:
-        """The places, ascending, of all the coincidences that reach `threshold`, and of some more. None means all."""
+    def screen(self, detectors: Mapping[str, Triggers], threshold: float) -> Screen | None:
+        """One that all the coincidences pass which reach `threshold`, with room for rounding."""
 
 
 @dataclasses.dataclass(frozen=True)

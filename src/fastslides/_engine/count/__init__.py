@@ -14,6 +14,6 @@
                      tasks: cells in shares of equal cost, for the threads
 
 A rank that is a function, such as PyCBC's ``exp_fit``, is worked out a batch at a time as the pairs are found, and
-only for those whose bound reaches the threshold: first the sum of terms, and then the closer bound of a ScreenedRank.
+only for those whose bound reaches the threshold: first the sum of terms, and then the closer bound of a Screen.
 What falls short is dropped at once.
 """

@@ -38,7 +38,7 @@ class Method(enum.IntEnum):
     COUNT_BY_THRESHOLDS = 2
     #: More detectors: each two are counted by themselves, and corrected by a list of only the larger coincidences.
     COUNT_AND_CORRECT = 3
-    #: Lists of two detectors with few pairs for each trigger: a hash table of phases, and no sort.
+    #: Lists of two detectors with few pairs for each trigger: a sieve of phases, and a sort of what passes.
     PROBE = 4
     #: The kernel visits each coincidence once for each of its triggers, for any slides and built-in cuts.
     VISIT = 5

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._model.ranking import ScreenedRank
+from ..._model.ranking import Screen
 from ..._util import parallel
 from ..._util.compiled import core
 from ..._util.types import Bools, Floats, Ints
@@ -61,8 +61,8 @@ def stream_probes(
     tasks, threads = divide_probes(cell_table, prepared.threads)
 
     def make_probe(poll: parallel.Poll) -> Callable[[int, Ints], None]:
-        relay = functools.partial(_relay, prepared, threshold, False, make_receiver(poll), poll)
-        prober = core.Prober(cell_table, least_sum, BATCH_ROWS, poll)
+        relay = functools.partial(_relay, prepared, threshold, None, False, make_receiver(poll), poll)
+        prober = core.Prober(cell_table, least_sum, prepared.screen(threshold), BATCH_ROWS, poll)
         return lambda order, cells: prober.stream(functools.partial(relay, order, 0), cells)
 
     parallel.run(list(enumerate(tasks)), make_probe, lambda probe, task: probe(*task), threads)
@@ -74,7 +74,7 @@ def stream_visits(
     make_receiver: Callable[[parallel.Poll], Receiver],
     by_trigger: bool = False,
 ) -> None:
-    least_sum = prepared.least_sum(threshold)
+    least_sum, screen = prepared.least_sum(threshold), prepared.screen(threshold)
     every, slide_table = prepared.needs_every_clique, prepared.slide_table
     if by_trigger or every:
         anchors = len(prepared.ordered) - (0 if by_trigger else slide_table.timing.min_detectors - 1)
@@ -84,7 +84,7 @@ def stream_visits(
         visits = plan_visits(prepared, least_sum)
 
     def make_visit(poll: parallel.Poll) -> Callable[[int, VisitTask], None]:
-        relay = functools.partial(_relay, prepared, threshold, by_trigger, make_receiver(poll), poll)
+        relay = functools.partial(_relay, prepared, threshold, screen, by_trigger, make_receiver(poll), poll)
         streamer = core.Streamer(visits.cell_table, least_sum, BATCH_ROWS, every, poll)
         return lambda order, task: streamer.stream(functools.partial(relay, order, task.detector), *task)
 
@@ -95,6 +95,7 @@ def stream_visits(
 def _relay(
     prepared: PreparedNetwork,
     threshold: float | None,
+    screen: Screen | None,
     by_trigger: bool,
     receive: Receiver,
     poll: parallel.Poll,
@@ -102,6 +103,10 @@ def _relay(
     anchor: int,
     rows: Ints,
 ) -> None:
+    """The `screen` is one that the kernel has not applied."""
+    if screen is not None:
+        hopeful = screen.hopeful(rows[:, 2], rows[:, 3], prepared.ranking.terms, prepared.least_sum(threshold))
+        rows = _taken(rows, hopeful)
     rows, ranks = _wanted(prepared, rows, anchor, threshold, by_trigger)
     if len(rows):
         receive(Events(order, anchor, rows, ranks))
@@ -119,9 +124,6 @@ def _wanted(
             rows = rows[(rows[:, 2 : 2 + anchor] < 0).all(axis=1)]
     if threshold is None:
         return rows, np.zeros(len(rows))
-    if isinstance(function := prepared.ranking.function, ScreenedRank):
-        hopeful = function.may_reach(prepared.batch(rows[:, 1], rows[:, 2:].T), threshold)
-        rows = rows if hopeful is None else _taken(rows, hopeful)
     ranks = prepared.ranking.ranks_of(prepared.batch(rows[:, 1], rows[:, 2:].T))
     loud = np.flatnonzero(ranks >= threshold)
     return (rows, ranks) if len(loud) == len(rows) else (_taken(rows, loud), ranks.take(loud))

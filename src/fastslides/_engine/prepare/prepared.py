@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..._model.ranking import Ranking
+from ..._model.ranking import Ranking, Screen, ScreenedRank
 from ..._model.slide_table import NetworkTiming, SlideTable, zero_lag_table
 from ..._util import parallel
 from ..._util.compiled import core
@@ -45,6 +45,12 @@ class PreparedNetwork:
     def least_sum(self, threshold: float | None) -> float:
         """The sum of terms below which the kernel may drop a coincidence."""
         return -math.inf if self.needs_every_clique else self.ranking.least_sum(threshold)
+
+    def screen(self, threshold: float | None) -> Screen | None:
+        function = self.ranking.function
+        if threshold is None or not isinstance(function, ScreenedRank):
+            return None
+        return function.screen(self.detectors, threshold)
 
     @property
     def needs_every_clique(self) -> bool:

@@ -3,7 +3,7 @@
 
 cdef struct Pair:
     int64_t slide
-    int32_t held, probing  # positions
+    int32_t loud, other  # positions
 
 
 @cython.final
@@ -20,41 +20,41 @@ cdef class PairBatch:
         self.cells, self.capacity = cells, capacity
         self.columns = self.scratch.take(4 * capacity)
 
-    cdef int add(self, Size ring, Size held_detector, Span[Pair] pairs) except -1 nogil:
+    cdef int add(self, Size ring, Size loud_detector, Span[Pair] pairs) except -1 nogil:
         """Those that pass the cuts."""
         cdef Size start = 0, stop
         if self.cells.cuts.size():
-            pairs = self.passing(held_detector, pairs)
+            pairs = self.passing(loud_detector, pairs)
         while start < pairs.size:
             stop = min(pairs.size, start + self.capacity - self.size)
-            self.write(ring, held_detector, pairs.part(start, stop))
+            self.write(ring, loud_detector, pairs.part(start, stop))
             start = stop
             if self.size == self.capacity:
                 self.flush()
         return 0
 
-    cdef Span[Pair] passing(self, Size held_detector, Span[Pair] pairs) noexcept nogil:
+    cdef Span[Pair] passing(self, Size loud_detector, Span[Pair] pairs) noexcept nogil:
         cdef Size i, kept = 0
         for i in range(pairs.size):
             pairs[kept] = pairs[i]
-            kept += self.cells.passes_cuts(held_detector, pairs[i].held, 1 - held_detector, pairs[i].probing)
+            kept += self.cells.passes_cuts(loud_detector, pairs[i].loud, 1 - loud_detector, pairs[i].other)
         return pairs.part(0, kept)
 
     cdef inline Span[int64_t] room_in(self, Size column) noexcept nogil:
         return self.columns.part(column * self.capacity + self.size, (column + 1) * self.capacity)
 
-    cdef void write(self, Size ring, Size held_detector, Span[Pair] pairs) noexcept nogil:
+    cdef void write(self, Size ring, Size loud_detector, Span[Pair] pairs) noexcept nogil:
         cdef Span[int64_t] numbers = self.room_in(1)
-        cdef Span[int64_t] held = self.room_in(2 + held_detector), probing = self.room_in(3 - held_detector)
-        cdef Span[int64_t] held_rows = self.cells.ordered[held_detector].rows
-        cdef Span[int64_t] probing_rows = self.cells.ordered[1 - held_detector].rows
+        cdef Span[int64_t] loud = self.room_in(2 + loud_detector), other = self.room_in(3 - loud_detector)
+        cdef Span[int64_t] loud_rows = self.cells.ordered[loud_detector].rows
+        cdef Span[int64_t] other_rows = self.cells.ordered[1 - loud_detector].rows
         cdef bint interleaved = self.cells.slides.interleaved()
         cdef Size i
         self.room_in(0).part(0, pairs.size).fill(ring)
         for i in range(pairs.size):
             numbers[i] = interleaved_number(pairs[i].slide) if interleaved else pairs[i].slide
-            held[i] = held_rows[pairs[i].held] if held_rows.size else pairs[i].held
-            probing[i] = probing_rows[pairs[i].probing] if probing_rows.size else pairs[i].probing
+            loud[i] = loud_rows[pairs[i].loud] if loud_rows.size else pairs[i].loud
+            other[i] = other_rows[pairs[i].other] if other_rows.size else pairs[i].other
         self.size += pairs.size
 
     cdef int flush(self) except -1 with gil:

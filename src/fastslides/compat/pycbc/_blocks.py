@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ... import Triggers
+from ... import Batch, Triggers
 from ..._util.types import Bools, Column, Floats, Ints
 from ...errors import InputError
 from ...triggers import places_in_files
@@ -36,6 +36,18 @@ class Block:
         """In the type that NumPy looks up fastest."""
         return self["template_id"].astype(np.intp)
 
+    def by_template(self, values: Column) -> Column:
+        """Each trigger's value in a table by template. Templates beyond its end get the last."""
+        templates, lengths = self._runs
+        return values.take(templates, mode="clip").repeat(lengths)
+
+    @functools.cached_property
+    def _runs(self) -> tuple[Ints, Ints]:
+        """The template and the length of each run of rows that have the same, as files keep them."""
+        ids = self["template_id"]
+        starts = np.append(0, np.flatnonzero(ids[1:] != ids[:-1]) + 1)
+        return ids.take(starts).astype(np.intp), np.diff(starts, append=len(ids))
+
     def finite(self, name: str) -> Column:
         """A column from the file. NaN fails every comparison, and so would pass every test as a perfect signal."""
         values = self[name]
@@ -60,15 +72,20 @@ class Block:
         )
 
 
-def by_blocks(function: Callable[[Block], Floats]) -> Callable[[Triggers], Floats]:
+def by_blocks(function: Callable[[Block], Column], dtype: type = np.float64) -> Callable[[Triggers], Column]:
     """The same function, for `Triggers.with_columns`."""
-    return functools.partial(_column_by_blocks, function)
+    return functools.partial(_column_by_blocks, function, dtype)
 
 
-def _column_by_blocks(function: Callable[[Block], Floats], triggers: Triggers) -> Floats:
-    column = np.empty(len(triggers))
+def _column_by_blocks(function: Callable[[Block], Column], dtype: type, triggers: Triggers) -> Column:
+    column: Column = np.empty(len(triggers), dtype)
     for start in range(0, len(column), _ROWS_AT_ONCE):
         rows = slice(start, start + _ROWS_AT_ONCE)
         column[rows] = function(Block(triggers, rows))
     column.flags.writeable = False  # so that `with_columns` need not copy it
     return column
+
+
+def stacked(batch: Batch, column: str, detectors: Sequence[str]) -> Floats:
+    """A column of the coincidences' triggers, with a row for each of the `detectors`."""
+    return np.array([batch[name][column] for name in detectors], np.float64)

@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from ... import Batch
-from ..._util.types import Floats, Ints
-from ._blocks import Block
+from ..._util.types import Column, Floats, Ints
+from ._blocks import Block, stacked
 from ._files import text
-from ._ranks import log_densities, screen_pairs
+from ._ranks import log_densities
 
 _REFERENCE_SNR = 5.0
-_ROUNDING = 1e-11  # more than a sum of a few terms is off by, as a share of its size
 
 
 class SignalDensity:
@@ -53,74 +51,31 @@ class SignalDensity:
                 table[tuple(map(slice, self.reach - extent, self.reach + extent + 1))] = log.min()
             self.logs = tables.ravel()
             self.logs[np.concatenate(keys)] = np.concatenate(logs)
-            peaks = self.logs.reshape(shape).max(axis=1)[:, self.reach[1] :, self.reach[2] :]
-            #: By reference, phase bin and ratio bin, how far under its peak the density stays at every delay.
-            self.shortfalls = np.ascontiguousarray(self.log_peak - peaks)
         else:
             order = np.argsort(np.concatenate(keys))
             self.keys, self.logs = np.concatenate(keys)[order], np.concatenate(logs)[order]
 
-    @property
-    def columns(self) -> dict[str, Callable[[Block], Floats]]:
-        """Those that `bound` and `log_density` need."""
-        return {"turns": _turns, "amplitude": _amplitude, "log_prior": _log_prior}
-
     def bound(self, block: Block) -> Floats:
         """A trigger's share of an upper bound: the sum over a coincidence is at least `log_density`."""
-        return np.asarray(self.log_peak / len(self.detectors) + np.maximum(block["log_prior"], 0))
-
-    def may_reach(self, batch: Batch, threshold: float, squared: bool) -> Ints | None:
-        """For a rank with the column ``bound``, of which this class's `bound` is a part; twice over if `squared`.
-
-        The loudest pairs by the sum are a glitch and anything, whose amplitudes and phases no signal would have.
-        """
-        names = self.detectors
-        if len(names) > 2:  # triples are too few to be worth it
-            return None
-        least_sum = threshold * threshold if squared else threshold
-        return screen_pairs(
-            [np.asarray(batch.index[name], np.int64) for name in names],
-            _by_detector(batch, ["bound", *self.columns], names),
-            self.sensitivities,
-            self.widths,
-            self.shortfalls,
-            squared,
-            least_sum - _ROUNDING * abs(least_sum),
-        )
+        return np.asarray(self.log_peak / len(self.detectors) + np.maximum(_log_prior(block["snr"]), 0))
 
     def log_density(self, batch: Batch) -> Floats:
+        """With the prior of the least SNR."""
         first, *others = names = self.detectors
-        return log_densities(
-            [batch._kernel_index[name] for name in names],
-            [np.zeros(len(batch)), *(batch.dt(name, first) for name in others)],
-            _by_detector(batch, self.columns, names),
-            self.sensitivities,
-            self.widths,
-            self.reach,
-            self.keys,
-            self.logs,
-            self.log_floor,
-        )
+        snrs, turns, amplitudes = (stacked(batch, column, names) for column in ("snr", "coa_phase", "sigmasq"))
+        turns /= math.tau
+        np.divide(snrs, np.sqrt(amplitudes, out=amplitudes), out=amplitudes)
+        delays = np.array([np.zeros(len(batch)), *(batch.dt(name, first) for name in others)])
+        histogram = self.sensitivities, self.widths, self.reach, self.keys, self.logs, self.log_floor
+        return np.asarray(_log_prior(snrs.min(axis=0)) + log_densities(snrs, delays, turns, amplitudes, *histogram))
 
 
-def _by_detector(batch: Batch, columns: Iterable[str], detectors: Sequence[str]) -> list[tuple[Floats, ...]]:
-    return list(zip(*(batch._whole_columns(column, detectors) for column in columns), strict=True))
+def _log_prior(snrs: Column) -> Floats:
+    """Sources spread evenly in space have a density that falls as the fourth power of the SNR."""
+    return np.asarray(-4 * np.log(np.divide(snrs, _REFERENCE_SNR, dtype=np.float64)))
 
 
 def _axes(param_bin: Any) -> Ints:
     """A row for each axis, from records or from the matrix of older files."""
     names = param_bin.dtype.names
     return np.array([param_bin[name] for name in names] if names else param_bin.T, np.int64)
-
-
-def _turns(block: Block) -> Floats:
-    return np.asarray(block.finite("coa_phase").astype(np.float64) / math.tau)
-
-
-def _amplitude(block: Block) -> Floats:
-    return np.asarray(block["snr"] / np.sqrt(block.positive("sigmasq"), dtype=np.float64))
-
-
-def _log_prior(block: Block) -> Floats:
-    """Sources spread evenly in space have a density that falls as the fourth power of the SNR."""
-    return np.asarray(-4 * np.log(block["snr"].astype(np.float64) / _REFERENCE_SNR))

@@ -1,7 +1,7 @@
 """PyCBC's ranking statistics, as ranks that the kernel can prune.
 
-Those that are no sum over triggers are `Bounded` by one. All that depends on one trigger is a derived column, and
-_ranks.pyx does the rest for the pairs that pass the bound. docs/pycbc.md has the formulas.
+Those that are no sum over triggers are `Bounded` by one. Each trigger's part of that bound is a derived column. The
+rank is worked out for the pairs that pass it, and pass _screen.py too. docs/pycbc.md has the formulas.
 """
 
 from __future__ import annotations
@@ -16,14 +16,14 @@ from typing import Any
 import numpy as np
 
 from ... import Batch, Bounded, Quadrature, Segments, Sum, Triggers
-from ..._model.ranking import ScreenedRank
-from ..._util.types import Floats, Ints
+from ..._model.ranking import Screen, ScreenedRank
+from ..._util.types import Column, Floats
 from ...errors import InputError, warn
 from ...segments import is_inside
-from ._blocks import Block, by_blocks
+from ._blocks import Block, by_blocks, stacked
 from ._files import Path, digests, opened, text
 from ._phasetd import SignalDensity
-from ._ranks import combine
+from ._screen import KEY, PairScreen, key_of
 from ._singles import KEYWORD_PREFIX, SingleRanking
 
 _EXP_FIT_KEYWORDS = {
@@ -46,7 +46,7 @@ _REFERENCE_SLOPE = 6.0
 _REFERENCE_CHIRP_MASS = 20.0
 _ROUNDING = 1e-9  # added to a bound, whose terms are summed in another order than the statistic's
 
-Derived = dict[str, Callable[[Triggers], Floats]]
+Derived = dict[str, Callable[[Triggers], Column]]
 
 
 class Statistic:
@@ -118,11 +118,14 @@ class Statistic:
         if self.name == "quadsum":
             return Quadrature("sngl_ranking"), {name: {} for name in detectors}
         density = self._density(detectors) if "phasetd" in self.features else None
-        shared = {} if density is None else density.columns
+        pair_screen, keys = None, {}
+        if density is not None:
+            keys = {KEY: by_blocks(key_of, np.int32)}  # which also checks the columns that the density needs
+            if len(detectors) == 2:
+                pair_screen = PairScreen(density, weight=2 if self.name == "phasetd" else 1)
         if self.name == "phasetd" and density is not None:
-            simple = _PhaseTD(self.label, density)
-            columns = _derived(**shared, term=simple.term, bound=simple.bound)
-            return Bounded(simple, Quadrature("bound")), dict.fromkeys(detectors, columns)
+            simple = _PhaseTD(self.label, pair_screen, 0.0, density)
+            return Bounded(simple, Quadrature("bound")), dict.fromkeys(detectors, keys | _derived(bound=simple.bound))
 
         fits = {name: self._fit(name) for name in detectors}
         if self.name == "exp_fit_csnr":
@@ -132,15 +135,14 @@ class Statistic:
         offset = self.keywords["benchmark_lograte"] + self.keywords["statistic_correction"]
         offset += -math.log(coincident_area(detectors, windows)) if density is None else density.log_noise_range
         offsets = np.full(len(fits[detectors[0]].slopes), offset) + self._template_terms()
-        full = _ExpFit(self.label, fits, offsets, self.keywords["minimum_statistic_cutoff"], density)
+        full = _ExpFit(self.label, pair_screen, self.keywords["minimum_statistic_cutoff"], fits, offsets, density)
         if "sensitive_volume" in self.features:
             sigmas = {name: self.fit_column(name, "median_sigma") for name in {*detectors, *self._references}}
             benchmarks = 3 * np.log(np.fmin.reduce([sigmas[name] for name in self._references]))
             weakest = np.argmin([np.nan_to_num(sigmas[name], nan=np.inf) for name in detectors], axis=0)
             full = dataclasses.replace(full, benchmarks=benchmarks, weakest=weakest)
-            shared |= {"volume": full.volume}
         return Bounded(full, Sum("bound")), {
-            name: _derived(**shared, term=functools.partial(full.term, name), bound=functools.partial(full.bound, name))
+            name: keys | _derived(term=functools.partial(full.term, name), bound=functools.partial(full.bound, name))
             for name in detectors
         }
 
@@ -280,26 +282,26 @@ class _Fit:
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class _Rank(ScreenedRank):
     label: str
+    pair_screen: PairScreen | None  # triples are too few to be worth one
+    floor: float  # it is never lower, whatever the triggers
 
     def __repr__(self) -> str:
         return self.label
+
+    def screen(self, detectors: Mapping[str, Triggers], threshold: float) -> Screen | None:
+        return self.pair_screen.of(detectors) if self.pair_screen and threshold > self.floor else None
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class _PhaseTD(_Rank):
     density: SignalDensity
 
-    def term(self, block: Block) -> Floats:
-        return np.square(block["sngl_ranking"])
-
     def bound(self, block: Block) -> Floats:
-        return np.asarray(np.sqrt(np.maximum(block["term"] + 2 * self.density.bound(block), 0) + _ROUNDING))
-
-    def may_reach(self, batch: Batch, threshold: float) -> Ints | None:
-        return self.density.may_reach(batch, threshold, squared=True) if threshold > 0 else None
+        squares = np.square(block["sngl_ranking"]) + 2 * self.density.bound(block)
+        return np.asarray(np.sqrt(np.maximum(squares, 0) + _ROUNDING))
 
     def __call__(self, batch: Batch) -> Floats:
-        squares = _combined(batch, "term", self.density.detectors)
+        squares = np.square(stacked(batch, "sngl_ranking", self.density.detectors)).sum(axis=0)
         return np.asarray(np.sqrt(np.maximum(squares + 2 * self.density.log_density(batch), 0)))
 
 
@@ -307,41 +309,33 @@ class _PhaseTD(_Rank):
 class _ExpFit(_Rank):
     fits: Mapping[str, _Fit]
     offsets: Floats  # by template: all that depends on no trigger
-    floor: float
     density: SignalDensity | None
     benchmarks: Floats | None = None  # by template: the logarithm of the volume to compare with
     weakest: Any = None  # by template: the number of the detector that is usually the least sensitive
 
     def term(self, detector: str, block: Block) -> Floats:
-        return np.asarray(self.fits[detector].rarity(block) + self.offsets.take(block.templates) / len(self.fits))
-
-    def volume(self, block: Block) -> Floats:
-        assert self.benchmarks is not None
-        benchmarks = self.benchmarks.take(block.templates, mode="clip")
-        volumes = 1.5 * np.log(block.positive("sigmasq"), dtype=np.float64) - benchmarks
-        volumes[np.isnan(benchmarks)] = 0
-        return np.asarray(volumes)
+        return np.asarray(self.fits[detector].rarity(block) + block.by_template(self.offsets) / len(self.fits))
 
     def bound(self, detector: str, block: Block) -> Floats:
         bound = block["term"] + (0 if self.density is None else self.density.bound(block))
         if self.benchmarks is not None:  # the least of the volumes is at most that of any one detector
-            bound += block["volume"] * (self.weakest.take(block.templates) == list(self.fits).index(detector))
+            volumes = _volumes(block.positive("sigmasq"), block.by_template(self.benchmarks))
+            bound += volumes * (block.by_template(self.weakest) == list(self.fits).index(detector))
         return np.asarray(np.maximum(bound, self.floor / len(self.fits)) + _ROUNDING)
 
-    def may_reach(self, batch: Batch, threshold: float) -> Ints | None:
-        if self.density is None or threshold <= self.floor:
-            return None
-        return self.density.may_reach(batch, threshold, squared=False)
-
     def __call__(self, batch: Batch) -> Floats:
-        total = _combined(batch, "term", list(self.fits))
+        names = list(self.fits)
+        total: Floats = stacked(batch, "term", names).sum(axis=0)
         if self.benchmarks is not None:
-            total += _combined(batch, "volume", list(self.fits), least=True)
+            benchmarks = self.benchmarks.take(batch[names[0]]["template_id"].astype(np.intp), mode="clip")
+            total += _volumes(stacked(batch, "sigmasq", names).min(axis=0), benchmarks)
         if self.density is not None:
             total += self.density.log_density(batch)
         return np.maximum(total, self.floor, out=total)
 
 
-def _combined(batch: Batch, column: str, detectors: Sequence[str], least: bool = False) -> Floats:
-    """The sum of a derived column over each coincidence's triggers, or its `least` value."""
-    return combine([batch._kernel_index[name] for name in detectors], batch._whole_columns(column, detectors), least)
+def _volumes(sigmasq: Column, benchmarks: Floats) -> Floats:
+    """Logarithms, of the sensitive volume over the benchmark. A template that has none counts as 0."""
+    volumes = 1.5 * np.log(sigmasq, dtype=np.float64) - benchmarks
+    volumes[np.isnan(benchmarks)] = 0
+    return np.asarray(volumes)

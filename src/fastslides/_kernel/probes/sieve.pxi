@@ -1,0 +1,64 @@
+# Tells quickly which of one detector's triggers may have a partner among some of the other's. Uses Circle.
+#
+# The circle is cut into bins, and each holds the level of the loudest trigger whose window touches it. So one look
+# at a trigger's bin is enough to rule out most.
+
+cdef enum:
+    SPARE_BIN_BITS = 3  # eight to sixteen bins for each trigger that is marked, so that most stay empty
+    LOOKS_PER_MARK = 4  # at least, where a window is marked in many bins
+    MOST_MARKS = 16  # for each trigger
+
+
+@cython.final
+cdef class Sieve:
+    cdef Span[float] levels
+    cdef int bin_shift
+    cdef Scratch[float] scratch
+
+    cdef int mark(self, Placed side, Span[int32_t] positions, uint32_t reach, Size looks) except -1 nogil:
+        """Hold these triggers of one side, for so many of the other's to look at."""
+        cdef Size i, step, marks = min(max(looks // (LOOKS_PER_MARK * positions.size), <Size>1), <Size>MOST_MARKS)
+        cdef int finest = 32 - bit_length(2 * <uint64_t>reach // marks)
+        cdef int bits = max(min(max(bit_length(positions.size) + SPARE_BIN_BITS, bit_length(looks) - 2), finest), 1)
+        cdef int bin_shift = 32 - bits
+        cdef Span[float] levels = self.scratch.take(<Size>1 << bits)
+        cdef uint32_t place, low
+        cdef float level
+        self.levels, self.bin_shift = levels, bin_shift
+        levels.fill(-INFINITY)
+        # Marks that are a bin apart, and one at the end of the window, miss no bin.
+        marks = (2 * <uint64_t>reach >> bin_shift) + 1
+        for i in range(positions.size):
+            place, level = side.places[positions[i] - side.start], level_of(term_in(&side, positions[i]))
+            raise_to(&levels[<uint32_t>(place + reach) >> bin_shift], level)
+            low = place - reach
+            for step in range(marks):
+                raise_to(&levels[<uint32_t>(low + (step << bin_shift)) >> bin_shift], level)
+        return 0
+
+    cdef Size sift(
+        self, Placed side, TermRange wanted, uint32_t shift, double least_sum,
+        Span[int32_t] positions,  # OUT
+    ) noexcept nogil:
+        """List the `wanted` triggers of a side that may have a partner, once their places are shifted. Says how many."""
+        cdef Size start, stop, kept = 0
+        cdef Span[double] terms
+        cdef uint64_t chosen  # a bit for each of up to 64 triggers
+        for start in range(0, side.places.size, 64):
+            stop, chosen = min(start + 64, side.places.size), UINT64_MAX
+            if side.terms.size:
+                terms = side.terms.part(start, stop)
+                chosen = bits_between(terms, wanted.above, wanted.up_to)
+            if chosen:
+                chosen &= bits_passing(
+                    self.levels, self.bin_shift, side.places.part(start, stop), shift, terms, least_sum
+                )
+            while chosen:
+                positions[kept] = side.start + start + trailing_zeros(chosen)
+                chosen &= chosen - 1
+                kept += 1
+        return kept
+
+
+cdef inline void raise_to(float* highest, float level) noexcept nogil:
+    highest[0] = max(highest[0], level)
