@@ -87,7 +87,7 @@ def test_compiled_ranks_and_their_bounds(folder, monkeypatch, name, detectors, s
         assert np.array_equal(np.sort(loud.rank), np.sort(events.rank[events.rank >= threshold]))
     if len(detectors) == 2:
         prepared = runner_of(network).whole.zero_lag
-        hopeful = prepared.screen(threshold).hopeful(
+        hopeful = prepared.ranking.screen.hopeful(
             *events.index.values(), prepared.ranking.terms, prepared.least_sum(threshold)
         )
         assert len(loud) <= len(hopeful) < len(events) / 100

@@ -29,7 +29,7 @@ coincidence. The parts, one job each, are included from _kernel/ into one unit, 
 
 cimport cython  # no-cython-lint
 from libc.float cimport DBL_MAX, FLT_MAX, FLT_MIN  # no-cython-lint
-from libc.math cimport INFINITY, NAN, exp, expm1, fabs, lgamma, log, rint, sqrt  # no-cython-lint
+from libc.math cimport INFINITY, NAN, copysign, exp, expm1, fabs, lgamma, log, rint, sqrt  # no-cython-lint
 from libc.stdint cimport INT64_MAX, INT64_MIN, UINT32_MAX, UINT64_MAX  # no-cython-lint
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t  # no-cython-lint
 from libc.stdlib cimport llabs  # no-cython-lint
@@ -92,5 +92,6 @@ include "_kernel/noise/halves.pxi"
 include "_kernel/noise/near_less_far.pxi"
 include "_kernel/noise/busiest.pxi"
 include "_kernel/noise/coverage.pxi"
+include "_kernel/noise/sample.pxi"
 
 include "_kernel/statistics/gamma.pxi"

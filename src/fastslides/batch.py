@@ -10,6 +10,7 @@ import numpy as np
 from ._model.slide_table import SlideTable
 from ._util.columns import column_of
 from ._util.compiled import core
+from ._util.rows import taken
 from ._util.ticks import array_to_seconds
 from ._util.types import Bools, Column, Floats, Ints, Rows
 from .errors import InputError
@@ -46,7 +47,7 @@ class TriggerBatch:
         if name == "time":
             values = array_to_seconds(self._triggers.ticks.take(rows), self._triggers.tick)
         else:
-            values = column_of(self._triggers, self.detector, name).take(rows)
+            values = taken(column_of(self._triggers, self.detector, name), rows)
         if len(rows) == len(self):
             return values
         numeric = values.dtype.kind in "fiub"

@@ -88,6 +88,10 @@ class Significance:
         return Curve(self._final, weighting_of(self._final))
 
     @functools.cached_property
+    def _resonance_findings(self) -> list[str]:
+        return resonance_findings(self._final)
+
+    @functools.cached_property
     def background(self) -> Background:
         """The totals over all ranks, after any clustering, with the rings pooled.
 
@@ -135,7 +139,7 @@ class Significance:
             *bunch_findings(record, background_of(record)),
             *weighting_findings(record, self._curve),
             *swing_findings(record.error_model.swings),
-            *resonance_findings(record),
+            *self._resonance_findings,
             *crowding_findings(self._curve),
         ]
 
@@ -388,6 +392,11 @@ def result_from(record: BackgroundRecord | SignificanceRecord) -> Background | S
     return background_from(record) if isinstance(record, BackgroundRecord) else Significance(record)
 
 
+def brief_events(result: Significance) -> Table:
+    """`Significance.events`, without the events' own times, and the triggers' ``index_`` and ``file_``."""
+    return event_listing(result._final, result._curve, is_brief=True)
+
+
 def warn_if_doubtful(result: Background | Significance) -> None:
     """Of the findings that make a result wrong, unless the user acts."""
     record = record_of(result)
@@ -398,7 +407,7 @@ def warn_if_doubtful(result: Background | Significance) -> None:
         record = result._final
         if record.run.settings.weighting == "pooled" and result.rings_differ:
             warn("the rings differ in rate, and pooling weights long ones too much: use `weighting=auto`")
-        for message in resonance_findings(record):
+        for message in result._resonance_findings:
             warn(message)
     elif totals_differ(record_of(result)):
         if_pooled, error = (value * result.zero_lag_livetime for value in (result.rate, result.rate_error))

@@ -16,7 +16,6 @@ from .._records.schema import Bunches, TriggerSample
 from .._util.compiled import core
 from .._util.numbering import numbered
 from .._util.types import Bools, Floats, Ints
-from .variance import scrambled
 
 #: How often the test may fire on Poisson triggers.
 FALSE_ALARMS = 1e-3
@@ -75,7 +74,7 @@ class Survey:
                 np.append(self._bins, part.bins), np.append(self._counts, part.bin_counts)
             )
             self._thin_sample()
-            self._sample = np.append(self._sample, part.sampled_ticks[self._is_sampled(part.sampled_ticks)])
+            self._sample = np.append(self._sample, self._sampled(part.sampled_ticks))
             if part.loudness is not None and self._loudness is not None:
                 self._loud = np.append(self._loud, part.loud_ticks)
                 self._loudness = np.append(self._loudness, part.loudness)
@@ -102,7 +101,7 @@ class Survey:
         if count := int(counts.sum()):
             self._halvings = ((count - 1) // _SAMPLED).bit_length()
             stretches = self._live_in_bins(max(self._longest + 1, 0))[1]
-            sampled = ticks_during(stretches[self._is_sampled(stretches[:, 0])])
+            sampled = ticks_during(stretches[np.isin(stretches[:, 0], self._sampled(stretches[:, 0]))])
             self.add_sample(TriggerSample(_NONE, _NONE, count, bins, counts, sampled, loud_ticks, loudness))
 
     def _live_in_bins(self, shift: int) -> tuple[Ints, Ints]:
@@ -224,19 +223,13 @@ class Survey:
         rounded = np.gcd.reduce((gaps + unit // 2) // unit) * unit
         return int(max(np.gcd.reduce(gaps), rounded if gaps.min() > unit else 1))
 
-    def _is_sampled(self, ticks: Ints) -> Bools:
-        """Each halving keeps half of the stretches that the one before kept, spread evenly over the run."""
-        stretches = ticks - self._origin
-        stretches >>= max(self._longest + 1, 0)
-        count = int(stretches.max(initial=0)) + 1
-        if count < len(ticks):  # then it is quicker to judge each stretch once
-            return np.asarray((scrambled(np.arange(count)) <= 0.5**self._halvings).take(stretches))
-        return scrambled(stretches) <= 0.5**self._halvings
+    def _sampled(self, ticks: Ints) -> Ints:
+        return core.sampled_ticks(np.ascontiguousarray(ticks), self._origin, max(self._longest + 1, 0), self._halvings)
 
     def _thin_sample(self) -> None:
         while self._count >> self._halvings > _SAMPLED:
             self._halvings = ((self._count - 1) // _SAMPLED).bit_length()
-            self._sample = self._sample[self._is_sampled(self._sample)]
+            self._sample = self._sampled(self._sample)
 
 
 def _summed(bins: Ints, counts: Ints) -> tuple[Ints, Ints]:

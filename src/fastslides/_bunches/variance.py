@@ -20,6 +20,7 @@ import numpy as np
 from .._statistics.events import reaching, trigger_columns
 from .._util.compiled import core
 from .._util.numbering import numbered
+from .._util.rows import taken
 from .._util.types import Floats, Ints, Rows, Table
 
 _NEAR, _FAR = 2, 7  # bins; the kernel has the same
@@ -117,7 +118,7 @@ class BunchCounter:
         added, largest = np.zeros((2, len(events["rank"])))
         amounts = events.get("weight", _ONE_EACH)
         for binned, rows, share in zip(bins, trigger_columns(events), self.shares, strict=True):
-            pairs, most = core.near_less_far(binned.numbers, binned.far_weights, binned.places.take(rows), amounts)
+            pairs, most = core.near_less_far(binned.numbers, binned.far_weights, taken(binned.places, rows), amounts)
             added += share * pairs
             np.maximum(largest, most, out=largest)
         return added - self._counted_again(events, bins), largest

@@ -17,7 +17,8 @@ from .._significance.sparing import Sparing
 from .._statistics.events import bunch_excess, loudest_first, unmarked
 from .._statistics.totals import Totals
 from .._util import parallel
-from .._util.rows import join_rows, pick_rows
+from .._util.compiled import core
+from .._util.rows import join_rows, pick_rows, taken
 from .._util.types import Rows, Table
 from ..errors import warn
 from .matching import warn_of_cut_edges
@@ -88,9 +89,10 @@ def _joined_tier(
             events["adds_by_bunch"] = bunch_excess(events) / share
             if parts[place].trigger_ticks is None:
                 events["on_one_trigger"] = np.rint(events["on_one_trigger"] / share).astype(np.int32)
-        events["ring"] = union.places[place].astype(np.int32).take(events["ring"])
+        if len(union.rings.starts) > 1:
+            events["ring"] = taken(union.places[place].astype(np.int32), events["ring"])
         for d, by_part in enumerate(new_rows):
-            events[f"trigger_{d}"] = by_part[place].take(tier.events[f"trigger_{d}"])
+            events[f"trigger_{d}"] = taken(by_part[place], tier.events[f"trigger_{d}"])
         tables.append(events)
     complete_from = max(tier.complete_from for tier in tiers)
     return Tier(
@@ -116,13 +118,20 @@ def _joined_triggers(
 
 def _in_input_order(tables: Sequence[Table]) -> tuple[Table, list[Rows]]:
     """One table; and for each of those given, the new number of each of its rows, and then -1."""
-    table = join_rows(tables)
-    numbers = np.arange(len(table["loudness"]), dtype=np.int32)
-    if "index" in table:  # input order breaks ties in clustering; a closed box has none
-        order = np.argsort(table["index"] + table.get("input", 0) * _ROWS_PER_INPUT, kind="stable")
-        table, numbers[order] = pick_rows(table, order), numbers.copy()
     ends = np.cumsum([len(part["loudness"]) for part in tables])
-    return table, [np.append(of_part, np.int32(-1)) for of_part in np.split(numbers, ends[:-1])]
+    numbers = np.arange(ends[-1], dtype=np.int32)
+    if not all("index" in part for part in tables):  # input order breaks ties in clustering; a closed box has none
+        return join_rows(tables), [np.append(of_part, np.int32(-1)) for of_part in np.split(numbers, ends[:-1])]
+
+    # The pieces of a run each hold one stretch of the files. So once the tables are in order, the rows mostly are.
+    keys = [part["index"] + part["input"] * _ROWS_PER_INPUT if "input" in part else part["index"] for part in tables]
+    order = sorted(range(len(tables)), key=lambda place: keys[place][:1].tolist())
+    table, joined_keys = join_rows([tables[place] for place in order]), np.concatenate([keys[place] for place in order])
+    if not core.rises_strictly(joined_keys):
+        rows = np.argsort(joined_keys, kind="stable")
+        table, numbers[rows] = pick_rows(table, rows), numbers.copy()
+    in_order = np.split(numbers, np.cumsum([len(keys[place]) for place in order])[:-1])
+    return table, [np.append(in_order[order.index(place)], np.int32(-1)) for place in range(len(tables))]
 
 
 def _joined_zero_lag(parts: Sequence[SignificanceRecord], union: Union) -> ZeroLag:

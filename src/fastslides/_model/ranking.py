@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from .._util.columns import numbers_of
 from .._util.compiled import core
-from .._util.types import Floats, Ints, Rows
+from .._util.types import Column, Floats, Ints, Rows
 from ..errors import InputError
 from ..triggers import Triggers
 
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 NO_RANK = "the network has no rank: give it one, such as rank=Quadrature('snr')"
 
+PATTERNS = 1 << 16  # of a Screen; the kernel has the same
+
 _LARGEST_TERM = 1e300  # a sum of such terms cannot overflow
 
 
@@ -29,17 +31,19 @@ class Screen(NamedTuple):
     """A closer bound for the pairs of two detectors: the sum of their terms, less a shortfall that is looked up.
 
     A sum over triggers must allow for the best partner that each could have, so most of what passes it falls short.
-    Each trigger has a key, which holds what matters of it to a partner, such as its phase. A pair's shortfall is at
-    detector 0's key less detector 1's, modulo the number of shortfalls, which is a power of two.
+    Each trigger has a key, ``order * PATTERNS + pattern``, which holds what matters of it to a partner. Take detector
+    0's less detector 1's. The first third of `shortfalls` serves if the order is then negative, the second if it is 0,
+    and the last if it is positive. Each goes by the pattern, from ``-PATTERNS // 2`` up.
     """
 
-    keys: Sequence[Rows]  # by detector and input row, in 32 bits
-    shortfalls: Floats
+    keys: Sequence[Rows]  # by detector and input row, modulo 2**32
+    shortfalls: Column  # 32-bit floats, with room for their rounding
+    floor: float  # it serves for thresholds above this
 
     def hopeful(self, first: Ints, second: Ints, terms: Sequence[Floats], least_sum: float) -> Ints:
         """The places of the pairs of these rows whose closer bound reaches `least_sum`."""
-        differences = self.keys[0].take(first) - self.keys[1].take(second)
-        shortfalls = self.shortfalls.take(differences & (len(self.shortfalls) - 1))
+        orders, patterns = np.divmod(self.keys[0].take(first) - self.keys[1].take(second) + PATTERNS // 2, PATTERNS)
+        shortfalls = self.shortfalls.take((np.sign(orders) + 1) * PATTERNS + patterns)
         return np.flatnonzero(terms[0].take(first) + terms[1].take(second) - shortfalls >= least_sum)
 
 
@@ -50,8 +54,7 @@ class ScreenedRank(abc.ABC):
     def __call__(self, batch: Batch) -> Floats: ...
 
     @abc.abstractmethod
-    def screen(self, detectors: Mapping[str, Triggers], threshold: float) -> Screen | None:
-        """One that all the coincidences pass which reach `threshold`, with room for rounding."""
+    def screen(self, detectors: Mapping[str, Triggers]) -> Screen | None: ...
 
 
 @dataclasses.dataclass(frozen=True)
@@ -62,6 +65,7 @@ class Ranking:
     squared: bool = False  # the terms are squares, and the rank is the root of their sum
     function: Callable[[Batch], ArrayLike] | None = None
     terms: Sequence[Floats] = ()  # by detector and input row, once a network has found them
+    screen: Screen | None = None  # likewise
 
     def __bool__(self) -> bool:
         return self.column is not None or self.function is not None
@@ -87,6 +91,9 @@ class Ranking:
         while math.sqrt(math.nextafter(least, 0)) >= threshold:
             least = math.nextafter(least, 0)
         return least
+
+    def screen_at(self, threshold: float | None) -> Screen | None:
+        return self.screen if self.screen and threshold is not None and threshold > self.screen.floor else None
 
     def ranks_of(self, batch: Batch) -> Floats:
         if not self:

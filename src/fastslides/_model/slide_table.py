@@ -135,7 +135,7 @@ class SlideTable:
 
 def slide_numbers(multiples: Ints) -> Ints:
     """The numbers by which users know the regular linear slides with these k."""
-    return np.where(multiples > 0, 2 * multiples - 1, -2 * multiples)
+    return np.asarray(2 * np.abs(multiples) - (multiples > 0))
 
 
 def zero_lag_table(timing: NetworkTiming) -> SlideTable:

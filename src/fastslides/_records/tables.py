@@ -20,11 +20,11 @@ SHARED = "="
 def trigger_table(triggers: Triggers, index: Rows, loudness: str | None, equal_columns: Sequence[str] = ()) -> Table:
     """Enough about some triggers of one detector to recognise them."""
     index = index.astype(np.int64)
-    table: Table = {"index": index, "ticks": triggers.ticks.take(index)}
+    table: Table = {"index": index, "ticks": taken(triggers.ticks, index)}
     known = loudness is not None and len(index)
-    table["loudness"] = triggers[str(loudness)].take(index).astype(np.float64) if known else np.full(len(index), np.nan)
+    table["loudness"] = taken(triggers[str(loudness)], index).astype(np.float64) if known else np.full(len(index), np.nan)
     for name in equal_columns:
-        values = triggers[name].take(index) if name in triggers else index
+        values = taken(triggers[name], index) if name in triggers else index
         table[SHARED + name] = values.astype(str) if values.dtype.kind in "OS" else values
     return table | places_in_files(triggers, index)
 
@@ -36,6 +36,7 @@ def trigger_details(triggers: Mapping[str, Table], rows: Sequence[Rows], tick: f
     last: Table = {}
     lacks_shared = True  # some event has had no trigger so far
     for (detector, table), its_rows in zip(triggers.items(), rows, strict=True):
+        its_rows = its_rows.astype(np.intp)
         absent = np.flatnonzero(its_rows < 0)
         for name, column in table.items():
             is_shared = name.startswith(SHARED) or name == "input"

@@ -41,17 +41,23 @@ def with_survivors_marked(record: SignificanceRecord) -> SignificanceRecord:
 
 def deciding_tiers(record: SignificanceRecord, spared_time: Segments | None) -> list[Tier]:
     """With only the survivors that count towards the length of their lists, and only what `thinning` reads of them."""
-    rows = [_survives(record, tier) for tier in record.tiers]
-    if spared_time is not None:
-        spared = triggers_in(spared_time, record.trigger_ticks or ())
-        is_spared = [holds_any(tier.events, spared) for tier in record.tiers]
-        if affordable(is_spared):
-            rows = [survives & ~left_out for survives, left_out in zip(rows, is_spared, strict=True)]
-    light = ({name: tier.events[name] for name in ("rank", "ring", "slide")} for tier in record.tiers)
-    return [
-        dataclasses.replace(tier, events=pick_rows(events, its_rows))
-        for tier, events, its_rows in zip(record.tiers, light, rows, strict=True)
-    ]
+    spared = None if spared_time is None else triggers_in(spared_time, record.trigger_ticks or ())
+
+    def marked(tier: Tier) -> Tier:
+        events = {name: tier.events[name] for name in ("rank", "ring", "slide")}
+        events["survives"] = _survives(record, tier)
+        events["spared"] = np.zeros(len(events["rank"]), bool) if spared is None else holds_any(tier.events, spared)
+        return dataclasses.replace(tier, events=events)
+
+    tiers = for_each_tier(marked, record.tiers)
+    can_spare = affordable([tier.events["spared"] for tier in tiers])
+
+    def deciding(tier: Tier) -> Tier:
+        events = dict(tier.events)
+        survives, is_spared = events.pop("survives"), events.pop("spared")
+        return dataclasses.replace(tier, events=pick_rows(events, survives & ~is_spared if can_spare else survives))
+
+    return for_each_tier(deciding, tiers)
 
 
 def for_each_tier(work: Callable[[Tier], Tier], tiers: Sequence[Tier]) -> list[Tier]:

@@ -18,7 +18,7 @@ from .._statistics.totals import Totals
 from .._util import parallel
 from .._util.compiled import core
 from .._util.rows import pick_rows
-from .._util.types import Ints
+from .._util.types import Ints, Table
 from .cluster import clustered, deciding_tiers, for_each_tier, with_survivors_marked
 from .grid import grid_ranks
 from .sparing import Sparing, spared_time
@@ -43,19 +43,24 @@ def finish(
 
     `grid_top` is that of lists which were cut short already. The order of the steps matters:
 
-    1. Cluster, if that is still to be done. Outranked events remove others too, so none may be dropped before.
-    2. Cut each tier down to the ranks that need it. Only survivors count towards `keep` and the precision.
+    1. Find the survivors, if that is still to be done. Outranked events remove others too, so none may go before.
+    2. Cut each tier down to its survivors at the ranks that need it.
+       Only survivors count towards `keep` and the precision.
     3. Find what each event adds to the variance of the louder ones. Cutting took only quieter ones, so it changes none.
     4. Count the grid, which begins where the last tier now ends.
     """
     settings = record.run.settings
     if record.awaits_clustering:
-        record = dataclasses.replace(clustered(record), error_model=with_verdict(record.error_model, settings))
+        record = with_survivors_marked(record)
 
-    ranks, grid_top = needed_ranks(record.tiers, Depth.of_record(record), grid_top)
+    survivors = deciding_tiers(record, None) if record.awaits_clustering else record.tiers
+    ranks, grid_top = needed_ranks(survivors, Depth.of_record(record), grid_top)
     if totals_at is None:
         ranks[-1] = -math.inf
-    record = with_variances(_cut_at(record, ranks))
+    record = _cut_at(record, ranks)
+    if record.awaits_clustering:
+        record = dataclasses.replace(clustered(record), error_model=with_verdict(record.error_model, settings))
+    record = with_variances(without_unused_triggers(record))
 
     if totals_at is None or grid_top == -math.inf:
         return record
@@ -77,24 +82,25 @@ def shortened(record: SignificanceRecord, sparing: Sparing | None) -> Significan
         return record
     record = with_survivors_marked(record)
     ranks, _ = needed_ranks(deciding_tiers(record, spared_time(record, sparing)), depth)
-    return _cut_at(record, [*ranks[:-1], -math.inf])  # no grid can be counted before clustering
+    ranks[-1] = -math.inf  # no grid can be counted before clustering
+    return without_unused_triggers(_cut_at(record, ranks))
 
 
 def _cut_at(record: SignificanceRecord, ranks: Sequence[float]) -> SignificanceRecord:
     tiers = [cut_at(tier, rank) for tier, rank in zip(record.tiers, ranks, strict=True)]
-    return without_unused_triggers(dataclasses.replace(record, tiers=tiers))
+    return dataclasses.replace(record, tiers=tiers)
 
 
 def without_unused_triggers(record: SignificanceRecord) -> SignificanceRecord:
-    if record.triggers is None:
+    if (tables := record.triggers) is None:
         return record
-    sizes = [len(next(iter(table.values()))) for table in record.triggers]
+    sizes = [len(next(iter(table.values()))) for table in tables]
     tiers, used = used_triggers(record.tiers, sizes)
-    triggers = [
-        table if len(rows) == size else pick_rows(table, rows)
-        for table, rows, size in zip(record.triggers, used, sizes, strict=True)
-    ]
-    return dataclasses.replace(record, tiers=tiers, triggers=triggers)
+
+    def only_used(d: int) -> Table:
+        return tables[d] if len(used[d]) == sizes[d] else pick_rows(tables[d], used[d])
+
+    return dataclasses.replace(record, tiers=tiers, triggers=_for_each_detector(only_used, sizes))
 
 
 def used_triggers(tiers: Sequence[Tier], sizes: Sequence[int]) -> tuple[list[Tier], list[Ints]]:

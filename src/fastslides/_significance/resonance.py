@@ -54,13 +54,16 @@ def _clear_ratio(tier: Tier, thinner: Tier) -> float:
     keys, rows = numbered(rings * width + sets - lowest)
     counts = np.bincount(rows.astype(np.int64) * RATIO + places, minlength=len(keys) * RATIO).reshape(-1, RATIO)
     # The set around zero lag lacks its middle, and those at a ring's two ends may be cut short.
-    ring_begins = np.diff(keys // width, prepend=-1, append=-1) != 0
-    counts = counts[(keys % width + lowest != 0) & ~ring_begins[:-1] & ~ring_begins[1:]]
+    key_rings = keys // width
+    ring_begins = np.diff(key_rings, prepend=-1, append=-1) != 0
+    is_whole = (keys - key_rings * width + lowest != 0) & ~ring_begins[:-1] & ~ring_begins[1:]
+    kept, totals = counts[:, RATIO // 2][is_whole], np.einsum("ij->i", counts)[is_whole]
+    squares = np.einsum("ij,ij->i", counts, counts)[is_whole]
 
     # A glitch may crowd many events into one slide. The first variance allows for that if the slide is a kept one,
     # and the second if it is not.
-    excesses = counts[:, RATIO // 2] - counts.mean(axis=1)
-    variance = max((excesses**2).sum(), counts.var(axis=1).sum())
+    excesses = kept - totals / RATIO
+    variance = max((excesses**2).sum(), (RATIO * squares - totals**2).sum() / RATIO**2)
     if abs(excesses.sum()) <= _CLEAR * math.sqrt(variance):
         return 1.0
-    return float(RATIO * counts[:, RATIO // 2].sum() / counts.sum())
+    return float(RATIO * kept.sum() / totals.sum())

@@ -16,6 +16,7 @@ import numpy as np
 from .._records.schema import SignificanceRecord
 from .._statistics.events import trigger_columns
 from .._util.compiled import core
+from .._util.rows import taken
 from .._util.types import Bools, Floats, Ints, Table
 from ..segments import Segments
 from .zero_lag import padded
@@ -50,7 +51,7 @@ def holds_any(events: Table, marked: Sequence[Bools]) -> Bools:
     """For each event, whether it has one of the triggers that are `marked`, as by `triggers_in`."""
     found = np.zeros(len(events["rank"]), bool)
     for rows, is_marked in zip(trigger_columns(events), marked, strict=True):
-        found |= is_marked.take(rows)
+        found |= taken(is_marked, rows)
     return found
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import cast
 
 import numpy as np
 
@@ -16,7 +15,7 @@ _PICK_COST = 5  # nanoseconds a value
 def pick_rows(table: Table, rows: Rows | Bools | slice, threads: int = 1) -> Table:
     if isinstance(rows, slice):
         return {name: column[rows] for name, column in table.items()}
-    places = cast(Rows, np.flatnonzero(rows) if rows.dtype == bool else rows)
+    places = np.flatnonzero(rows) if rows.dtype == bool else rows.astype(np.intp, copy=False)
     if threads == 1 or len(places) * _PICK_COST <= parallel.WORTH_A_THREAD:
         return {name: taken(column, places) for name, column in table.items()}
     with parallel.quietly():
@@ -44,7 +43,8 @@ def is_constant(column: Column) -> bool:
 
 
 def taken(column: Column, rows: Rows) -> Column:
-    return constant(column[0], len(rows)) if is_constant(column) else column.take(rows)
+    """The `rows` must be the column's, or -1 for its last. To wrap them is twice as quick as to check them."""
+    return constant(column[0], len(rows)) if is_constant(column) else column.take(rows, mode="wrap")
 
 
 def _joined(columns: Sequence[Column]) -> Column:

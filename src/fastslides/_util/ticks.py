@@ -114,9 +114,7 @@ def array_to_seconds(ticks: Ints, tick: float) -> Floats:
         return ticks.astype(np.float64) * tick
     if ticks.size == 0 or max(-int(ticks.min()), int(ticks.max())) < 2**53:
         return ticks / exact.denominator
-    sizes = np.abs(ticks)
-    whole = sizes // exact.denominator  # far quicker than divmod
-    return np.asarray(np.copysign(whole + (sizes - whole * exact.denominator) / exact.denominator, ticks))
+    return core.ticks_to_seconds(np.ascontiguousarray(ticks, np.int64).ravel(), exact.denominator).reshape(ticks.shape)
 
 
 def rescale(ticks: Ints, tick: float, new_tick: float, what: str) -> Ints:

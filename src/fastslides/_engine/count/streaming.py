@@ -62,7 +62,7 @@ def stream_probes(
 
     def make_probe(poll: parallel.Poll) -> Callable[[int, Ints], None]:
         relay = functools.partial(_relay, prepared, threshold, None, False, make_receiver(poll), poll)
-        prober = core.Prober(cell_table, least_sum, prepared.screen(threshold), BATCH_ROWS, poll)
+        prober = core.Prober(cell_table, least_sum, prepared.ranking.screen_at(threshold), BATCH_ROWS, poll)
         return lambda order, cells: prober.stream(functools.partial(relay, order, 0), cells)
 
     parallel.run(list(enumerate(tasks)), make_probe, lambda probe, task: probe(*task), threads)
@@ -74,7 +74,7 @@ def stream_visits(
     make_receiver: Callable[[parallel.Poll], Receiver],
     by_trigger: bool = False,
 ) -> None:
-    least_sum, screen = prepared.least_sum(threshold), prepared.screen(threshold)
+    least_sum, screen = prepared.least_sum(threshold), prepared.ranking.screen_at(threshold)
     every, slide_table = prepared.needs_every_clique, prepared.slide_table
     if by_trigger or every:
         anchors = len(prepared.ordered) - (0 if by_trigger else slide_table.timing.min_detectors - 1)

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..._model.ranking import Ranking, Screen, ScreenedRank
+from ..._model.ranking import Ranking, ScreenedRank
 from ..._model.slide_table import NetworkTiming, SlideTable, zero_lag_table
 from ..._util import parallel
 from ..._util.compiled import core
@@ -45,12 +45,6 @@ class PreparedNetwork:
     def least_sum(self, threshold: float | None) -> float:
         """The sum of terms below which the kernel may drop a coincidence."""
         return -math.inf if self.needs_every_clique else self.ranking.least_sum(threshold)
-
-    def screen(self, threshold: float | None) -> Screen | None:
-        function = self.ranking.function
-        if threshold is None or not isinstance(function, ScreenedRank):
-            return None
-        return function.screen(self.detectors, threshold)
 
     @property
     def needs_every_clique(self) -> bool:
@@ -118,6 +112,8 @@ def prepare(
     )
     if ranking.column is not None:
         ranking = dataclasses.replace(ranking, terms=[column for column in terms if column is not None])
+    if isinstance(ranking.function, ScreenedRank):
+        ranking = dataclasses.replace(ranking, screen=ranking.function.screen(detectors))
     slide_table = zero_lag_table(timing)
     kernel_cuts, functions = sorted_cuts.kernel, sorted_cuts.functions
     return PreparedNetwork(

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..._util import parallel
 from ..._util.compiled import core
+from ..._util.rows import taken
 from ..._util.types import Bools, Floats, Ints
 from ...errors import TooLargeError
 from ...segments import Segments
@@ -52,16 +53,16 @@ class SortedTriggers(NamedTuple):
     def with_values(self, columns: Sequence[Floats], terms: Floats | None) -> SortedTriggers:
         """Attach values that are in input row order."""
         if self.rows is not None:
-            columns = [column.take(self.rows) for column in columns]
-            terms = None if terms is None else terms.take(self.rows)
+            columns = [taken(column, self.rows) for column in columns]
+            terms = None if terms is None else taken(terms, self.rows)
         return SortedTriggers(self.times, self.rows, self.codes, self.starts, columns, terms)
 
     def _only(self, times: Ints, positions: Ints, starts: Ints) -> SortedTriggers:
         if len(positions) == len(self.times):
             return self
-        rows = positions if self.rows is None else self.rows.take(positions)
-        columns = [column.take(positions) for column in self.columns]
-        terms = None if self.terms is None else self.terms.take(positions)
+        rows = positions if self.rows is None else taken(self.rows, positions)
+        columns = [taken(column, positions) for column in self.columns]
+        terms = None if self.terms is None else taken(self.terms, positions)
         return SortedTriggers(times, rows, self.codes, starts, columns, terms)
 
 

@@ -1,4 +1,4 @@
-# Floats to ticks.
+# Floats to ticks, and back.
 
 
 def seconds_to_ticks(const double[::1] seconds, int64_t per_second, int64_t[::1] ticks):
@@ -17,6 +17,21 @@ def seconds_to_ticks(const double[::1] seconds, int64_t per_second, int64_t[::1]
             part = (source[i] - (whole - rounder)) * scale + rounder
             target[i] = (bits_of(whole) - zero) * per_second + bits_of(part) - zero
     return not bad
+
+
+def ticks_to_seconds(const int64_t[::1] ticks, int64_t per_second):
+    """The whole seconds and the rest are converted apart, as a float may not hold the ticks."""
+    result = np.empty(ticks.shape[0])
+    cdef Span[double] seconds = floats(result)
+    cdef Modulus second = modulus_of(per_second)
+    cdef int64_t size, whole
+    cdef Size i
+    with nogil:
+        for i in range(seconds.size):
+            size = llabs(ticks[i])
+            whole = cycle_of(size, second)
+            seconds[i] = copysign(whole + <double>(size - whole * per_second) / per_second, ticks[i])
+    return result
 
 
 def any_off_whole(const double[::1] values, double scale, double margin, double relative_margin):

@@ -14,6 +14,9 @@ cdef extern from "probes/lanes.h" nogil:
         float level
         Span[float] shortfalls
 
+    float higher_of(float, float)
+    uint32_t scaled_time(uint64_t, uint64_t, uint64_t)
+    void scale_times(Span[int64_t], int64_t, uint64_t, uint64_t, Span[uint32_t])
     uint64_t bits_passing(Span[float], int, Span[uint32_t], uint32_t, Span[double], double)
     Size keep_partners(Candidates&, Size, Size, Demand&, int32_t, Span[int32_t], Span[int32_t])
 
@@ -51,27 +54,10 @@ cdef Circle circle_of(int64_t period, int64_t window) noexcept nogil:
     return circle
 
 
-cdef inline uint32_t place_of(Circle circle, uint64_t time) noexcept nogil:
-    return in_places(<uint32_t>time, circle.low_scale) + in_places(<uint32_t>(time >> 32), circle.high_scale)
-
-
-cdef inline uint32_t in_places(uint32_t value, uint64_t scale) noexcept nogil:
-    """In products of 32 bits, which run on vectors."""
-    return value * <uint32_t>(scale >> 32) + <uint32_t>(<uint64_t>value * <uint32_t>scale >> 32)
-
-
 cdef inline uint32_t shift_of(Circle circle, int64_t lag) noexcept nogil:
     """What adding `lag` to a time adds to its place."""
-    return place_of(circle, lag) if lag >= 0 else 0 - place_of(circle, -lag)
-
-
-cdef void find_places(
-    Circle circle, Span[int64_t] times, int64_t origin,
-    Span[uint32_t] places,  # OUT
-) noexcept nogil:
-    cdef Size i
-    for i in range(times.size):
-        places[i] = place_of(circle, times[i] - origin)
+    cdef uint32_t place = scaled_time(llabs(lag), circle.low_scale, circle.high_scale)
+    return place if lag >= 0 else 0 - place
 
 
 cdef inline double term_in(Placed* side, Size position) noexcept nogil:

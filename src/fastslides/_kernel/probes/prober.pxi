@@ -40,7 +40,7 @@ cdef class Prober:
     cdef PlaceTable table
     cdef double least_sum
     cdef int64_t window
-    cdef object screen_arrays
+    cdef object screen
     cdef Span[float] shortfalls
     cdef vector[Span[int32_t]] keys  # by detector and input row
     cdef Size ring, loud_detector
@@ -55,14 +55,13 @@ cdef class Prober:
         self.worker, self.cells, self.slides, self.batch = Worker(poll), cells, cells.slides, PairBatch(cells, batch)
         self.sieve, self.reverse_sieve, self.table = Sieve(), Sieve(), PlaceTable()
         self.least_sum = max(least_sum, -DBL_MAX)  # which an empty bin does not reach
-        self.window = cells.slides.windows[0, 1]
+        self.window, self.screen = cells.slides.windows[0, 1], screen
         cdef const float[::1] shortfalls
         if screen is not None:
-            shortfalls = (screen.shortfalls - LEVEL_MARGIN * np.abs(screen.shortfalls)).astype(np.float32)
+            shortfalls = screen.shortfalls
             self.shortfalls = span_of[float](&shortfalls[0], shortfalls.shape[0])
             for column in screen.keys:
                 self.keys.push_back(short_ints(column))
-            self.screen_arrays = shortfalls, screen.keys
 
     def stream(self, receive, const int64_t[::1] cells):
         """Give `receive` the pairs of these cells, in batches."""
@@ -102,8 +101,9 @@ cdef class Prober:
             room = room.part(stop - start, room.size)
             if self.cells.ranked:
                 side.terms = self.cells.ordered[d].terms.part(start, stop)
-            find_places(
-                self.circle, self.cells.ordered[d].times.part(start, stop), self.slides.starts[self.ring], side.places
+            scale_times(
+                self.cells.ordered[d].times.part(start, stop), self.slides.starts[self.ring], self.circle.low_scale,
+                self.circle.high_scale, side.places,
             )
         return 0
 

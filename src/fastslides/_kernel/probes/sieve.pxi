@@ -13,7 +13,7 @@ cdef enum:
 cdef class Sieve:
     cdef Span[float] levels
     cdef int bin_shift
-    cdef Scratch[float] scratch
+    cdef Scratch[float] scratch, marked_scratch
 
     cdef int mark(self, Placed side, Span[int32_t] positions, uint32_t reach, Size looks) except -1 nogil:
         """Hold these triggers of one side, for so many of the other's to look at."""
@@ -22,18 +22,22 @@ cdef class Sieve:
         cdef int bits = max(min(max(bit_length(positions.size) + SPARE_BIN_BITS, bit_length(looks) - 2), finest), 1)
         cdef int bin_shift = 32 - bits
         cdef Span[float] levels = self.scratch.take(<Size>1 << bits)
-        cdef uint32_t place, low
-        cdef float level
+        cdef Span[float] marked = self.marked_scratch.take(positions.size)
+        cdef uint32_t place
         self.levels, self.bin_shift = levels, bin_shift
         levels.fill(-INFINITY)
+        if side.terms.size:
+            for i in range(positions.size):
+                marked[i] = level_of(side.terms[positions[i] - side.start])
+        else:
+            marked.fill(0)
         # Marks that are a bin apart, and one at the end of the window, miss no bin.
-        marks = (2 * <uint64_t>reach >> bin_shift) + 1
-        for i in range(positions.size):
-            place, level = side.places[positions[i] - side.start], level_of(term_in(&side, positions[i]))
-            raise_to(&levels[<uint32_t>(place + reach) >> bin_shift], level)
-            low = place - reach
-            for step in range(marks):
-                raise_to(&levels[<uint32_t>(low + (step << bin_shift)) >> bin_shift], level)
+        cdef uint64_t width = 2 * <uint64_t>reach + 1, offset
+        for step in range(<Size>(width >> bin_shift) + 2):
+            offset = min(<uint64_t>step << bin_shift, width) - reach
+            for i in range(positions.size):
+                place = side.places[positions[i] - side.start] + offset
+                levels[place >> bin_shift] = higher_of(levels[place >> bin_shift], marked[i])
         return 0
 
     cdef Size sift(
@@ -58,7 +62,3 @@ cdef class Sieve:
                 chosen &= chosen - 1
                 kept += 1
         return kept
-
-
-cdef inline void raise_to(float* highest, float level) noexcept nogil:
-    highest[0] = max(highest[0], level)

@@ -88,4 +88,7 @@ def _column_by_blocks(function: Callable[[Block], Column], dtype: type, triggers
 
 def stacked(batch: Batch, column: str, detectors: Sequence[str]) -> Floats:
     """A column of the coincidences' triggers, with a row for each of the `detectors`."""
-    return np.array([batch[name][column] for name in detectors], np.float64)
+    values = np.empty((len(detectors), len(batch)))
+    for row, name in zip(values, detectors, strict=True):
+        row[:] = batch[name][column]
+    return values

@@ -127,12 +127,12 @@ def as_coincs(events: Table, detectors: Sequence[str], every: int = 1) -> Table:
     size = len(events["rank"])
     table = {
         "stat": events["rank"],
-        "template_id": events["template_id"].astype(np.int64),
+        "template_id": events["template_id"].astype(np.int64, copy=False),
         "timeslide_id": timeslide_ids(events.get("slide", np.zeros(size, np.int64)), every),
         "decimation_factor": events.get("weight", np.ones(size)),
     }
     for name in detectors:
         present = f"time_{name}" in events
         table[f"{name}/time"] = events[f"time_{name}"] if present else np.full(size, -1.0)
-        table[f"{name}/trigger_id"] = events[f"row_{name}"].astype(np.int64) if present else np.full(size, -1)
+        table[f"{name}/trigger_id"] = events[f"row_{name}"].astype(np.int64, copy=False) if present else np.full(size, -1)
     return table

@@ -63,7 +63,8 @@ class SingleRanking:
             chisq = measured if "scaling" in keywords else measured / trusted
         # Up to 1, either test divides by exactly 1. That is quicker than picking out the triggers that fail it.
         penalty = np.maximum(chisq, 1)
-        penalty **= keywords["q"] / keywords["n"]
+        exponent = keywords["q"] / keywords["n"]
+        penalty = penalty * penalty * penalty if exponent == 3 else penalty**exponent  # a power takes five times as long
         penalty += 1
         penalty *= 0.5
         penalty **= -1 / keywords["q"]

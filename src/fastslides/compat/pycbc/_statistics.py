@@ -17,6 +17,7 @@ import numpy as np
 
 from ... import Batch, Bounded, Quadrature, Segments, Sum, Triggers
 from ..._model.ranking import Screen, ScreenedRank
+from ..._util.rows import taken
 from ..._util.types import Column, Floats
 from ...errors import InputError, warn
 from ...segments import is_inside
@@ -266,7 +267,7 @@ class _Fit:
             if states.max() >= slopes.shape[1]:
                 raise InputError(f"the data-quality file has no rates for its state {states.max()}: make it again")
             places += 2 * states
-        rarity = slopes.take(places) * excess - logs.take(places)
+        rarity = taken(slopes.ravel(), places) * excess - taken(logs.ravel(), places)
         if (unusable := np.isnan(rarity)).any():
             raise InputError(
                 f"{self.origin} gives template {templates[unusable.argmax()]}, which has triggers, no positive slope"
@@ -288,8 +289,8 @@ class _Rank(ScreenedRank):
     def __repr__(self) -> str:
         return self.label
 
-    def screen(self, detectors: Mapping[str, Triggers], threshold: float) -> Screen | None:
-        return self.pair_screen.of(detectors) if self.pair_screen and threshold > self.floor else None
+    def screen(self, detectors: Mapping[str, Triggers]) -> Screen | None:
+        return self.pair_screen.of(detectors, self.floor) if self.pair_screen else None
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)

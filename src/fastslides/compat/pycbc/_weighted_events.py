@@ -11,6 +11,7 @@ import numpy as np
 from ... import Significance
 from ..._util.rows import join_rows, pick_rows
 from ..._util.types import Column, Table
+from ...significance import brief_events
 from ._search import as_coincs
 
 
@@ -29,11 +30,11 @@ class Backgrounds:
 
     @property
     def weighted(self) -> Table:
-        """As `Significance.events`: loudest first, and the weights from any event up add up to the count there."""
-        events = self.whole.events()
+        """As `brief_events`: loudest first, and the weights from any event up add up to the count there."""
+        events = brief_events(self.whole)
         if self.thinned is None:
             return events
-        quiet = self.thinned.events()
+        quiet = brief_events(self.thinned)
         events = join_rows([events, pick_rows(quiet, quiet["rank"] < self.whole.exact_from)])
         if len(events["rank"]):
             counts = np.maximum.accumulate(self.whole.curve(ranks=events["rank"])["louder"])
@@ -52,7 +53,7 @@ class Backgrounds:
         table = as_coincs(self.weighted, detectors)
         if self.sample is None:
             return table
-        sampled = as_coincs(self.sample.events(), detectors, self.every)
+        sampled = as_coincs(brief_events(self.sample), detectors, self.every)
         more = _without(sampled, pick_rows(table, table["timeslide_id"] % self.every == 0))
         return join_rows([table, more | {"decimation_factor": np.zeros(len(more["stat"]))}])
 
