@@ -118,7 +118,10 @@ class BunchCounter:
         added, largest = np.zeros((2, len(events["rank"])))
         amounts = events.get("weight", _ONE_EACH)
         for binned, rows, share in zip(bins, trigger_columns(events), self.shares, strict=True):
-            pairs, most = core.near_less_far(binned.numbers, binned.far_weights, taken(binned.places, rows), amounts)
+            # A tier's events leave most bins empty, and the kernel is far quicker without those.
+            used, [places] = core.renumber_rows([taken(binned.places, rows)], len(binned.numbers))
+            numbers, far_weights = taken(binned.numbers, used), taken(binned.far_weights, used)
+            pairs, most = core.near_less_far(numbers, far_weights, places, amounts)
             added += share * pairs
             np.maximum(largest, most, out=largest)
         return added - self._counted_again(events, bins), largest
