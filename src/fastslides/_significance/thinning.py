@@ -160,16 +160,23 @@ def needed_ranks(tiers: Sequence[Tier], depth: Depth, grid_top: float = -math.in
 
 
 def is_deep_enough(tiers: Sequence[Tier], depth: Depth) -> bool:
-    """Whether these tiers of survivors reach as far down as `needed_ranks` would want of longer ones."""
+    """Whether these tiers of survivors reach as far down as `keep` and the precision ask."""
     first = tiers[0]
     if first.complete_from == -math.inf:
         return True
     if len(first.events["rank"]) < depth.keep:
         return False
-    return all(
-        thinner.complete_from >= tier.complete_from or sparse_in(thinner, first, depth) >= tier.complete_from
-        for tier, thinner in itertools.pairwise(tiers)
-    )
+
+    def takes_over(thinner: Tier, rank: float) -> bool:
+        """Whether it has the precision where the thicker tier ends. `sparse_from` may try no count that ends there."""
+        if thinner.complete_from >= rank or sparse_in(thinner, first, depth) >= rank:
+            return True
+        assert depth.precision is not None
+        weights = ring_weights(depth.shares or first.livetimes, thinner.livetimes)
+        count = reaching(thinner.events["rank"], rank)
+        return count * depth.precision**2 >= 1 and thinning_error(thinner, count, weights) <= depth.precision
+
+    return all(takes_over(thinner, tier.complete_from) for tier, thinner in itertools.pairwise(tiers))
 
 
 def sparse_in(tier: Tier, first: Tier, depth: Depth) -> float:

@@ -19,7 +19,7 @@ from .._util import parallel
 from .._util.progress import progress_bar
 from .._version import __version__
 from ..errors import collecting_warnings, wording
-from . import outputs
+from . import outputs, process
 from .messages import reworded
 from .terminal import Terminal
 
@@ -76,7 +76,7 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    return _execute(_parse(sys.argv[1:] if argv is None else argv))
+    return _execute(_parse(sys.argv[1:] if argv is None else argv), owns_process=argv is None)
 
 
 def run_program(name: str, module: ModuleType, argv: Sequence[str] | None) -> int:
@@ -86,10 +86,12 @@ def run_program(name: str, module: ModuleType, argv: Sequence[str] | None) -> in
     parser.add_argument("--version", action="version", version=f"fastslides {__version__}")
     module.add_arguments(parser)
     parser.set_defaults(run=module.run)
-    return _execute(parser.parse_args(argv))
+    return _execute(parser.parse_args(argv), owns_process=argv is None)
 
 
-def _execute(arguments: argparse.Namespace) -> int:
+def _execute(arguments: argparse.Namespace, owns_process: bool) -> int:
+    if owns_process:
+        process.tune()
     token = wording.set(functools.partial(reworded, options=set(vars(arguments)) - _NOT_OPTIONS))
     try:
         with progress_bar() as wipe_progress:

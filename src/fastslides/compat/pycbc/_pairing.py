@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from decimal import Decimal
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 from ... import Equal, LightTravel, Network, Segments, Slides, Triggers, TriggerSource, open_triggers
+from ..._util import parallel
 from ..._util.checks import checked_number
 from ...errors import InputError
 from ...ranks import Rank
@@ -16,6 +17,7 @@ from ._files import Path, as_list, by_detector, chirp_masses, file_vetoes, gatin
 from ._statistics import Statistic
 
 Source: TypeAlias = Triggers | TriggerSource
+Given = TypeVar("Given", bound=Source)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -52,7 +54,7 @@ class Pairing:
         """The rank of this combination of detectors, and their triggers with the columns that it needs."""
         windows = {frozenset(pair): window for pair, window in self.windows(sources).items()}
         rank, columns = self.statistic.of(list(sources), windows)
-        return rank, {name: source.with_columns(**columns[name]) for name, source in sources.items()}
+        return rank, for_each_detector(lambda name, source: source.with_columns(**columns[name]), sources)
 
     def network(self, rank: Rank, detectors: Mapping[str, Source]) -> Network:
         """Of what `ranked` gives, or of some templates of that."""
@@ -113,6 +115,13 @@ def read_pairing(
         threads=threads,
     )
     return pairing, files
+
+
+def for_each_detector(work: Callable[[str, Given], Source], sources: Mapping[str, Given]) -> dict[str, Source]:
+    """Side by side, with the threads shared among them."""
+    threads = parallel.resolve_threads(None)
+    with parallel.quietly(), parallel.limited_to(max(threads // len(sources), 1)):
+        return dict(zip(sources, parallel.map(lambda name: work(name, sources[name]), list(sources), threads), strict=True))
 
 
 def not_negative(value: float, argument: str) -> float:

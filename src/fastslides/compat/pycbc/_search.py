@@ -15,7 +15,7 @@ from ... import Network, Segments, TriggerSource
 from ..._util.types import Ints, Table
 from ...errors import InputError, warn
 from ._files import Path, around, digests
-from ._pairing import Pairing, Source, live_time
+from ._pairing import Pairing, Source, for_each_detector, live_time
 from ._rates import RateMethod
 
 #: Triggers in one detector. Smaller files are read whole, once for all the combinations.
@@ -66,7 +66,7 @@ class Search(Pairing):
         live = {name: live_time(source) for name, source in opened.items()}
         sources: Mapping[str, Source] = opened
         if not (self.in_pieces or (self.precision is not None and _are_large(list(opened.values())))):
-            sources = {name: source.read() for name, source in opened.items()}
+            sources = for_each_detector(lambda _, source: source.read(), opened)
         idle = [
             combination
             for combination, detectors in self.combinations.items()
