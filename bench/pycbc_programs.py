@@ -32,10 +32,10 @@ PROGRAMS = "`pycbc_coinc_findtrigs` and `pycbc_coinc_statmap`"
 # What the console script does. Only the process itself can tell its peak from that of the one that started it.
 _OUR_PROGRAM = """
 import resource, sys
-if cap := int(sys.argv[1]):
+if cap := int(sys.argv.pop(1)):
     resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
 from fastslides.cli import main
-status = main(sys.argv[2:])
+status = main()
 print(open('/proc/self/status').read())
 sys.exit(status)
 """

@@ -131,11 +131,11 @@ class BunchCounter:
         blocks, added = numbered(events["slide"] // self.block)[1].astype(np.int64), np.zeros(len(events["slide"]))
         for binned, rows, share in zip(bins, trigger_columns(events), self.shares, strict=True):
             present = np.flatnonzero(rows >= 0)
-            places = binned.places[rows[present]]
-            apart = int(binned.numbers.max(initial=0)) + _FAR + 1
-            numbers, in_block = numbered(blocks[present] * apart + binned.numbers[places])
+            places = taken(binned.places, rows[present])
+            apart = (int(binned.numbers[-1]) if len(binned.numbers) else 0) + _FAR + 1
+            numbers, in_block = numbered(blocks[present] * apart + taken(binned.numbers, places))
             far_weights = np.empty(len(numbers))
-            far_weights[in_block] = binned.far_weights[places]
+            far_weights[in_block] = taken(binned.far_weights, places)
             amounts = events["weight"][present] if "weight" in events else _ONE_EACH
             added[present] += share * core.near_less_far(numbers, far_weights, in_block, amounts)[0]
         return self.repeated * added

@@ -18,7 +18,7 @@ from .tiers import join_significances
 # Waiting records are joined when there are more than this many, or when they hold more events than this and twice
 # as many as the first of them, which is all that were joined so far. So no event is joined more than a few times.
 _MOST_WAITING = 32
-_MOST_WAITING_EVENTS = 2_500_000
+_MOST_WAITING_EVENTS = 3_000_000
 
 
 class Joiner:

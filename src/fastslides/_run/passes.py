@@ -21,7 +21,8 @@ from .workers import Workers
 #: Each worker's first piece is a pilot, and all wait for the last of those. That pays only if each has more to do.
 PIECES_WORTH_A_PILOT = 3
 #: The guidance is renewed each time that so many times as many pieces are done, up to this share of them all.
-_LOOK_AGAIN, _LAST_LOOK = 3, 0.7
+#: That takes a join, which later would cost more than it spares the rest.
+_LOOK_AGAIN, _LAST_LOOK = 3, 0.27
 
 
 def answer_pieces(job: Job, pieces: Sequence[Piece], workers: Workers, shard: Shard | None) -> list[Record]:

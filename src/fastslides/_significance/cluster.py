@@ -16,6 +16,7 @@ from .._util.types import Bools, Table
 from ..segments import Segments
 from .candidates import index_columns, joined_candidates, shown_columns
 from .sparing import affordable, holds_any, triggers_in
+from .thinning import Depth, cut_at, needed_ranks
 
 _EVENT_COST = 20  # nanoseconds, at least, of any work on a tier
 
@@ -41,6 +42,20 @@ def with_survivors_marked(record: SignificanceRecord) -> SignificanceRecord:
 
 def deciding_tiers(record: SignificanceRecord, spared_time: Segments | None) -> list[Tier]:
     """With only the survivors that count towards the length of their lists, and only what `thinning` reads of them."""
+    tiers = _marked_tiers(record, spared_time)
+    return _deciding(tiers, spares=affordable([tier.events["spared"] for tier in tiers]))
+
+
+def ranks_to_keep(record: SignificanceRecord, spared_time: Segments | None, depth: Depth) -> list[float]:
+    """The rank down to which each tier is needed. Events are spared if those that would then be kept are not too many."""
+    tiers = _marked_tiers(record, spared_time)
+    ranks, _ = needed_ranks(_deciding(tiers, spares=True), depth)
+    if affordable([cut_at(tier, rank).events["spared"] for tier, rank in zip(tiers, ranks, strict=True)]):
+        return ranks
+    return needed_ranks(_deciding(tiers, spares=False), depth)[0]
+
+
+def _marked_tiers(record: SignificanceRecord, spared_time: Segments | None) -> list[Tier]:
     spared = None if spared_time is None else triggers_in(spared_time, record.trigger_ticks or ())
 
     def marked(tier: Tier) -> Tier:
@@ -49,15 +64,16 @@ def deciding_tiers(record: SignificanceRecord, spared_time: Segments | None) -> 
         events["spared"] = np.zeros(len(events["rank"]), bool) if spared is None else holds_any(tier.events, spared)
         return dataclasses.replace(tier, events=events)
 
-    tiers = for_each_tier(marked, record.tiers)
-    can_spare = affordable([tier.events["spared"] for tier in tiers])
+    return for_each_tier(marked, record.tiers)
 
+
+def _deciding(marked_tiers: Sequence[Tier], spares: bool) -> list[Tier]:
     def deciding(tier: Tier) -> Tier:
         events = dict(tier.events)
         survives, is_spared = events.pop("survives"), events.pop("spared")
-        return dataclasses.replace(tier, events=pick_rows(events, survives & ~is_spared if can_spare else survives))
+        return dataclasses.replace(tier, events=pick_rows(events, survives & ~is_spared if spares else survives))
 
-    return for_each_tier(deciding, tiers)
+    return for_each_tier(deciding, marked_tiers)
 
 
 def for_each_tier(work: Callable[[Tier], Tier], tiers: Sequence[Tier]) -> list[Tier]:

@@ -19,7 +19,7 @@ from .._util import parallel
 from .._util.compiled import core
 from .._util.rows import pick_rows
 from .._util.types import Ints, Table
-from .cluster import clustered, deciding_tiers, for_each_tier, with_survivors_marked
+from .cluster import clustered, deciding_tiers, for_each_tier, ranks_to_keep, with_survivors_marked
 from .grid import grid_ranks
 from .sparing import Sparing, spared_time
 from .thinning import Depth, cut_at, needed_ranks
@@ -81,7 +81,7 @@ def shortened(record: SignificanceRecord, sparing: Sparing | None) -> Significan
     if len(record.tiers) == 1 or (first.complete_from == -math.inf and len(first.events["rank"]) < depth.keep):
         return record
     record = with_survivors_marked(record)
-    ranks, _ = needed_ranks(deciding_tiers(record, spared_time(record, sparing)), depth)
+    ranks = ranks_to_keep(record, spared_time(record, sparing), depth)
     ranks[-1] = -math.inf  # no grid can be counted before clustering
     return without_unused_triggers(_cut_at(record, ranks))
 

@@ -164,7 +164,8 @@ class _LoudestCollector:
         ranks, finder = events["rank"], self._finder
         is_loud = ranks >= self._complete_from
         if finder.keeps_outranked:
-            part, quietest = pick_rows(events | {"survives": survives}, is_loud), ranks.min(initial=math.inf)
+            part, quietest = events | {"survives": survives}, ranks.min(initial=math.inf)
+            part = part if is_loud.all() else pick_rows(part, is_loud)
         else:
             part, quietest = pick_rows(events, is_loud & survives), ranks.min(initial=math.inf, where=survives)
         if finder.spared is not None:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ... import Triggers
+from ..._util.rows import taken
 from ..._util.types import Floats
 from ...errors import InputError
 from ._blocks import Block, by_blocks
@@ -61,22 +62,23 @@ class SingleRanking:
             trusted[variation < keywords["min_expected_psdvar"]] = 1
             ranking /= trusted ** keywords.get("scaling", 0.5)
             chisq = measured if "scaling" in keywords else measured / trusted
-        # Up to 1, either test divides by exactly 1. That is quicker than picking out the triggers that fail it.
-        penalty = np.maximum(chisq, 1)
-        exponent = keywords["q"] / keywords["n"]
-        penalty = penalty * penalty * penalty if exponent == 3 else penalty**exponent  # a power takes five times as long
-        penalty += 1
-        penalty *= 0.5
-        penalty **= -1 / keywords["q"]
-        ranking *= penalty
+        failing = np.flatnonzero(chisq > 1)
+        excess = _power(taken(chisq, failing), keywords["q"] / keywords["n"])
+        ranking[failing] *= (0.5 * (1 + excess)) ** (-1 / keywords["q"])
         if "sgveto" in self.name:
-            ranking /= np.sqrt(np.maximum(block.finite("sg_chisq") / _SINE_GAUSSIAN_LIMIT, 1), dtype=np.float64)
+            sine_gaussian = block.finite("sg_chisq")
+            failing = np.flatnonzero(sine_gaussian > _SINE_GAUSSIAN_LIMIT)
+            ranking[failing] /= np.sqrt(taken(sine_gaussian, failing) / _SINE_GAUSSIAN_LIMIT, dtype=np.float64)
         if "threshold" in keywords:
             ranking[measured > keywords["threshold"]] = _REJECTED
         elif "threshold" in self.name:
             beyond = (measured > keywords["brchisq_threshold"]) | (variation > keywords["psd_var_val_threshold"])
             ranking[beyond] = _REJECTED
         return ranking
+
+
+def _power(values: Floats, exponent: float) -> Floats:
+    return values * values * values if exponent == 3 else values**exponent  # the usual one, five times as fast
 
 
 def _reduced_chisq(block: Block) -> Floats:
