@@ -1,5 +1,7 @@
 """The kernel's small loops over arrays, each against plain NumPy or Python."""
 
+import math
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -63,3 +65,39 @@ def test_triggers_are_binned_alike_in_sorted_runs_of_any_length(shift, run):
         np.add.at(expected, first + (since[since % 2**shift >= 2**shift // 8] >> shift), 1)
     assert expected.any()
     assert np.array_equal(counts, expected)
+
+
+@given(st.lists(st.integers(-(2**62), 2**62)), st.sampled_from([1, 1000, 10**9, 10**12]))
+def test_ticks_become_the_nearest_seconds_or_the_next(ticks, per_second):
+    seconds = core.ticks_to_seconds(np.array(ticks, np.int64), per_second)
+    for found, count in zip(seconds, ticks, strict=True):
+        assert abs(found - count / per_second) <= math.ulp(count / per_second)
+
+
+def test_each_halving_keeps_half_of_the_whole_stretches_before():
+    kept = ticks = np.arange(-50, 2**16 - 50)
+    for halvings in range(6):
+        before, kept = kept, core.sampled_ticks(ticks, -50, 4, halvings)
+        assert np.isin(kept, before).all()
+        assert (np.unique((kept + 50) >> 4, return_counts=True)[1] == 16).all()
+        assert len(kept) == pytest.approx(len(ticks) >> halvings, rel=0.03)
+
+
+@pytest.mark.parametrize("share_of_bins", [0.1, 0.9, 1.0])
+def test_near_less_far_against_every_pair_of_events(share_of_bins):
+    rng = np.random.default_rng(5)
+    numbers = np.flatnonzero(rng.random(200) < share_of_bins)
+    far_weights, amounts = rng.integers(0, 9, len(numbers)) / 8, rng.integers(1, 4, 500).astype(float)
+    places = rng.integers(-1, len(numbers), 500).astype(np.int32)
+    added, most = core.near_less_far(numbers, far_weights, places, amounts)
+    assert not added[places < 0].any()
+    for event in np.flatnonzero(places >= 0):
+        earlier = np.flatnonzero(places[:event] >= 0)
+        apart = numbers[places[earlier]] - numbers[places[event]]
+        far = -(far_weights[places[earlier]] + far_weights[places[event]]) * (np.abs(apart) <= 7)
+        assert added[event] == amounts[event] * (
+            amounts[event] + amounts[earlier] @ np.where(np.abs(apart) <= 2, 2, far)
+        )
+        assert most[event] == amounts[event] + max(
+            amounts[earlier] @ (np.abs(apart - middle) <= 1) for middle in (-1, 0, 1)
+        )

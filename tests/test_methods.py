@@ -128,7 +128,7 @@ PROBED_SLIDES = {
 
 @pytest.mark.parametrize("slides", PROBED_SLIDES.values(), ids=PROBED_SLIDES)
 def test_probes_find_what_visits_do(slides):
-    """Cells that are large enough for two rounds and sorted chains, with ties, a glitch, and unlike detectors."""
+    """Cells that are large enough for two rounds and for bands of terms, with ties, a glitch, and unlike detectors."""
     rng, triggers = np.random.default_rng(1), {}
     for name, size, offset in (("A", 1000, -4), ("B", 1500, 3)):
         terms = np.round(rng.exponential(1, size), 1) + offset + 30 * (np.arange(size) == 7)
@@ -145,6 +145,42 @@ def test_probes_find_what_visits_do(slides):
     for threshold in (None, 1.0, 2.5, 6.0, 20.0):
         assert np.array_equal(listed(Method.PROBE, threshold), listed(Method.VISIT, threshold))
     assert len(listed(Method.PROBE, 1.0)) > 10
+
+
+@pytest.mark.parametrize("window", [0, 3, 10**7])
+@pytest.mark.parametrize("step", [None, 10**8 + 7, 2**40, 10**15], ids=["zero lag", "short", "long", "longer"])
+def test_probes_keep_the_pairs_at_the_very_edge_of_the_window(window, step):
+    """A place on the circle has only 32 bits, and these times have 58."""
+    rng, length = np.random.default_rng(2), 2**58
+    first = rng.integers(length // 4, length // 2, 600)
+    slides = rng.integers(1, length // 4 // step, 600) if step else np.zeros(600, int)
+    gaps = rng.choice([-window - 1, -window, window, window + 1], 600)
+    second = first + slides * (step or 0) + gaps
+    triggers = {name: fs.Triggers.from_ticks(ticks, tick=1) for name, ticks in (("A", first), ("B", second))}
+    network = fs.Network(triggers, window, segments=fs.Segments.from_ticks([(0, length)], tick=1))
+    with forcing(Method.PROBE):
+        found = (
+            network.coincidences(fs.Slides.regular(step, None, (1, 0), circular=False)) if step else network.zero_lag()
+        )
+
+    lags = second[None, :] - first[:, None]
+    meets = (lags + window) % step <= 2 * window if step else np.abs(lags) <= window
+    expected = np.argwhere(meets & (np.abs(lags) > window) if step else meets)
+    assert len(expected) > 250
+    assert sorted(zip(found.index["A"], found.index["B"], strict=True)) == list(map(tuple, expected))
+
+
+@pytest.mark.parametrize(("scale", "offset"), [(1, 0), (1e-60, 0), (1e200, 0), (1e200, -1e203), (1, 1e12), (1, -1e9)])
+def test_probes_lose_no_pair_to_terms_that_floats_cannot_hold(scale, offset):
+    rng = np.random.default_rng(3)
+    columns = [{"x": rng.exponential(1, 400) * scale + offset} for _ in "AB"]
+    triggers = {name: fs.Triggers(rng.uniform(0, 100, 400), x) for name, x in zip("AB", columns, strict=True)}
+    network, slides = fs.Network(triggers, 0.01, rank=fs.Sum("x"), segments=[(0, 100)]), fs.Slides.regular(0.5)
+    with forcing(Method.VISIT):
+        ranks = np.sort(network.coincidences(slides).rank)
+    for threshold in ranks[[0, 1000, -2000, -300, -20, -1]]:
+        with forcing(Method.PROBE):
+            assert np.array_equal(np.sort(network.coincidences(slides, threshold).rank), ranks[ranks >= threshold])
 
 
 def test_only_short_lists_are_probed():

@@ -17,10 +17,11 @@ from test_searches import check_tiers
 
 import fastslides as fs
 from fastslides._bunches import survey
+from fastslides._records.schema import Tier
 from fastslides._run import passes, pieces, pilot, runner
 from fastslides._run.exclusions import ReusedSearch, cut_to_live_time, made_reusable
-from fastslides._significance import loudest, sparing
-from fastslides._significance.finish import finish
+from fastslides._significance import loudest, sparing, thinning
+from fastslides._significance.finish import finish, shortened
 from fastslides.io.lazy import FileSource
 from fastslides.network import ranked_request, runner_of
 from fastslides.significance import record_of
@@ -125,6 +126,30 @@ def test_lists_stay_short_where_most_events_are_near_zero_lag(tmp_path, monkeypa
     assert result.louder(result.exact_from).count >= 300
     for name in ("louder", "far", "far_low", "far_high"):
         assert result.curve(ranks=ranks)[name] == pytest.approx(expected.curve(ranks=ranks)[name], rel=1e-9)
+
+
+def test_events_are_spared_if_those_that_stay_are_few_enough(tmp_path, monkeypatch):
+    network, near_zero_lag = network_of(write_files(tmp_path), fs.read_triggers), sparing.Sparing(2 * 10**9)
+    runner = runner_of(network)
+    [long] = runner.run([made_reusable(runner, ranked_request(network, LINEAR, 0.5, 5000, 0.1), near_zero_lag)])
+    long.run.settings = dataclasses.replace(long.run.settings, keep=300)
+    unlimited = shortened(long, near_zero_lag)
+    spared = sparing.triggers_in(sparing.spared_time(unlimited, near_zero_lag), unlimited.trigger_ticks)
+    staying = sum(np.count_nonzero(sparing.holds_any(tier.events, spared)) for tier in unlimited.tiers)
+    monkeypatch.setattr(sparing, "MOST_SPARED", staying)
+    assert shortened(long, near_zero_lag).tiers[0].complete_from == unlimited.tiers[0].complete_from
+    monkeypatch.setattr(sparing, "MOST_SPARED", staying - 1)
+    assert shortened(long, near_zero_lag).tiers[0].complete_from > unlimited.tiers[0].complete_from
+
+
+@pytest.mark.parametrize(("taking_over", "is_enough"), [(100, False), (110, True), (120, True)])
+def test_a_tier_is_deep_enough_if_the_next_has_the_precision_where_it_ends(taking_over, is_enough):
+    """Ten slides hold two events each, so the loudest 100 have an error of 0.101, and the loudest 110 of 0.096."""
+    ranks, steps = -np.arange(200.0), np.append(np.arange(10).repeat(2), np.arange(10, 190))
+    events = {"rank": ranks, "ring": np.zeros(200, np.int32), "slide": 21 * (steps + 1)}
+    first = Tier(np.array([1]), [7], ranks[taking_over - 1], {"rank": ranks[:taking_over]})
+    tiers = [first, Tier(np.array([7]), [1], -math.inf, events)]
+    assert thinning.is_deep_enough(tiers, thinning.Depth(10, 0.1, None)) == is_enough
 
 
 @quiet

@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+import shutil
 
 import h5py
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 from simulated_search import make_search, make_statistic_files
 
 import fastslides as fs
+from fastslides._engine.count.methods import Method, forcing
 from fastslides.compat.pycbc import _blocks
 from fastslides.compat.pycbc._statistics import Statistic
 from fastslides.network import runner_of
@@ -91,6 +93,53 @@ def test_compiled_ranks_and_their_bounds(folder, monkeypatch, name, detectors, s
             *events.index.values(), prepared.ranking.terms, prepared.least_sum(threshold)
         )
         assert len(loud) <= len(hopeful) < len(events) / 100
+
+
+def rough_network(folder, tmp_path, name, detectors, sigmasq_factor=1.0):
+    """With a histogram whose neighbouring bins are quite unlike, and triggers all over it, some equal in SNR."""
+    rng = np.random.default_rng(4)
+    for path in folder.glob("*_*.hdf"):
+        with h5py.File(shutil.copy(path, tmp_path), "r+") as file:
+            for table in file.values() if "phasetd" in file.attrs["stat"] else ():
+                bins = table["param_bin"][()]
+                _, phases, ratios, *_ = (bins[axis] for axis in bins.dtype.names)
+                table["weights"][...] = np.exp(rng.uniform(-9, 0, (64, 64)))[phases % 64, ratios % 64]
+    statistic = statistic_of(tmp_path, name)
+    rank, columns = statistic.of(detectors, {frozenset(detectors): 0.03})
+    triggers = {}
+    for detector, factor in zip(detectors, (1, sigmasq_factor), strict=True):
+        read = fs.read_triggers(folder / f"{detector}-MERGE.hdf", detector, columns=statistic.columns)
+        triggers[detector] = read.with_columns(
+            snr=np.round(4 + rng.exponential(2, len(read)), 1) + rng.choice([0, 1e-9, 0.01], len(read)),
+            sigmasq=read["sigmasq"] * rng.lognormal(0, 0.7, len(read)) * factor,
+            coa_phase=rng.uniform(-20, 20, len(read)),
+            sngl_ranking=statistic.single,
+        ).with_columns(**columns[detector])
+    return fs.Network(triggers, 0.03, [fs.Equal("template_id")], 2, rank, coincident_time=True)
+
+
+@pytest.mark.parametrize("name", ["phasetd", "exp_fit"])
+@pytest.mark.parametrize("detectors", [("H1", "L1"), ("L1", "H1")], ids="".join)
+def test_the_screen_is_a_bound_on_every_pair(folder, tmp_path, name, detectors):
+    network, slides = rough_network(folder, tmp_path, name, detectors), fs.Slides.regular(0.7, circular=False)
+    events, ranking = network.coincidences(slides), runner_of(network).whole.zero_lag.ranking
+    first, second = events.index.values()
+    ranks = events.rank**2 if name == "phasetd" else events.rank
+    assert len(events) > 10_000
+    # Taking each pair's rank off its terms gives every pair a threshold of its own.
+    screen = ranking.screen._replace(keys=[ranking.screen.keys[0][first], ranking.screen.keys[1][second]])
+    terms, pairs = [ranking.terms[0][first] - ranks, ranking.terms[1][second]], np.arange(len(events))
+    assert set(screen.hopeful(pairs, pairs, terms, 0.0)) >= set(pairs[events.rank > screen.floor])
+    assert len(screen.hopeful(pairs, pairs, terms, 3.0)) < 0.8 * len(events)
+    for method, threshold in itertools.product((Method.PROBE, Method.VISIT), np.sort(events.rank)[[-5000, -300, -1]]):
+        with forcing(method):
+            loud = network.coincidences(slides, threshold)
+        assert np.array_equal(np.sort(loud.rank), np.sort(events.rank[events.rank >= threshold]))
+
+
+def test_amplitudes_in_other_units_get_no_screen(folder, tmp_path):
+    network = rough_network(folder, tmp_path, "exp_fit", ("H1", "L1"), sigmasq_factor=1e20)
+    assert runner_of(network).whole.zero_lag.ranking.screen is None
 
 
 def with_value(folder, target, **values):

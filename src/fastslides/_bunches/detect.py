@@ -15,7 +15,7 @@ import numpy as np
 from .._records.schema import Bunches, TriggerSample
 from .._util.compiled import core
 from .._util.numbering import numbered
-from .._util.types import Bools, Floats, Ints
+from .._util.types import Floats, Ints
 
 #: How often the test may fire on Poisson triggers.
 FALSE_ALARMS = 1e-3

@@ -22,7 +22,9 @@ def trigger_table(triggers: Triggers, index: Rows, loudness: str | None, equal_c
     index = index.astype(np.int64)
     table: Table = {"index": index, "ticks": taken(triggers.ticks, index)}
     known = loudness is not None and len(index)
-    table["loudness"] = taken(triggers[str(loudness)], index).astype(np.float64) if known else np.full(len(index), np.nan)
+    table["loudness"] = (
+        taken(triggers[str(loudness)], index).astype(np.float64) if known else np.full(len(index), np.nan)
+    )
     for name in equal_columns:
         values = taken(triggers[name], index) if name in triggers else index
         table[SHARED + name] = values.astype(str) if values.dtype.kind in "OS" else values

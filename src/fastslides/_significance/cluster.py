@@ -47,7 +47,7 @@ def deciding_tiers(record: SignificanceRecord, spared_time: Segments | None) -> 
 
 
 def ranks_to_keep(record: SignificanceRecord, spared_time: Segments | None, depth: Depth) -> list[float]:
-    """The rank down to which each tier is needed. Events are spared if those that would then be kept are not too many."""
+    """The rank down to which each tier is needed. Events are spared, unless too many would then be kept."""
     tiers = _marked_tiers(record, spared_time)
     ranks, _ = needed_ranks(_deciding(tiers, spares=True), depth)
     if affordable([cut_at(tier, rank).events["spared"] for tier, rank in zip(tiers, ranks, strict=True)]):

@@ -66,6 +66,11 @@ cdef void mark_outranked(Span[Rival] rivals, int64_t reach, Span[uint8_t] surviv
 cdef struct EventMap:  # two bits for each slide and stretch of time: whether it holds an event, and a second one
     Span[uint64_t] words
     uint64_t mask, row
+    int shift  # the stretches are 2**shift ticks long
+
+
+cdef inline uint64_t map_place(EventMap seen, int64_t slide, int64_t time) noexcept nogil:
+    return (slide * seen.row + (time >> seen.shift)) & seen.mask
 
 
 cdef inline uint64_t map_bits(EventMap seen, uint64_t place) noexcept nogil:
@@ -77,22 +82,26 @@ cdef Size find_crowded(
     Span[int64_t] slides, Span[int64_t] times, int64_t reach, Span[uint64_t] words, Span[Entry] crowded
 ) noexcept nogil:
     """Put in `crowded` every event that has a rival, and a few more. Returns how many."""
-    cdef int64_t first = INT64_MAX, last = INT64_MIN
+    cdef int64_t earliest = INT64_MAX, latest = INT64_MIN
     cdef Size i, found = 0
     for i in range(slides.size):
-        first, last = min(first, slides[i]), max(last, slides[i])
-    # A row of slides for each stretch, as lists tend to be in order of time.
-    cdef EventMap seen = EventMap(words, 32 * words.size - 1, (last - first + 1) | 1)
-    cdef int shift = bit_length(reach)
+        earliest, latest = min(earliest, times[i]), max(latest, times[i])
+    # A row of stretches for each slide, so that an event's neighbours lie beside it.
+    cdef EventMap seen = EventMap(words, 32 * words.size - 1, 0, bit_length(reach))
+    seen.row = (<uint64_t>((latest >> seen.shift) - (earliest >> seen.shift)) + 3) | 1
     cdef uint64_t place
     words.fill(0)
     for i in range(slides.size):
-        place = ((times[i] >> shift) * seen.row + slides[i]) & seen.mask
+        if i + LOOK_AHEAD < slides.size:
+            prefetch(&words[map_place(seen, slides[i + LOOK_AHEAD], times[i + LOOK_AHEAD]) >> 5])
+        place = map_place(seen, slides[i], times[i])
         words[place >> 5] |= (1 + 2 * (map_bits(seen, place) & 1)) << 2 * (place & 31)
     for i in range(slides.size):
-        place = (times[i] >> shift) * seen.row + slides[i]
+        if i + LOOK_AHEAD < slides.size:
+            prefetch(&words[map_place(seen, slides[i + LOOK_AHEAD], times[i + LOOK_AHEAD]) >> 5])
+        place = map_place(seen, slides[i], times[i])
         crowded[found].index = i
-        found += (map_bits(seen, place) >> 1 | map_bits(seen, place - seen.row) | map_bits(seen, place + seen.row)) & 1
+        found += (map_bits(seen, place) >> 1 | map_bits(seen, place - 1) | map_bits(seen, place + 1)) & 1
     return found
 
 
@@ -137,6 +146,14 @@ def find_survivors(
         near = fill_keys(keyed, all_slides, all_times, reach)
         sort_entries(worker, keyed, ordered)
         for stop in range(1, size + 1):
+            if stop + LOOK_AHEAD < size and ordered[stop + LOOK_AHEAD].key - ordered[stop + LOOK_AHEAD - 1].key <= near:
+                for i in range(stop + LOOK_AHEAD - 1, stop + LOOK_AHEAD + 1):
+                    event = ordered[i].index
+                    prefetch(&slides[event])
+                    prefetch(&times[event])
+                    prefetch(&ranks[event])
+                    prefetch(&rings[event])
+                    prefetch(&fractions[event])
             if stop < size and ordered[stop].key - ordered[stop - 1].key <= near:
                 continue
             if stop - start > 1:

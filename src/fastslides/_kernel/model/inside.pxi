@@ -1,7 +1,8 @@
 # Tells which times lie inside some segments, which are given by their ascending edges.
 
 cdef enum:
-    CELLS_PER_EDGE = 8  # at least, in a coarse map of time
+    MOST_CELLS_PER_EDGE = 256  # in a coarse map of time
+    HAS_AN_EDGE = 2  # of a cell, which is otherwise inside or not
     TIMES_WORTH_A_MAP = 8  # for each edge
 
 
@@ -21,7 +22,7 @@ cdef inline bint is_inside(Span[int64_t] edges, int64_t time, Interval* last) no
 
 def mark_inside(const int64_t[::1] ticks, const int64_t[::1] edges):
     """Which of the `ticks` lie inside the segments. They may be in any order."""
-    inside = np.zeros(ticks.shape[0] + 1, np.uint8)
+    inside = np.empty(ticks.shape[0] + 1, np.uint8)
     cdef uint8_t[::1] result = inside
     cdef Span[int64_t] times = ints(ticks), bounds = ints(edges)
     cdef Interval interval = Interval(0, 0, 0)
@@ -37,25 +38,24 @@ def mark_inside(const int64_t[::1] ticks, const int64_t[::1] edges):
 
 cdef int mark_by_map(
     Span[int64_t] times, Span[int64_t] edges,
-    Span[uint8_t] inside,  # OUT, and zero to begin with
+    Span[uint8_t] inside,  # OUT
 ) except -1 nogil:
     """A search for each time is slow. Most lie in a cell of time that has no edge, and need none."""
     cdef int64_t first = edges[0]
-    cdef uint64_t extent = <uint64_t>edges[edges.size - 1] - <uint64_t>first, since
-    cdef int shift = max(bit_length(extent) - bit_length(edges.size * CELLS_PER_EDGE) - 1, 0)
-    cdef Scratch[int32_t] scratch
-    cdef Span[int32_t] edges_before = scratch.take((extent >> shift) + 2)  # each cell
-    cdef Size i, low, high
-    edges_before.fill(0)
+    cdef uint64_t extent = <uint64_t>edges[edges.size - 1] - <uint64_t>first
+    cdef Size wanted_cells = min(edges.size * MOST_CELLS_PER_EDGE, times.size)
+    cdef int shift = max(bit_length(extent) - bit_length(wanted_cells) + 1, 0)
+    cdef uint64_t beyond = (extent >> shift) + 1, cell  # the cell of all the times outside
+    cdef Scratch[uint8_t] scratch
+    cdef Span[uint8_t] cells = scratch.take(beyond + 1)
+    cdef Size i, start = 0
     for i in range(edges.size):
-        edges_before[((<uint64_t>edges[i] - <uint64_t>first) >> shift) + 1] += 1
-    for i in range(1, edges_before.size):
-        edges_before[i] += edges_before[i - 1]
+        cell = (<uint64_t>edges[i] - <uint64_t>first) >> shift
+        if <Size>cell >= start:
+            cells.part(start, cell).fill(i & 1)
+        cells[cell], start = HAS_AN_EDGE, cell + 1
+    cells[beyond] = False
     for i in range(times.size):
-        since = <uint64_t>times[i] - <uint64_t>first
-        if since < extent:
-            low, high = edges_before[since >> shift], edges_before[(since >> shift) + 1]
-            if low < high:
-                low += count_before(edges.part(low, high), 0, times[i] + 1)
-            inside[i] = low & 1
-    return 0
+        inside[i] = cells[min((<uint64_t>times[i] - <uint64_t>first) >> shift, beyond)]
+        if inside[i] == HAS_AN_EDGE:
+            inside[i] = count_before(edges, 0, times[i] + 1) & 1

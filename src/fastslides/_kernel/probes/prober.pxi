@@ -113,7 +113,8 @@ cdef class Prober:
             return -INFINITY
         cdef Span[int32_t] every
         cdef double typical = sampled_term(&self.sides[detector], every, TERM_SAMPLE // 2)
-        cdef double missing = self.least_sum - typical - sampled_term(&self.sides[1 - detector], every, TERM_SAMPLE // 2)
+        cdef double typical_partner = sampled_term(&self.sides[1 - detector], every, TERM_SAMPLE // 2)
+        cdef double missing = self.least_sum - typical - typical_partner
         return typical + missing / 2 if missing > 0 else -INFINITY
 
     cdef inline double quietest_partner(self, double term) noexcept nogil:
@@ -129,9 +130,8 @@ cdef class Prober:
         cdef double limit
         cdef bint is_quieter
         self.loud_detector = detector
-        loud = loud.part(
-            0, select_positions(self.cells.ordered[detector].terms, TermRange(loud_above, INFINITY), side.start, stop, loud)
-        )
+        cdef Span[double] terms = self.cells.ordered[detector].terms
+        loud = loud.part(0, select_positions(terms, TermRange(loud_above, INFINITY), side.start, stop, loud))
         while self.cells.ranked and <uint64_t>loud.size * self.circle.reach >> 31 > MOST_COVERINGS:
             limit, quieter, louder = sampled_term(side, loud, TERM_SAMPLE * 3 // 4), 0, 0
             for i in range(loud.size):

@@ -44,7 +44,7 @@ cdef class Sieve:
         self, Placed side, TermRange wanted, uint32_t shift, double least_sum,
         Span[int32_t] positions,  # OUT
     ) noexcept nogil:
-        """List the `wanted` triggers of a side that may have a partner, once their places are shifted. Says how many."""
+        """List the `wanted` triggers of a side that may have a partner once shifted. Returns how many."""
         cdef Size start, stop, kept = 0
         cdef Span[double] terms
         cdef uint64_t chosen  # a bit for each of up to 64 triggers

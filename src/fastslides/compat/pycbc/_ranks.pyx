@@ -7,7 +7,7 @@ from libcpp.algorithm cimport lower_bound
 import numpy as np
 
 cdef enum:
-    AT_ONCE = 256  # coincidences, which are first all binned and then all looked up, so that the waits for memory overlap
+    AT_ONCE = 256  # coincidences: all are binned and then all looked up, so that the waits for memory overlap
 
 
 def log_densities(
@@ -30,7 +30,8 @@ def log_densities(
     cdef Py_ssize_t detectors = snrs.shape[0], block, start, stop, event, ours, theirs, place
     cdef int64_t[AT_ONCE] cells
     cdef int64_t key
-    cdef double delay_width = widths[0], bins_in_a_turn = 2 * M_PI / widths[1], ratio_width = widths[2], ratio
+    cdef double delay_width = widths[0], bins_in_a_turn = 2 * M_PI / widths[1], ratio_width = widths[2]
+    cdef double ahead, ratio
     result = np.empty(snrs.shape[1])
     cdef double[::1] densities = result
     with nogil:
@@ -45,9 +46,8 @@ def log_densities(
                 for place in range(detectors - 1):
                     theirs = place + (ours <= place)
                     key = with_bin(key, (delays[ours, event] - delays[theirs, event]) / delay_width, reach[3 * place])
-                    key = with_bin(
-                        key, fraction_of(turns[ours, event] - turns[theirs, event]) * bins_in_a_turn, reach[3 * place + 1]
-                    )
+                    ahead = fraction_of(turns[ours, event] - turns[theirs, event])
+                    key = with_bin(key, ahead * bins_in_a_turn, reach[3 * place + 1])
                     ratio = amplitudes[theirs, event] * sensitivities[theirs] / (amplitudes[ours, event] * ratio_width)
                     key = with_bin(key, ratio, reach[3 * place + 2])
                 cells[event - start] = key

@@ -92,4 +92,4 @@ def _bins_between(ends: Floats, last: int) -> Bools:
     """For each range, in widths of a bin, which bins it touches. One whose ends are the wrong way round wraps."""
     (lows, highs), bins = ends, np.arange(last + 1)
     from_low, up_to_high = bins + 1 > np.minimum(lows, last)[:, None], bins <= highs[:, None]
-    return np.where((lows <= highs)[:, None], from_low & up_to_high, from_low | up_to_high)
+    return np.asarray(np.where((lows <= highs)[:, None], from_low & up_to_high, from_low | up_to_high))

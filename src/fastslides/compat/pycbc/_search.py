@@ -134,5 +134,7 @@ def as_coincs(events: Table, detectors: Sequence[str], every: int = 1) -> Table:
     for name in detectors:
         present = f"time_{name}" in events
         table[f"{name}/time"] = events[f"time_{name}"] if present else np.full(size, -1.0)
-        table[f"{name}/trigger_id"] = events[f"row_{name}"].astype(np.int64, copy=False) if present else np.full(size, -1)
+        table[f"{name}/trigger_id"] = (
+            events[f"row_{name}"].astype(np.int64, copy=False) if present else np.full(size, -1)
+        )
     return table
