@@ -11,7 +11,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._util.hdf5 import write_hdf5
+from .._util import parallel
+from .._util.hdf5 import Target, write_hdf5
 from .._util.rows import constant, is_constant
 from .._util.types import Column, Table
 from ..errors import InputError, import_extra
@@ -20,10 +21,12 @@ from .migrations import read_version_1, version_2_to_3
 FORMAT = "fastslides"
 FORMAT_VERSION = 3
 
+_CHECKSUM_COST = 2  # nanoseconds a byte
+
 Tree: TypeAlias = dict[str, Any]
 
 
-def write_document(path: str | os.PathLike[str], kind: str, tree: Tree, summary: Mapping[str, float]) -> None:
+def write_document(path: Target, kind: str, tree: Tree, summary: Mapping[str, float]) -> None:
     """The `summary` becomes attributes, for a quick look. It is never read back."""
     arrays: Table = {}
     encoded = _encode(tree, "data", arrays)
@@ -31,7 +34,9 @@ def write_document(path: str | os.PathLike[str], kind: str, tree: Tree, summary:
     arrays = {"document": np.frombuffer(document.encode(), np.uint8)} | arrays
     attributes: dict[str, object] = {"format": FORMAT, "format_version": FORMAT_VERSION, "kind": kind}
     attributes |= {name: float(value) for name, value in summary.items()}
-    write_hdf5(path, arrays | {"sha256": np.frombuffer(_checksum(arrays), np.uint8)}, attributes, checksums=False)
+    cost = _CHECKSUM_COST * sum(array.nbytes for array in arrays.values())
+    with parallel.meanwhile(lambda: np.frombuffer(_checksum(arrays), np.uint8), cost) as checksum:
+        write_hdf5(path, {**arrays, "sha256": checksum}, attributes, checksums=False)
 
 
 def read_document(path: str | os.PathLike[str]) -> tuple[str, Tree]:

@@ -6,11 +6,11 @@ The quoted names here are in users' files. Never change one. To rename a field, 
 from __future__ import annotations
 
 import dataclasses
-import os
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from .._statistics.totals import Totals
+from .._util.hdf5 import Target
 from . import run, schema, swings
 from .hdf5 import Tree, write_document
 
@@ -96,7 +96,7 @@ RECORDS = {
 }
 
 
-def save_record(record: schema.Record, path: str | os.PathLike[str], totals: Mapping[str, float]) -> None:
+def save_record(record: schema.Record, path: Target, totals: Mapping[str, float]) -> None:
     """The `totals` become attributes, for a quick look. They are never read back."""
     record.run.hashes()
     kind = "Background" if isinstance(record, schema.BackgroundRecord) else "Significance"

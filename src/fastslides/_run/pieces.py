@@ -38,11 +38,14 @@ class GroupPart(NamedTuple):
     by_value: Ints | None = None
 
     def holds(self, *columns: Column) -> Bools:
-        parts = group_keys(columns) % self.of
-        if self.by_value is not None and columns[0].dtype.kind in "iuf":
-            is_listed = (columns[0] >= 0) & (columns[0] < len(self.by_value)) & (columns[0] % 1 == 0)
-            listed = self.by_value.take(np.where(is_listed, columns[0], 0).astype(np.int64))
-            parts = np.where(is_listed & (listed >= 0), listed, parts)
+        values, parts = columns[0], np.full(len(columns[0]), -1)
+        if self.by_value is not None and values.dtype.kind in "iuf":
+            is_listed = (values >= 0) & (values < len(self.by_value))
+            if values.dtype.kind == "f":
+                is_listed &= values % 1 == 0
+            parts[is_listed] = self.by_value.take(values[is_listed].astype(np.int64))
+        if (is_left := parts < 0).any():
+            parts[is_left] = group_keys([column[is_left] for column in columns]) % self.of
         return np.asarray(parts == self.number)
 
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import io
 import os
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from .types import Column
 
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer
+
+Target: TypeAlias = "str | os.PathLike[str] | io.BytesIO"
 
 
 class _PatientFile(io.FileIO):
@@ -41,17 +43,21 @@ class _PatientFile(io.FileIO):
 
 
 def write_hdf5(
-    path: str | os.PathLike[str],
-    arrays: Mapping[str, Column | str],
+    path: Target,
+    arrays: Mapping[str, Column | str | Callable[[], Column]],
     attributes: Mapping[str, object],
     checksums: bool = True,
 ) -> None:
-    """Names may be paths, those of `attributes` too. Text in place of an array is a link to that earlier name."""
+    """Names may be paths, those of `attributes` too. Text in place of an array is a link to that earlier name.
+
+    A function is asked for its array only when those before it are written.
+    """
     h5py = import_extra("h5py", "hdf5", "writing HDF5")
 
     def write_to(target: Any) -> None:
         with h5py.File(target, "w", track_order=True) as file:
-            for name, array in arrays.items():
+            for name, content in arrays.items():
+                array = content() if callable(content) else content
                 if isinstance(array, str):
                     file[name] = file[array]
                 else:
@@ -63,6 +69,9 @@ def write_hdf5(
                 group, _, attribute = name.rpartition("/")
                 file.require_group(group or "/").attrs[attribute] = value
 
+    if isinstance(path, io.BytesIO):
+        write_to(path)
+        return
     if is_stream(path):  # HDF5 goes back and forth, which a pipe cannot
         write_to(image := io.BytesIO())
         with replacing(path) as stream:

@@ -116,6 +116,18 @@ def map_slices(function: Callable[[slice], Result], size: int) -> list[Result]:
         return map(function, [slice(size * part // parts, size * (part + 1) // parts) for part in range(parts)], parts)
 
 
+@contextlib.contextmanager
+def meanwhile(work: Callable[[], Result], cost: float) -> Iterator[Callable[[], Result]]:
+    """Yields a function that gives the result of `work`, which goes on beside the block if that is worth a thread."""
+    if usable_threads(cost, resolve_threads(None)) == 1:
+        yield work
+        return
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(1) as helper:
+        yield helper.submit(contextvars.copy_context().run, work).result
+
+
 def run(
     tasks: Sequence[Task],
     make_worker: Callable[[Poll], Worker],

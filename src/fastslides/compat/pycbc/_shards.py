@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import io
 import json
 import pathlib
 import tempfile
@@ -14,8 +15,9 @@ import numpy as np
 from ... import Significance
 from ..._merge.joining import merge_records
 from ..._records.hdf5 import read_document
-from ..._records.layout import record_from
+from ..._records.layout import record_from, save_record
 from ..._records.schema import SignificanceRecord
+from ..._significance.closed_box import closed
 from ..._significance.sparing import Sparing
 from ..._util.hdf5 import write_hdf5
 from ..._util.types import Ints, Table
@@ -40,9 +42,10 @@ def save_shard(path: Path, backgrounds: Mapping[str, Backgrounds], options: Mapp
 
 
 def _as_bytes(part: Significance) -> np.typing.NDArray[np.uint8]:
-    with tempfile.TemporaryDirectory() as folder:
-        part.save(path := pathlib.Path(folder, "part.h5"))
-        return np.fromfile(path, np.uint8)
+    """As `Significance.save` would write it."""
+    record, image = record_of(part), io.BytesIO()
+    save_record(record if part.has_candidates else closed(record), image, {})
+    return np.frombuffer(image.getbuffer(), np.uint8)
 
 
 class ShardFiles:
