@@ -148,12 +148,15 @@ cdef class Prober:
         cdef Placed* side = &self.sides[self.loud_detector]
         cdef int64_t first = self.slides.first[self.ring], last = self.slides.last[self.ring], slide, sign
         cdef int64_t length = self.slides.lengths[self.ring]
+        cdef Placed* other = &self.sides[1 - self.loud_detector]
         cdef double loudest = -INFINITY
         cdef Size i
-        for i in range(loud.size):
+        for i in range(loud.size if self.cells.ranked else 1):
             loudest = max(loudest, term_in(side, loud[i]))
         cdef TermRange others = TermRange(self.quietest_partner(loudest), others_up_to)
-        self.sieve.mark(side[0], loud, self.circle.reach, self.sides[1 - self.loud_detector].places.size)
+        if 0 < other.terms.size <= 64 and not bits_between(other.terms, others.above, others.up_to):
+            return 0  # as in most small cells
+        self.sieve.mark(side[0], loud, self.circle.reach, other.places.size)
         if not self.slides.regular:
             for slide in range(first, last + 1):
                 if llabs(self.lag(slide)) <= length + self.window:
@@ -209,7 +212,8 @@ cdef class Prober:
             if found >= PAIRS_AT_ONCE:
                 self.keep_true_pairs(louds.part(0, found), partners, search)
                 found = 0
-        self.keep_true_pairs(louds.part(0, found), partners, search)
+        if found:
+            self.keep_true_pairs(louds.part(0, found), partners, search)
         return spend(self.worker, loud.size * (10 + (<uint64_t>table_size * self.circle.reach >> 31)))
 
     cdef int keep_true_pairs(self, Span[int32_t] louds, Span[int32_t] partners, Search search) except -1 nogil:

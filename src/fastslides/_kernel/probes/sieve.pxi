@@ -5,8 +5,10 @@
 
 cdef enum:
     SPARE_BIN_BITS = 3  # eight to sixteen bins for each trigger that is marked, so that most stay empty
-    LOOKS_PER_MARK = 4  # at least, where a window is marked in many bins
-    MOST_MARKS = 16  # for each trigger
+    # Bins that are finer than a window let fewer through, but take more marks: up to 16 for each trigger, as long as
+    # there are about 4 looks for each mark.
+    MOST_MARK_BITS = 4
+    LOOK_BITS = 2
 
 
 @cython.final
@@ -17,9 +19,11 @@ cdef class Sieve:
 
     cdef int mark(self, Placed side, Span[int32_t] positions, uint32_t reach, Size looks) except -1 nogil:
         """Hold these triggers of one side, for so many of the other's to look at."""
-        cdef Size i, step, marks = min(max(looks // (LOOKS_PER_MARK * positions.size), <Size>1), <Size>MOST_MARKS)
-        cdef int finest = 32 - bit_length(2 * <uint64_t>reach // marks)
-        cdef int bits = max(min(max(bit_length(positions.size) + SPARE_BIN_BITS, bit_length(looks) - 2), finest), 1)
+        cdef Size i, step
+        cdef int look_bits = bit_length(looks) - LOOK_BITS
+        cdef int mark_bits = min(max(look_bits - bit_length(positions.size), 0), <int>MOST_MARK_BITS)
+        cdef int finest = 32 - bit_length(2 * <uint64_t>reach >> mark_bits)
+        cdef int bits = max(min(max(bit_length(positions.size) + SPARE_BIN_BITS, look_bits), finest), 1)
         cdef int bin_shift = 32 - bits
         cdef Span[float] levels = self.scratch.take(<Size>1 << bits)
         cdef Span[float] marked = self.marked_scratch.take(positions.size)
