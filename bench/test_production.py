@@ -18,7 +18,7 @@ DECIMATIONS = {"quadsum": O3_DECIMATION, "exp_fit": EXP_FIT_DECIMATION}
 MOST_READS = {"quadsum": 2, "exp_fit": 2.5}
 MOST_BYTES = 1.5e9
 SHARDS = 13
-PYCBC_TEMPLATES = 30
+PYCBC_TEMPLATES = 150  # with far fewer, the noise in its start decides the figure
 
 pytestmark = pytest.mark.usefixtures("byte_code")
 
