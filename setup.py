@@ -33,6 +33,7 @@ FLAGS = [
     "-g0",
     "-ffp-contract=off",  # no fused multiply-add: a rank must round the same way on every machine
     "-fno-trapping-math",  # lets a loop that chooses between floats run on vectors; no value changes
+    "-fno-math-errno",  # likewise for square roots
     "-fwrapv",
     "-fvisibility=hidden",
 ]

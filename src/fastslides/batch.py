@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -114,3 +114,7 @@ class Batch:
     def _kernel_index(self) -> dict[str, Rows]:
         """`index`, in the form that compiled code reads."""
         return {name: np.ascontiguousarray(rows, np.int32) for name, rows in self.index.items()}
+
+    def _whole_columns(self, name: str, detectors: Iterable[str]) -> list[Column]:
+        """A column of all these detectors' triggers, for compiled code that looks the rows up by itself."""
+        return [column_of(self._detectors[detector], detector, name) for detector in detectors]

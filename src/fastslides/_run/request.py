@@ -5,8 +5,6 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Sequence
 
-import numpy as np
-
 from .._engine.prepare.prepared import equal_columns
 from .._model.ranking import Ranking
 from .._model.slide_table import NetworkTiming, SlideTable
@@ -14,6 +12,7 @@ from .._records.run import Settings
 from .._significance.search import Guidance
 from .._significance.sparing import Sparing
 from .._significance.zero_lag import padded
+from .._util.numbering import numbered
 from .._util.ticks import array_to_seconds
 from .._util.types import Ints
 from ..cuts import Cut
@@ -52,7 +51,7 @@ class Request:
     def excluding(self, ticks: Ints, padding: int, name: str | None = None) -> Request:
         """With the time within `padding` of these `ticks` taken out of the slides, but not out of zero lag."""
         timing = self.timing
-        times = name or array_to_seconds(np.unique(ticks), timing.tick).tolist()
+        times = name or array_to_seconds(numbered(ticks)[0], timing.tick).tolist()
         settings = dataclasses.replace(self.settings, exclude=times, padding=timing.seconds(padding))
         table = dataclasses.replace(self.slide_table, timing=timing.without(padded(ticks, padding, timing.tick)))
         return dataclasses.replace(self, settings=settings, slide_table=table)

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ... import Batch, Triggers
-from ..._util.types import Bools, Column, Floats, Ints
+from ... import Triggers
+from ..._util.types import Bools, Column, Ints
 from ...errors import InputError
 from ...triggers import places_in_files
 
@@ -84,11 +84,3 @@ def _column_by_blocks(function: Callable[[Block], Column], dtype: type, triggers
         column[rows] = function(Block(triggers, rows))
     column.flags.writeable = False  # so that `with_columns` need not copy it
     return column
-
-
-def stacked(batch: Batch, column: str, detectors: Sequence[str]) -> Floats:
-    """A column of the coincidences' triggers, with a row for each of the `detectors`."""
-    values = np.empty((len(detectors), len(batch)))
-    for row, name in zip(values, detectors, strict=True):
-        row[:] = batch[name][column]
-    return values

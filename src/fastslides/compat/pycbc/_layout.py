@@ -18,16 +18,10 @@ from ._writing import Datasets, event_types, in_group, segment_datasets, write_f
 
 #: What PyCBC's files have of a candidate, besides the columns of any coincidence.
 _SIGNIFICANCE_COLUMNS = ("ifar", "fap", "ifar_exc", "fap_exc")
+_FOREGROUND_COST = 1e7  # nanoseconds, at least
 
 
 def write_outcome(path: Path, outcome: Outcome) -> None:
-    datasets = _segments(outcome.segments) | _candidates(outcome, "foreground", outcome.foreground)
-    vetoes = {"foreground_veto": outcome.censored}
-    if len(outcome.segments) > 1:
-        vetoes |= {f"{name}/foreground_veto": segments for name, segments in outcome.foreground_vetoes.items()}
-    datasets |= segment_datasets(vetoes)
-    attributes = _attributes(outcome) | {"hierarchical_removal_iterations": len(outcome.removed)}
-
     def listed(name_and_background: tuple[str, Backgrounds]) -> tuple[Table, Rates]:
         name, background = name_and_background
         events, method = background.coincs(outcome.detectors), outcome.search.rate_methods[name]
@@ -37,7 +31,14 @@ def write_outcome(path: Path, outcome: Outcome) -> None:
     # A removal leaves the backgrounds of some combinations as they were.
     distinct = list(dict.fromkeys(pair for level in (outcome.exclusive, *outcome.levels) for pair in level.items()))
     threads = parallel.resolve_threads(outcome.search.threads)
-    lists = dict(zip(distinct, parallel.map(listed, distinct, threads), strict=True))
+    with parallel.limited_to(threads), parallel.meanwhile(lambda: outcome.foreground, _FOREGROUND_COST) as foreground:
+        lists = dict(zip(distinct, parallel.map(listed, distinct, threads), strict=True))
+        datasets = _segments(outcome.segments) | _candidates(outcome, "foreground", foreground())
+    vetoes = {"foreground_veto": outcome.censored}
+    if len(outcome.segments) > 1:
+        vetoes |= {f"{name}/foreground_veto": segments for name, segments in outcome.foreground_vetoes.items()}
+    datasets |= segment_datasets(vetoes)
+    attributes = _attributes(outcome) | {"hierarchical_removal_iterations": len(outcome.removed)}
 
     def add_background(group: str, backgrounds: Mapping[str, Backgrounds], fit_group: str, suffix: str = "") -> None:
         tables = []

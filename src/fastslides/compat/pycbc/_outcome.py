@@ -90,9 +90,10 @@ class Outcome:
 
     def left_at(self, level: int) -> Table:
         """The candidates that so many removals leave, as that level's background sees them."""
-        table = pick_rows(self._candidates, self._last_levels >= level)
+        is_left = self._last_levels >= level
+        table = pick_rows(self._candidates, is_left)
         inclusive = self.read(table, self.levels[level], self.segments, "")
-        return table | inclusive | self.read(table, self.exclusive, self.segments, "_exc")
+        return table | inclusive | pick_rows(self._exclusive_readings, is_left)
 
     def read(
         self, table: Table, backgrounds: Mapping[str, Backgrounds], segments: Mapping[str, Segments], suffix: str
@@ -136,6 +137,10 @@ class Outcome:
     def _candidates(self) -> Table:
         self.refuse_shard()
         return self.pooled({name: background.whole.candidates() for name, background in self.levels[0].items()})
+
+    @functools.cached_property
+    def _exclusive_readings(self) -> Table:
+        return self.read(self._candidates, self.exclusive, self.segments, "_exc")
 
     @functools.cached_property
     def _last_levels(self) -> Column:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ... import Batch
 from ..._util.types import Column, Floats, Ints
-from ._blocks import Block, stacked
+from ._blocks import Block
 from ._files import text
 from ._ranks import log_densities
 
@@ -62,12 +62,19 @@ class SignalDensity:
     def log_density(self, batch: Batch) -> Floats:
         """With the prior of the least SNR."""
         first, *others = names = self.detectors
-        snrs, turns, amplitudes = (stacked(batch, column, names) for column in ("snr", "coa_phase", "sigmasq"))
-        turns /= math.tau
-        np.divide(snrs, np.sqrt(amplitudes, out=amplitudes), out=amplitudes)
-        delays = np.array([np.zeros(len(batch)), *(batch.dt(name, first) for name in others)])
-        histogram = self.sensitivities, self.widths, self.reach, self.keys, self.logs, self.log_floor
-        return np.asarray(_log_prior(snrs.min(axis=0)) + log_densities(snrs, delays, turns, amplitudes, *histogram))
+        columns = (batch._whole_columns(column, names) for column in ("snr", "coa_phase", "sigmasq"))
+        densities, least_snrs = log_densities(
+            [batch._kernel_index[name] for name in names],
+            [batch.dt(name, first) for name in others],
+            list(zip(*columns, strict=True)),
+            self.sensitivities,
+            self.widths,
+            self.reach,
+            self.keys,
+            self.logs,
+            self.log_floor,
+        )
+        return np.asarray(_log_prior(least_snrs) + densities)
 
 
 def _log_prior(snrs: Column) -> Floats:

@@ -1,10 +1,10 @@
-from ..._util.types import Floats, Ints
+from ..._util.types import Column, Floats, Ints, Rows
 
+def combine(index: list[Rows], columns: list[Column], least: bool) -> Floats: ...
 def log_densities(
-    snrs: Floats,
-    delays: Floats,
-    turns: Floats,
-    amplitudes: Floats,
+    index: list[Rows],
+    delays: list[Floats],
+    columns: list[tuple[Column, ...]],
     sensitivities: Floats,
     widths: Floats,
     reach: Ints,

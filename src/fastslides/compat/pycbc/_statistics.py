@@ -21,9 +21,10 @@ from ..._util.rows import taken
 from ..._util.types import Column, Floats
 from ...errors import InputError, warn
 from ...segments import is_inside
-from ._blocks import Block, by_blocks, stacked
+from ._blocks import Block, by_blocks
 from ._files import Path, digests, opened, text
 from ._phasetd import SignalDensity
+from ._ranks import combine
 from ._screen import KEY, PairScreen, key_of
 from ._singles import KEYWORD_PREFIX, SingleRanking
 
@@ -302,7 +303,7 @@ class _PhaseTD(_Rank):
         return np.asarray(np.sqrt(np.maximum(squares, 0) + _ROUNDING))
 
     def __call__(self, batch: Batch) -> Floats:
-        squares = np.square(stacked(batch, "sngl_ranking", self.density.detectors)).sum(axis=0)
+        squares = sum(np.square(batch[name]["sngl_ranking"]) for name in self.density.detectors)
         return np.asarray(np.sqrt(np.maximum(squares + 2 * self.density.log_density(batch), 0)))
 
 
@@ -326,13 +327,18 @@ class _ExpFit(_Rank):
 
     def __call__(self, batch: Batch) -> Floats:
         names = list(self.fits)
-        total: Floats = stacked(batch, "term", names).sum(axis=0)
+        total = _combined(batch, "term", names)
         if self.benchmarks is not None:
             benchmarks = self.benchmarks.take(batch[names[0]]["template_id"].astype(np.intp), mode="clip")
-            total += _volumes(stacked(batch, "sigmasq", names).min(axis=0), benchmarks)
+            total += _volumes(_combined(batch, "sigmasq", names, least=True), benchmarks)
         if self.density is not None:
             total += self.density.log_density(batch)
         return np.maximum(total, self.floor, out=total)
+
+
+def _combined(batch: Batch, column: str, detectors: Sequence[str], least: bool = False) -> Floats:
+    """The sum of a column over each coincidence's triggers, or its `least` value."""
+    return combine([batch._kernel_index[name] for name in detectors], batch._whole_columns(column, detectors), least)
 
 
 def _volumes(sigmasq: Column, benchmarks: Floats) -> Floats:
