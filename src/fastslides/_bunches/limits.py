@@ -31,7 +31,7 @@ def most_on_one_more(model: ErrorModel, settings: Settings) -> Floats | None:
     densities = (known.counts + 1) / np.where(known.livetimes, known.livetimes, math.inf)
     slides = known.slides.astype(np.float64)
     if settings.step is not None:  # long shifts take a trigger past the others' live time
-        slides = np.minimum(slides, known.livetimes.max(axis=0) / np.diff(sorted(set(strides))).min() + 1)
+        slides = np.minimum(slides, known.livetimes.max(axis=0) / np.diff(np.sort(list(set(strides)))).min() + 1)
     bunch_size, widths = model.bunches.size, np.zeros((detectors, detectors))
     for (a, b), window in zip(itertools.combinations(range(detectors), 2), settings.windows.values(), strict=True):
         widths[a, b] = widths[b, a] = 2 * window / settings.tick + 1
