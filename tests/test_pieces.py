@@ -192,16 +192,24 @@ def test_shards_read_only_their_own_rows_and_still_find_the_bunches_of_the_whole
 
 
 @pytest.mark.usefixtures("in_small_pieces")
-def test_a_background_reads_each_stretch_of_its_files_once(tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("ask", "fewest_reads"),
+    [
+        (lambda network, slides: network.background(slides, 6), 21),
+        (lambda network, slides: network.significance(slides, keep=500), 6),
+    ],
+    ids=["background", "significance"],
+)
+def test_each_stretch_of_the_files_is_read_once(tmp_path, monkeypatch, ask, fewest_reads):
     monkeypatch.setattr(pieces, "TRIGGERS_PER_PIECE", 3000)
     paths, slides = write_files(tmp_path), fs.Slides.regular(0.25, block=100)
     network = network_of(paths, fs.open_triggers, bunch=0)
     with mock.patch.object(FileSource, "_read_part", autospec=True, side_effect=FileSource._read_part) as read:
-        result = network.background(slides, 6)
-    assert_same(result, network_of(paths, fs.read_triggers, bunch=0).background(slides, 6))
+        result = ask(network, slides)
+    assert_same(result, ask(network_of(paths, fs.read_triggers, bunch=0), slides))
     in_file_order = network.detectors["H1"]._group_sizes("template_id")[0]
     places = [np.flatnonzero(call.args[2].wanted(in_file_order)) for call in read.call_args_list]
-    assert len(places) > 20
+    assert len(places) >= fewest_reads
     assert all((np.diff(each) == 1).all() for each in places)
 
 

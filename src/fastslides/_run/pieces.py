@@ -53,15 +53,11 @@ class Piece(NamedTuple):
     rings: slice
     owned: tuple[int, int]  # ticks; the pieces that have the same groups tile all time
     groups: GroupPart | None  # None for all
+    is_small: bool = False  # then several run side by side
 
     @property
     def is_whole(self) -> bool:
         return self.groups is None and self.owned == ALL_TIME and self.rings == slice(None)
-
-    @property
-    def is_small(self) -> bool:
-        """Whether it is from `small_pieces`."""
-        return self.groups is not None and self.groups.by_value is not None
 
 
 WHOLE = Piece(slice(None), ALL_TIME, None)
@@ -126,6 +122,44 @@ def small_pieces(request: Request, sources: Mapping[str, Source], piece: Piece, 
     If it has only some of the groups, they are replaced by as large a share of them in the order of the files. So
     either all the pieces of a run must pass through here, or none.
     """
+    if (layout := _group_layout(request, sources)) is None:
+        return None
+    number, of = (0, 1) if piece.groups is None else piece.groups[:2]
+    each = max(math.ceil(triggers_in_files(sources) / of / TRIGGERS_PER_SMALL_PIECE), fewest)
+    each = max(min(each, len(layout.in_file_order) // of), 1)
+    if of * each == 1:
+        return [piece]
+    by_value = layout.parts(of * each)
+    parts = (GroupPart(number * each + part, of * each, by_value) for part in range(each))
+    return [piece._replace(groups=groups, is_small=True) for groups in parts]
+
+
+def in_stretches(request: Request, sources: Mapping[str, Source], pieces: list[Piece]) -> list[Piece]:
+    """All the `pieces` of a run, with their groups dealt out anew: a stretch of the files each, if they can seek.
+
+    Groups that are picked by their hash lie all over the files, so that each piece reads all of them.
+    """
+    if pieces[0].groups is None or (layout := _group_layout(request, sources)) is None:
+        return pieces
+    by_value = layout.parts(pieces[0].groups.of)
+    return [piece._replace(groups=piece.groups and piece.groups._replace(by_value=by_value)) for piece in pieces]
+
+
+class _GroupLayout(NamedTuple):
+    in_file_order: Ints  # the groups' values
+    sizes: Ints  # by value, in all the detectors
+
+    def parts(self, count: int) -> Ints:
+        """By value, in which of so many stretches with about as many rows each a group lies."""
+        sizes = self.sizes[self.in_file_order]
+        rows_so_far = np.cumsum(sizes)
+        by_value = np.full(len(self.sizes), -1, np.int64)
+        by_value[self.in_file_order] = (rows_so_far - (sizes + 1) // 2) * count // (rows_so_far[-1] + 1)
+        return by_value
+
+
+def _group_layout(request: Request, sources: Mapping[str, Source]) -> _GroupLayout | None:
+    """None unless every detector's files can seek to a group."""
     columns = equal_columns(request.cuts)
     if len(columns) != 1 or any(isinstance(source, Triggers) for source in sources.values()):
         return None
@@ -133,20 +167,10 @@ def small_pieces(request: Request, sources: Mapping[str, Source], piece: Piece, 
     known = [index for index in indexes if index is not None and len(index[0])]
     if len(known) < len(sources):
         return None
-    number, of = (0, 1) if piece.groups is None else piece.groups[:2]
-    in_file_order = known[0][0]
-    each = max(math.ceil(triggers_in_files(sources) / of / TRIGGERS_PER_SMALL_PIECE), fewest)
-    each = max(min(each, len(in_file_order) // of), 1)
-    if of * each == 1:
-        return [piece]
-
     sizes = np.zeros(1 + max(int(values.max()) for values, _ in known), np.int64)
     for values, rows in known:
         np.add.at(sizes, values, rows)
-    rows_so_far = np.cumsum(sizes[in_file_order])
-    by_value = np.full(len(sizes), -1, np.int64)
-    by_value[in_file_order] = (rows_so_far - (sizes[in_file_order] + 1) // 2) * (of * each) // (rows_so_far[-1] + 1)
-    return [piece._replace(groups=GroupPart(number * each + part, of * each, by_value)) for part in range(each)]
+    return _GroupLayout(known[0][0], sizes)
 
 
 def _why_unsplittable(request: Request) -> str:

@@ -32,7 +32,7 @@ from .answer import Job, unclustered_candidates, zero_lag_ticks
 from .description import identify, run_digest
 from .loading import LoadedPiece, load_whole
 from .passes import answer_pieces
-from .pieces import WHOLE, Piece, checked_shard, count_pieces, small_pieces, split, triggers_in_files
+from .pieces import WHOLE, Piece, checked_shard, count_pieces, in_stretches, small_pieces, split, triggers_in_files
 from .request import Request
 from .workers import workers_for
 
@@ -157,6 +157,8 @@ class Runner:
         bunches = self.bunches(request, executor)
         if bunches.length:
             return wanted(split(request, count, is_bunched=True)), bunches
-        if count > 1 and shard is None and not request.is_ranked:  # totals add up exactly, however many the pieces
-            pieces = small_pieces(request, self.sources, WHOLE, count) or pieces
-        return pieces, bunches
+        if count == 1 or shard is not None:
+            return pieces, bunches
+        if request.is_ranked:  # each piece lists as many events as the whole run, so they stay large
+            return in_stretches(request, self.sources, pieces), bunches
+        return small_pieces(request, self.sources, WHOLE, count) or pieces, bunches
