@@ -11,9 +11,9 @@ EDITABLE := --no-build-isolation --editable .
 CHECKED := build/checked$(if $(WHEEL),-wheel)
 # The tests run side by side, so the threads that OpenBLAS starts in each would only be in the way.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 --dist worksteal
-VECTOR_TESTS := $(patsubst %,tests/test_%.py,against_reference large_cells compat methods)
+VECTOR_TESTS := $(patsubst %,tests/test_%.py,against_reference large_cells compat methods pycbc_statistics)
 KERNEL_TESTS := $(VECTOR_TESTS) tests/stream/test_stream_against_batch.py tests/test_pycbc_command.py::test_against_the_reference \
-	$(patsubst %,tests/test_%.py,significance cases scan searches bunches pycbc_statistics swings gamma kernel_helpers)
+	$(patsubst %,tests/test_%.py,significance cases scan searches bunches swings gamma kernel_helpers)
 TEXT_TESTS := $(patsubst %,tests/io/test_read_%.py,text fuzz ligolw segments units ragged hdf5_bytes)
 
 .PHONY: demo build dev test test-studies test-checked test-lowest lint docs package bench clean
