@@ -101,3 +101,12 @@ def test_near_less_far_against_every_pair_of_events(share_of_bins):
         assert most[event] == amounts[event] + max(
             amounts[earlier] @ (np.abs(apart - middle) <= 1) for middle in (-1, 0, 1)
         )
+
+
+@given(st.integers(0, 200), st.integers(0, 2**32))
+def test_the_weight_after_each_row(size, seed):
+    rng = np.random.default_rng(seed)
+    order, weights = rng.permutation(size), rng.integers(0, 100, size).astype(float)
+    sums, total = core.sums_after(order, weights)
+    assert sums[order].tolist() == [weights[order[place + 1 :]].sum() for place in range(size)]
+    assert total == weights.sum()

@@ -95,3 +95,4 @@ include "_kernel/noise/coverage.pxi"
 include "_kernel/noise/sample.pxi"
 
 include "_kernel/statistics/gamma.pxi"
+include "_kernel/statistics/running.pxi"

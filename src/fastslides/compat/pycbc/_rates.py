@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Mapping
 import numpy as np
 
 from ..._util.checks import checked_number
+from ..._util.compiled import core
 from ..._util.ticks import YEAR
 from ..._util.types import Column, Floats, Ints
 from ...errors import InputError, warn
@@ -133,12 +134,8 @@ class Rates:
 
         A candidate counts the events that are at least as loud. An event counts the louder ones; ties go by row.
         """
-        order, louder, total = _quietest_first(self._stats), np.empty(len(self._stats)), 0.0
-        for places in reversed(_stretches(len(order))):
-            rows = order[places][::-1]
-            weights = self._weights.take(rows)
-            running = weights.cumsum() + total
-            louder[rows], total = running - weights, running[-1]
+        order = _quietest_first(self._stats)
+        louder, total = core.sums_after(order, np.ascontiguousarray(self._weights, np.float64))
         quieter = self._stats.searchsorted(candidates, sorter=order)
         at_least_as_loud = np.full(len(candidates), total)
         at_least_as_loud[quieter > 0] = louder[order[quieter[quieter > 0] - 1]]

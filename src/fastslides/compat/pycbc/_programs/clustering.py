@@ -20,6 +20,7 @@ from .... import Segments
 from ...._statistics.events import survivors
 from ...._util import parallel
 from ...._util.compiled import core
+from ...._util.rows import pick_rows, taken
 from ...._util.ticks import NANOSECOND, array_to_ticks, duration_to_ticks
 from ...._util.types import Bools, Column, Floats, Ints, Table
 
@@ -54,9 +55,9 @@ def entrants_of(
     part_of_each = ((scrambled * np.uint32(parts)) >> 16).astype(np.uint16)
     rows = np.argsort(part_of_each, kind="stable")
     starts = [0, *np.bincount(part_of_each, minlength=parts).cumsum().tolist()]
-    events = {"slide": slides.take(rows), "time": (ticks[0] + ticks[1]).take(rows), "rank": stats.take(rows)}
+    events = pick_rows({"slide": slides, "time": ticks[0] + ticks[1], "rank": stats}, rows)
     narrow_rows = rows.astype(np.min_scalar_type(len(rows)))
-    return Entrants(narrow_rows, starts, events, [contest.take(rows) for contest in contests])
+    return Entrants(narrow_rows, starts, events, [taken(contest, rows) for contest in contests])
 
 
 def surviving(stretches: Sequence[Entrants], window: float) -> list[list[Bools]]:
@@ -88,7 +89,7 @@ def surviving(stretches: Sequence[Entrants], window: float) -> list[list[Bools]]
 def _left(events: Table, entered: Bools, reach: int) -> Bools:
     places = np.flatnonzero(entered)
     if len(places) < len(entered):
-        events = {name: column.take(places) for name, column in events.items()}
+        events = pick_rows(events, places)
     zeros = np.zeros(len(places), np.int32)
     entered[places] = survivors(events | {"ring": zeros, "fraction": zeros}, (), reach)
     return entered

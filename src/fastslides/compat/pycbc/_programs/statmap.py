@@ -17,7 +17,7 @@ import numpy as np
 from .... import Segments
 from ...._util import parallel
 from ...._util.checks import checked_count
-from ...._util.rows import join_rows, pick_rows
+from ...._util.rows import join_rows, pick_rows, taken
 from ...._util.ticks import YEAR
 from ...._util.types import Bools, Floats, Ints, Table
 from ....errors import InputError, warn
@@ -71,7 +71,7 @@ class _Background:
         for stretch, mask in zip(self.files.stretches, self.masks, strict=True):
             rows = np.flatnonzero(mask)
             for name, values in self.files.read(stretch, columns).items():
-                columns[name][start : start + len(rows)] = values.take(rows)
+                columns[name][start : start + len(rows)] = taken(values, rows)
             start += len(rows)
         return Rates(columns["stat"], columns["decimation_factor"], self.seconds, self.method)
 
@@ -238,7 +238,7 @@ def _background_pieces(files: CoincFiles, groups: Mapping[str, _Reading]) -> Pie
         rows = {group: np.flatnonzero(reading.background.masks[number]) for group, reading in groups.items()}
         for name in files.types:
             column = files.read(stretch, [name])[name]
-            yield from ((f"{group}/{name}", column.take(picked)) for group, picked in rows.items())
+            yield from ((f"{group}/{name}", taken(column, picked)) for group, picked in rows.items())
 
 
 def _attributes(
