@@ -137,6 +137,15 @@ def test_the_screen_is_a_bound_on_every_pair(folder, tmp_path, name, detectors):
         assert np.array_equal(np.sort(loud.rank), np.sort(events.rank[events.rank >= threshold]))
 
 
+@pytest.mark.parametrize("template", [-1, -7, 3])
+def test_a_template_without_a_fit_is_refused(folder, template):
+    statistic = statistic_of(folder, "exp_fit")
+    _, columns = statistic.of(("H1", "L1"), {})
+    triggers = fs.Triggers([1.0, 2.0], {"template_id": [0, template], "sngl_ranking": [6.0, 7.0]})
+    with pytest.raises(fs.InputError, match=f"has no fit for template {template}:"):
+        triggers.with_columns(term=columns["H1"]["term"])
+
+
 def test_amplitudes_in_other_units_get_no_screen(folder, tmp_path):
     network = rough_network(folder, tmp_path, "exp_fit", ("H1", "L1"), sigmasq_factor=1e20)
     assert runner_of(network).whole.zero_lag.ranking.screen is None

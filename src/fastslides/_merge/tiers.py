@@ -19,7 +19,7 @@ from .._statistics.totals import Totals
 from .._util import parallel
 from .._util.compiled import core
 from .._util.rows import join_rows, pick_rows, taken
-from .._util.types import Rows, Table
+from .._util.types import Ints, Rows, Table
 from ..errors import warn
 from .matching import warn_of_cut_edges
 from .sums import Union
@@ -118,20 +118,23 @@ def _joined_triggers(
 
 def _in_input_order(tables: Sequence[Table]) -> tuple[Table, list[Rows]]:
     """One table; and for each of those given, the new number of each of its rows, and then -1."""
-    ends = np.cumsum([len(part["loudness"]) for part in tables])
-    numbers = np.arange(ends[-1], dtype=np.int32)
-    if not all("index" in part for part in tables):  # input order breaks ties in clustering; a closed box has none
-        return join_rows(tables), [np.append(of_part, np.int32(-1)) for of_part in np.split(numbers, ends[:-1])]
-
+    # Input order breaks ties in clustering. A closed box has none, and its rows stay as they come.
+    has_order = all("index" in part for part in tables)
+    keys = [_input_keys(part) if has_order else np.zeros(0, np.int64) for part in tables]
     # The pieces of a run each hold one stretch of the files. So once the tables are in order, the rows mostly are.
-    keys = [part["index"] + part["input"] * _ROWS_PER_INPUT if "input" in part else part["index"] for part in tables]
     order = sorted(range(len(tables)), key=lambda place: keys[place][:1].tolist())
-    table, joined_keys = join_rows([tables[place] for place in order]), np.concatenate([keys[place] for place in order])
-    if not core.rises_strictly(joined_keys):
+    table = join_rows([tables[place] for place in order])
+    numbers = np.arange(len(table["loudness"]), dtype=np.int32)
+    if not core.rises_strictly(joined_keys := np.concatenate([keys[place] for place in order])):
         rows = np.argsort(joined_keys, kind="stable")
         table, numbers[rows] = pick_rows(table, rows), numbers.copy()
-    in_order = np.split(numbers, np.cumsum([len(keys[place]) for place in order])[:-1])
-    return table, [np.append(in_order[order.index(place)], np.int32(-1)) for place in range(len(tables))]
+    ends = np.cumsum([len(tables[place]["loudness"]) for place in order])
+    by_place = dict(zip(order, np.split(numbers, ends[:-1]), strict=True))
+    return table, [np.append(by_place[place], np.int32(-1)) for place in range(len(tables))]
+
+
+def _input_keys(table: Table) -> Ints:
+    return np.asarray(table["index"] + table["input"] * _ROWS_PER_INPUT if "input" in table else table["index"])
 
 
 def _joined_zero_lag(parts: Sequence[SignificanceRecord], union: Union) -> ZeroLag:

@@ -44,8 +44,7 @@ def finish(
     `grid_top` is that of lists which were cut short already. The order of the steps matters:
 
     1. Find the survivors, if that is still to be done. Outranked events remove others too, so none may go before.
-    2. Cut each tier down to its survivors at the ranks that need it.
-       Only survivors count towards `keep` and the precision.
+    2. Cut each tier down to its survivors at the ranks that need it. Only they count towards `keep` and the precision.
     3. Find what each event adds to the variance of the louder ones. Cutting took only quieter ones, so it changes none.
     4. Count the grid, which begins where the last tier now ends.
     """

@@ -121,9 +121,8 @@ def for_each_detector(work: Callable[[str, Given], Source], sources: Mapping[str
     """Side by side, with the threads shared among them."""
     threads = parallel.resolve_threads(None)
     with parallel.quietly(), parallel.limited_to(max(threads // len(sources), 1)):
-        return dict(
-            zip(sources, parallel.map(lambda name: work(name, sources[name]), list(sources), threads), strict=True)
-        )
+        results = parallel.map(lambda name: work(name, sources[name]), list(sources), threads)
+    return dict(zip(sources, results, strict=True))
 
 
 def not_negative(value: float, argument: str) -> float:

@@ -257,8 +257,9 @@ class _Fit:
     def rarity(self, block: Block) -> Floats:
         """Minus the logarithm of the density of noise at each trigger."""
         templates, excess = block.templates, block["sngl_ranking"] - self.threshold
-        if templates.max(initial=0) >= len(self.slopes):
-            raise InputError(f"{self.origin} has no fit for template {templates.max()}: give the fits of this bank")
+        for extreme in (templates.min(initial=0), templates.max(initial=0)):
+            if not 0 <= extreme < len(self.slopes):
+                raise InputError(f"{self.origin} has no fit for template {extreme}: give the fits of this bank")
         slopes, logs = self._lines
         places = templates * slopes[0].size + (excess < 0)
         if self.dq_factors is not None:
