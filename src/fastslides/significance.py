@@ -37,6 +37,7 @@ from ._significance.ring_rates import differ_at_some_rank, totals_differ
 from ._significance.tables import contributors_of, event_listing
 from ._significance.weighting import pooled, weighting_of
 from ._util.checks import checked_number
+from ._util.hdf5 import Target
 from ._util.ticks import to_seconds
 from ._util.types import Floats, Table
 from .errors import InputError, NoLivetime, warn, worded
@@ -311,8 +312,7 @@ class Significance:
             False keeps the box closed: the file then holds no candidate, and no trigger's time or row. Only a
             shard whose events are still to be clustered has to keep their triggers.
         """
-        record = self._record if candidates and self.has_candidates else closed(self._record)
-        save_record(record, path, {} if record.awaits_clustering else self.background.to_dict())
+        save_significance(self, path, candidates)
 
     def _zero_lag_of(self, network: _HasZeroLag) -> Table:
         settings = self._record.run.settings
@@ -390,6 +390,12 @@ def record_of(result: Background | Significance) -> BackgroundRecord | Significa
 
 def result_from(record: BackgroundRecord | SignificanceRecord) -> Background | Significance:
     return background_from(record) if isinstance(record, BackgroundRecord) else Significance(record)
+
+
+def save_significance(result: Significance, target: Target, candidates: bool = True) -> None:
+    """`Significance.save`, which may also write into memory."""
+    record = result._record if candidates and result.has_candidates else closed(result._record)
+    save_record(record, target, {} if record.awaits_clustering else result.background.to_dict())
 
 
 def brief_events(result: Significance) -> Table:

@@ -172,8 +172,7 @@ def is_deep_enough(tiers: Sequence[Tier], depth: Depth) -> bool:
         if thinner.complete_from >= rank or sparse_in(thinner, first, depth) >= rank:
             return True
         assert depth.precision is not None
-        weights = ring_weights(depth.shares or first.livetimes, thinner.livetimes)
-        count = reaching(thinner.events["rank"], rank)
+        count, weights = reaching(thinner.events["rank"], rank), _weights_of(thinner, first, depth)
         return count * depth.precision**2 >= 1 and thinning_error(thinner, count, weights) <= depth.precision
 
     return all(takes_over(thinner, tier.complete_from) for tier, thinner in itertools.pairwise(tiers))
@@ -181,5 +180,8 @@ def is_deep_enough(tiers: Sequence[Tier], depth: Depth) -> bool:
 
 def sparse_in(tier: Tier, first: Tier, depth: Depth) -> float:
     """`sparse_from`, with the weights that follow from the livetimes of this tier and of the `first`."""
-    weights = ring_weights(depth.shares or first.livetimes, tier.livetimes)
-    return sparse_from(tier, weights, depth)
+    return sparse_from(tier, _weights_of(tier, first, depth), depth)
+
+
+def _weights_of(tier: Tier, first: Tier, depth: Depth) -> Floats:
+    return ring_weights(depth.shares or first.livetimes, tier.livetimes)

@@ -15,14 +15,13 @@ import numpy as np
 from ... import Significance
 from ..._merge.joining import merge_records
 from ..._records.hdf5 import read_document
-from ..._records.layout import record_from, save_record
+from ..._records.layout import record_from
 from ..._records.schema import SignificanceRecord
-from ..._significance.closed_box import closed
 from ..._significance.sparing import Sparing
 from ..._util.hdf5 import write_hdf5
 from ..._util.types import Ints, Table
 from ...errors import InputError
-from ...significance import record_of
+from ...significance import record_of, save_significance
 from ._files import Path, opened
 from ._weighted_events import Backgrounds
 
@@ -42,9 +41,7 @@ def save_shard(path: Path, backgrounds: Mapping[str, Backgrounds], options: Mapp
 
 
 def _as_bytes(part: Significance) -> np.typing.NDArray[np.uint8]:
-    """As `Significance.save` would write it."""
-    record, image = record_of(part), io.BytesIO()
-    save_record(record if part.has_candidates else closed(record), image, {})
+    save_significance(part, image := io.BytesIO())
     return np.frombuffer(image.getbuffer(), np.uint8)
 
 
